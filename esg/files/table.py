@@ -1,0 +1,213 @@
+"""A table with a header, read column by column. Bad cells are gathered and reported together."""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from esg.blocks import Array
+from esg.errors import InputError
+from esg.files.numbers import readings
+from esg.files.rows import Sheet, read_sheets
+from esg.files.text import undecoded
+from esg.settings import Settings, suggest
+
+_TITLE_ROWS = 200
+_SHOWN_PROBLEMS = 40
+_UNDECODED = "\ufffd"
+_TEXT = np.dtypes.StringDType()
+
+
+class FileOptions(Settings):
+    """Keys that settle what a file leaves open. Every table that names a file has them."""
+
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    sheet: str | None = None
+
+
+def fold(name: str) -> str:
+    """A heading without its case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name).casefold()
+
+
+def _clean(cells: list[str]) -> list[str]:
+    if undecoded("".join(cells)):
+        cells = [re.sub("[\udc80-\udcff]", _UNDECODED, cell) for cell in cells]
+    return [cell.strip() for cell in cells]
+
+
+class Table:
+    def __init__(
+        self, name: str, header: list[str], sheet: Sheet, options: FileOptions, most_rows: int
+    ) -> None:
+        self.name, self.header, self.title = name, header, [""]
+        self._separator, self._decimal = sheet.separator, options.decimal
+        self._problems: list[tuple[int, str]] = []
+        self._bad_cells: set[tuple[int, int]] = set()
+        lines: list[int] = []
+        batches: list[Array] = [np.empty((0, len(header)), _TEXT)]
+        while batch := list(islice(sheet.rows, 4096)):
+            kept = []
+            for line, given in batch:
+                cells = _clean(given)
+                if any(cells[len(header) :]):
+                    self._problems.append((line, f"row {line}: has more cells than the header"))
+                elif any(cells):
+                    kept.append(cells[: len(header)] + [""] * (len(header) - len(cells)))
+                    lines.append(line)
+            batches.append(np.array(kept, _TEXT).reshape(-1, len(header)))
+            if len(lines) > most_rows:
+                raise InputError(f"{name}: has more than the limit of {most_rows:,} rows")
+        self._batches, self.lines = batches, np.array(lines)
+        if not lines:
+            self.finish()
+            raise InputError(f"{name}: has no rows under its header")
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, *names: str) -> int | None:
+        """The column headed by the first of these names that heads one."""
+        for name in names:
+            found = [i for i, heading in enumerate(self.header) if fold(heading) == fold(name)]
+            if len(found) > 1:
+                raise InputError(f"{self.name}: {len(found)} columns are headed {name!r}")
+            if found:
+                return found[0]
+        return None
+
+    def require(self, name: str, setting: str) -> int:
+        column = self.find(name)
+        if column is None:
+            hint = suggest(name, filter(None, self.header))
+            raise InputError(f'{setting} = "{name}": {self.name} has no such column; {hint}')
+        return column
+
+    def cells(self, column: int) -> Array:
+        return np.concatenate([batch[:, column] for batch in self._batches])
+
+    def text(self, column: int) -> Array:
+        cells = self.cells(column)
+        self.flag(
+            np.strings.find(cells, _UNDECODED) >= 0,
+            column,
+            'is not UTF-8; name the code page, such as encoding = "cp1252"',
+        )
+        return cells
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that was set, or else the only one that the first rows prove."""
+        if self._decimal:
+            return self._decimal
+        sample = set(self._batches[1].ravel().tolist())
+        proven = {mark for found in map(readings, sample) if len(found) == 1 for mark in found}
+        return proven.pop() if len(proven) == 1 else None
+
+    def _number(self, cell: str) -> float | str:
+        """The number, or why there is none."""
+        found = readings(cell)
+        if self._decimal:
+            return found.get(self._decimal, f'is not a number with decimal = "{self._decimal}"')
+        if len(set(found.values())) < 2:
+            return next(iter(found.values()), "is not a number")
+        if self._decimal_mark:
+            return found[self._decimal_mark]
+        if "." in cell and self._separator != ";":
+            return found["."]
+        return f'could be {found["."]:g} or {found[","]:g}; set decimal = "." or ","'
+
+    def numbers(self, column: int, *, required: bool | Array = True) -> Array:
+        """A percent sign divides by 100. Empty and bad cells give NaN; bad ones are flagged."""
+        cells = self.cells(column)
+        blank = cells == ""
+        self.flag(blank & required, column, "is empty")
+        if self._decimal_mark == ".":  # the usual file needs no cell-by-cell reading
+            try:
+                values = np.where(blank, "nan", cells).astype(np.float64)
+                if np.isfinite(values[~blank]).all():
+                    return values
+            except ValueError:
+                pass
+        return self.convert(column, lambda cell: self._number(cell) if cell else np.nan)
+
+    def convert(self, column: int, read: Callable[[str], float | str]) -> Array:
+        """Read each distinct cell once. `read` returns a number, or why the cell is bad."""
+        cells = self.cells(column).tolist()
+        known = {cell: read(cell) for cell in set(cells)}
+        values = np.full(len(cells), np.nan)
+        for row, cell in enumerate(cells):
+            if isinstance(value := known[cell], str):
+                self._note(row, column, cell, value)
+            else:
+                values[row] = value
+        return values
+
+    def _note(self, row: int, column: int, cell: str, why: str) -> None:
+        if (row, column) not in self._bad_cells:  # one complaint a cell is enough
+            self._bad_cells.add((row, column))
+            line, heading = self.lines[row], self.header[column] or column + 1
+            quoted = f"{cell[:60]!r} " if cell else ""
+            self._problems.append((line, f"row {line}, column {heading}: {quoted}{why}"))
+
+    def flag(self, rows: Array, column: int, why: str) -> None:
+        if rows.any():
+            cells = self.cells(column)
+            for row in np.flatnonzero(rows).tolist():
+                self._note(row, column, cells[row], why)
+
+    def finish(self) -> None:
+        """Raise one error for everything that was flagged."""
+        if not self._problems:
+            return
+        lines = [text for _, text in sorted(self._problems, key=lambda problem: problem[0])]
+        if len(lines) == 1:
+            raise InputError(f"{self.name}: {lines[0]}")
+        more = len(lines) - _SHOWN_PROBLEMS
+        shown = lines[:_SHOWN_PROBLEMS] + [f"and {more:,} more"] * (more > 0)
+        raise InputError("\n  ".join([f"{self.name}: {len(lines):,} problems:", *shown]))
+
+
+def _find_header(
+    rows: Iterable[tuple[int, list[str]]], is_header: Callable[[list[str]], bool]
+) -> list[list[str]] | None:
+    """The rows down to the header."""
+    seen = []
+    for _, cells in islice(rows, _TITLE_ROWS):
+        seen.append(_clean(cells))
+        if is_header(seen[-1]):
+            return seen
+    return None
+
+
+def read_table(
+    path: Path,
+    options: FileOptions,
+    is_header: Callable[[list[str]], bool],
+    expected: str,
+    megabytes: int = 20,
+    most_rows: int = 100_000,
+) -> Table:
+    """Read the rows under the first that `is_header` accepts. `expected` describes that row."""
+    sheets = read_sheets(path, options.encoding, megabytes, most_rows)
+    if options.sheet is not None:
+        names = [sheet.name for sheet in sheets]
+        if options.sheet not in names:
+            hint = suggest(options.sheet, names) if names[0] else "it is not a workbook"
+            raise InputError(f'sheet = "{options.sheet}": {path} has no such sheet; {hint}')
+        sheets = [sheets[names.index(options.sheet)]]
+    found = [(sheet, top) for sheet in sheets if (top := _find_header(sheet.rows, is_header))]
+    if not found:
+        raise InputError(f"{path}: found no header row with {expected}")
+    if len(found) > 1:
+        names = [sheet.name for sheet, _ in found]
+        raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
+    sheet, (*title, header) = found[0]
+    table = Table(str(path), header, sheet, options, most_rows)
+    table.title = [" ".join(filter(None, cells)) for cells in title]
+    return table

@@ -1,0 +1,1 @@
+"""Compiled kernels: arrays in, arrays out. Importing any of them imports numba."""

@@ -1,0 +1,83 @@
+"""Exponential, logarithm and normal quantile on lanes. Libm calls would not vectorise.
+
+Single-precision coefficients are minimax fits in relative error, highest power first.
+"""
+
+import math
+
+import numpy as np
+
+from esg.kernels.jit import inline
+from esg.kernels.lanes import (
+    Lanes,
+    any_lane,
+    convert,
+    fma,
+    maximum,
+    sqrt,
+    view,
+    where,
+)
+
+LN2 = math.log(2)
+_LN2_REST = 2.3190468138462996e-17  # ln 2 less its nearest double
+_EXP = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+# log2(1 + f) / f, for 1 + f between sqrt(1/2) and sqrt(2)
+_LOG2 = (
+    -0.145809788, 0.234041556, -0.248877131, 0.287098812, -0.360239628, 0.480923238,
+    -0.721352788, 1.44269496,
+)  # fmt: skip
+# With x = |2u - 1| and w = -log2(1 - x^2): |quantile(u)| / x in w up to 10, then in sqrt(w) - 4.
+_CENTRE = (
+    -1.65613537e-10, 6.21228359e-09, -6.00430082e-08, -6.11299668e-07, 1.58155644e-05,
+    -5.71352098e-05, -0.00107599117, 0.00782946559, 0.227438334, 1.25331391,
+)  # fmt: skip
+_TAIL = (
+    -6.65999374e-05, 0.000344516043, -0.00078866433, 0.0013193897, -0.00246483805,
+    0.00445770396, 1.18453413, 4.47536207,
+)  # fmt: skip
+
+
+@inline
+def polynomial(x: Lanes, coefficients: tuple[float, ...]) -> Lanes:
+    total = fma(x, coefficients[0], coefficients[1])
+    for power in range(2, len(coefficients)):
+        total = fma(total, x, coefficients[power])
+    return total
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """Double precision, to a few units in the last place. Overflow gives infinity."""
+    x = maximum(x, -708.0)
+    rounder = 1.5 * 2.0**52 + 1023  # leaves round(x / ln 2) plus the exponent bias in the low bits
+    shifted = fma(x, 1 / LN2, rounder)
+    whole = shifted - rounder
+    rest = fma(whole, -_LN2_REST, fma(whole, -LN2, x))
+    scale = view(view(shifted, np.uint64) << 52, np.float64)
+    return where(x > 709.0, math.inf, polynomial(rest, _EXP) * scale)
+
+
+@inline
+def log2(x: Lanes) -> Lanes:
+    """Single precision, for positive normal numbers."""
+    root_half = 0x3F3504F3
+    bits = view(x, np.uint32) + (0x3F800000 - root_half)
+    fraction = view((bits & 0x007FFFFF) + root_half, np.float32) - 1.0
+    return fma(polynomial(fraction, _LOG2), fraction, convert((bits >> 23) - 127, np.float32))
+
+
+@inline
+def normal(word: Lanes) -> Lanes:
+    """The standard normal quantile of (word + 1/2) / 2^32, in single precision.
+
+    It is worked out from the distance to the nearer end, so both tails keep their full resolution
+    out to 6.34, and complementing the word negates the result exactly.
+    """
+    from_end = word ^ (0 - (word >> 31))
+    tails = fma(convert(from_end, np.float32), 2.0**-31, 2.0**-32)
+    w = 0.0 - log2(tails * (2.0 - tails))
+    ratio = polynomial(w, _CENTRE)
+    if any_lane(w > 10.0):
+        ratio = where(w > 10.0, polynomial(sqrt(maximum(w, 0.0)) - 4.0, _TAIL), ratio)
+    return view(view(ratio * (tails - 1.0), np.uint32) ^ (word & 0x80000000), np.float32)

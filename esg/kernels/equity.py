@@ -1,0 +1,78 @@
+"""The index given an outer scenario. Arrays run [block, (inner path,) period, lane]."""
+
+import numpy as np
+
+from esg.blocks import LANES, Array
+from esg.kernels.elementary import exp, normal
+from esg.kernels.jit import inline, kernel
+from esg.kernels.lanes import Lanes, convert, fma, load, splat, sqrt, store
+from esg.kernels.philox import INNER, draw, scenarios_from
+
+
+@inline
+def _total(outer: Array, variable: int, start: int, stop: int, column: int) -> Lanes:
+    total = splat(0, np.float64)
+    for date in range(start, stop):
+        total += convert(load(outer, (variable, date, column)), np.float64)
+    return total
+
+
+@kernel
+def condition(
+    outer: Array,
+    column: int,
+    ends: Array,
+    loadings: tuple[float, float],
+    uncertain: tuple[float, float],
+    certain: Array,
+    drift: Array,
+    volatility: Array,
+    discount: Array,
+) -> None:
+    """Mean and deviation of each period's log return, and the discount factor at its end.
+
+    A period sums the stored dates up to `ends[period]`. The stored integrals of variance and rate
+    are scaled by `uncertain` (1 or 0), and `certain[period]` adds to the variance, the rate and
+    the drift alone.
+    """
+    own = 1 - loadings[0] ** 2 - loadings[1] ** 2
+    for period in range(len(ends)):
+        start, stop = ends[period - 1] if period else 0, ends[period]
+        for block in range(drift.shape[0]):
+            at = column + block * LANES
+            variance = fma(_total(outer, 2, start, stop, at), uncertain[0], certain[period, 0])
+            rate = fma(_total(outer, 3, start, stop, at), uncertain[1], certain[period, 1])
+            mean = fma(variance, -0.5, rate + certain[period, 2])
+            mean = fma(_total(outer, 4, start, stop, at), loadings[0], mean)
+            mean = fma(_total(outer, 5, start, stop, at), loadings[1], mean)
+            store(drift, (block, period), mean)
+            store(volatility, (block, period), sqrt(variance * own))
+            factor = exp(0.0 - rate)
+            if period:
+                factor *= load(discount, (block, period - 1))
+            store(discount, (block, period), factor)
+
+
+@kernel
+def draw_shocks(seed: np.uint64, first: int, first_path: int, out: Array) -> None:
+    """One independent normal for each period of each inner path."""
+    blocks, paths, periods = out.shape[:3]
+    for block in range(blocks):
+        scenario = scenarios_from(first + block * LANES)
+        for path in range(paths):
+            for period in range(0, periods, 4):
+                words = draw(seed, INNER, 0, scenario, first_path + path, period // 4)
+                for offset in range(min(4, periods - period)):
+                    store(out, (block, path, period + offset), normal(words[offset]))
+
+
+@kernel
+def grow(drift: Array, volatility: Array, shocks: Array, growth: Array) -> None:
+    """Each period's gross return."""
+    blocks, paths, periods = shocks.shape[:3]
+    for block in range(blocks):
+        for path in range(paths):
+            for period in range(periods):
+                shock = convert(load(shocks, (block, path, period)), np.float64)
+                mean, deviation = load(drift, (block, period)), load(volatility, (block, period))
+                store(growth, (block, path, period), exp(fma(deviation, shock, mean)))

@@ -1,0 +1,24 @@
+"""The two independent normals of each fine step of the outer scenarios."""
+
+import numpy as np
+
+from esg.blocks import LANES, Array
+from esg.kernels.elementary import normal
+from esg.kernels.jit import kernel
+from esg.kernels.lanes import store
+from esg.kernels.philox import OUTER, draw, scenarios_from
+
+
+@kernel
+def draw_increments(seed: np.uint64, first: int, out: Array) -> None:
+    """Fill out[block, step, driver, lane] for the scenarios from `first` on."""
+    blocks, steps = out.shape[:2]
+    for block in range(blocks):
+        scenario = scenarios_from(first + block * LANES)
+        for step in range(0, steps, 2):
+            a, b, c, d = draw(seed, OUTER, 0, scenario, 0, step // 2)
+            store(out, (block, step, 0), normal(a))
+            store(out, (block, step, 1), normal(b))
+            if step + 1 < steps:
+                store(out, (block, step + 1, 0), normal(c))
+                store(out, (block, step + 1, 1), normal(d))

@@ -1,0 +1,54 @@
+"""The one compilation policy.
+
+There is no fast-math and every fused multiply-add is written out, so a kernel gives the same bits
+on every processor. Kernels are serial: Dask supplies the parallelism.
+"""
+
+import inspect
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import locket
+import numba
+from numba.core.caching import FunctionCache
+
+from esg.version import source_digest
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _KernelCache(FunctionCache):
+    """Numba's disk cache, made safe for inlined helpers, rival processes and full disks."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        # Numba watches only the kernel's own file, and would miss an edit to a helper.
+        folders = Path(__file__).parent, Path(inspect.getfile(self._py_func)).parent
+        return super()._index_key(signature, codegen), *map(source_digest, folders)
+
+    def _lock(self) -> Any:
+        return locket.lock_file(str(Path(self.cache_path) / "kernels.lock"))
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(OSError), self._lock():
+            return super().load_overload(signature, context)
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError), self._lock():
+            super().save_overload(signature, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """Compile an entry point that releases the GIL, cached on disk if any folder is writable."""
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # numba's way to say that no cache folder is writable
+        dispatcher._cache = _KernelCache(function)
+    return cast(Function, dispatcher)
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into each kernel that calls it. Python cannot call it."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(forceinline=True, error_model="numpy", **options)(function))

@@ -1,0 +1,90 @@
+"""The Heston-CIR market: its settings and its closed forms."""
+
+import math
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from esg.settings import Positive, Settings
+
+Coefficient = Annotated[float, Field(gt=-1, lt=1)]
+
+
+class Factor(Settings):
+    """A square-root process, dx = kappa (theta - x) dt + sigma sqrt(x) dW."""
+
+    kappa: float = Field(ge=0, le=1000)
+    theta: float
+    sigma: float = Field(ge=0, le=100)
+
+    @property
+    def start(self) -> float:
+        raise NotImplementedError
+
+    def decayed_time(self, time: float) -> float:
+        """The integral of exp(-kappa s) from 0 to `time`."""
+        return -math.expm1(-self.kappa * time) / self.kappa if self.kappa > 1e-100 else time
+
+    def mean(self, time: float) -> float:
+        return self.theta + (self.start - self.theta) * math.exp(-self.kappa * time)
+
+    def mean_integral(self, time: float) -> float:
+        return self.theta * time + (self.start - self.theta) * self.decayed_time(time)
+
+
+class Variance(Factor):
+    v0: float = Field(ge=0, le=10)
+    theta: float = Field(ge=0, le=10)
+
+    @property
+    def start(self) -> float:
+        return self.v0
+
+
+class Rate(Factor):
+    r0: float = Field(ge=0, le=1)
+    theta: float = Field(ge=0, le=1)
+
+    @property
+    def start(self) -> float:
+        return self.r0
+
+
+class Correlation(Settings):
+    equity_variance: Coefficient = 0.0
+    equity_rate: Coefficient = 0.0
+    variance_rate: Coefficient = 0.0
+
+    @model_validator(mode="after")
+    def _positive_definite(self) -> Self:
+        centre = self.equity_variance * self.variance_rate
+        reach = math.sqrt((1 - self.equity_variance**2) * (1 - self.variance_rate**2))
+        if abs(self.equity_rate - centre) >= reach * (1 - 1e-12):
+            raise ValueError(
+                "the correlations are not positive definite; given the other two, equity_rate "
+                f"must lie strictly between {centre - reach:.4f} and {centre + reach:.4f}"
+            )
+        return self
+
+
+class Market(Settings):
+    spot: Positive
+    variance: Variance
+    rate: Rate
+    correlation: Correlation = Field(default_factory=Correlation)
+
+    @property
+    def loadings(self) -> tuple[float, float]:
+        """The index's loadings on the two stored Brownian motions.
+
+        They are the last row of the Cholesky factor, except that a certain factor (sigma = 0) is
+        not conditioned on. That leaves the law unchanged and more variance to the inner shock.
+        """
+        given = self.correlation
+        independent = math.sqrt(1 - given.variance_rate**2)
+        if self.rate.sigma == 0:
+            return (given.equity_variance if self.variance.sigma else 0.0), 0.0
+        if self.variance.sigma == 0:
+            return given.equity_rate * given.variance_rate, given.equity_rate * independent
+        residual = given.equity_rate - given.equity_variance * given.variance_rate
+        return given.equity_variance, residual / independent

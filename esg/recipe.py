@@ -1,0 +1,117 @@
+"""The `[scenarios]` table, and the recipe that fixes every number of every outer scenario."""
+
+import hashlib
+import json
+import math
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from esg.blocks import Array
+from esg.errors import InputError
+from esg.market import Coefficient, Market, Rate, Variance
+from esg.settings import Seed, Settings, Whole
+
+_MAX_STEPS = 1_000_000
+_MAX_CHUNK_VALUES = 2**26  # dates times scenarios: 256 MB for each variable
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Grid(Settings):
+    """The dates, and how scenarios are drawn and stepped between them."""
+
+    years: float = Field(gt=0, le=200)
+    steps_per_year: Whole = Field(default=20, ge=1)
+    dates_per_year: Whole = Field(default=1, ge=1)
+    seed: Seed = 1
+    scheme: Literal["euler"] = "euler"
+    sampling: Literal["random"] = "random"
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.dates < 1 or abs(self.years * self.dates_per_year - self.dates) > 1e-4:
+            raise ValueError(
+                f"years = {self.years:g} is not a whole number of periods at dates_per_year = "
+                f"{self.dates_per_year}; change one of the two"
+            )
+        if math.ceil(self.years) * self.dates_per_year * self.steps_per_date > _MAX_STEPS:
+            raise ValueError(f"years times steps_per_year must be at most {_MAX_STEPS:,}")
+        return self
+
+    @property
+    def dates(self) -> int:
+        return round(self.years * self.dates_per_year)
+
+    @property
+    def times(self) -> Array:
+        return np.arange(1, self.dates + 1) / self.dates_per_year
+
+    @property
+    def steps_per_date(self) -> int:
+        """Rounded up, so that every date ends a step and no step is longer than was asked."""
+        return -(-self.steps_per_year // self.dates_per_year)
+
+    @property
+    def dt(self) -> float:
+        return 1 / (self.steps_per_date * self.dates_per_year)
+
+    def date_numbers(self, times: Array, setting: str) -> Array:
+        """Which dates these times are, counting from 1. `setting` is blamed if they are not."""
+        scaled = np.asarray(times) * self.dates_per_year
+        numbers = np.rint(scaled).astype(np.int64)
+        if scaled.max() > self.dates + 1e-4:
+            raise InputError(
+                f"{setting}: runs past the scenarios' horizon; it must end within "
+                f"scenarios.years = {self.years:g}"
+            )
+        between = (np.abs(scaled - numbers) > 1e-4) | (np.diff(numbers, prepend=0) < 1)
+        if between.any():
+            raise InputError(
+                f"{setting}: needs a date at {times[between.argmax()]:.6g} years, but with "
+                f"scenarios.dates_per_year = {self.dates_per_year} dates fall only on multiples "
+                f"of {1 / self.dates_per_year:.6g}"
+            )
+        return numbers
+
+
+class Scenarios(Grid):
+    """The `[scenarios]` table."""
+
+    count: Whole = Field(ge=1, le=2**36)
+    chunk_size: Whole | None = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _chunk_fits(self) -> Self:
+        if self.chunk_size and self.chunk_size * self.dates > _MAX_CHUNK_VALUES:
+            raise ValueError(f"chunk_size must be at most {_MAX_CHUNK_VALUES // self.dates:,}")
+        return self
+
+    @property
+    def scenarios_per_chunk(self) -> int:
+        """By default about a megabyte a variable. It ignores `count`, so that a store can grow."""
+        return self.chunk_size or 2 ** min(14, max(5, round(math.log2(2**18 / self.dates))))
+
+
+class Recipe(Grid):
+    """Everything that scenario number i depends on. Count and chunk size are not part of it."""
+
+    variance: Variance
+    rate: Rate
+    variance_rate: Coefficient
+
+    @classmethod
+    def of(cls, market: Market, grid: Grid) -> Self:
+        return cls(
+            **{name: getattr(grid, name) for name in Grid.model_fields},
+            variance=market.variance,
+            rate=market.rate,
+            variance_rate=market.correlation.variance_rate,
+        )
+
+    @property
+    def identity(self) -> str:
+        return digest(self.record())

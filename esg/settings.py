@@ -1,0 +1,138 @@
+"""Validated settings, and the one place that words what is wrong with them."""
+
+import difflib
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from esg.errors import InputError
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _seed(value: Any) -> Any:
+    # Stores and results write seeds as text, so a seed copied from one must be accepted.
+    return int(value) if isinstance(value, str) and value.isdecimal() else _whole(value)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_seed)]
+Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+
+_ALLOWED = {
+    "greater_than": "must be more than {gt}",
+    "greater_than_equal": "must be at least {ge}",
+    "less_than": "must be less than {lt}",
+    "less_than_equal": "must be at most {le}",
+    "finite_number": "must be a finite number",
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+    "string_type": "must be text in quotes",
+    "list_type": "must be a list in square brackets",
+    "model_type": "must be a table of keys",
+    "dict_type": "must be a table of keys",
+    "too_short": "must have at least {min_length} entries",
+    "too_long": "must have at most {max_length} entries",
+    "callable_type": "must be a Python function",
+    "value_error": "{error}",
+}
+
+
+def suggest(word: object, allowed: Iterable[str]) -> str:
+    """Name the nearest allowed word, if one is near, and then all of them."""
+    names = list(allowed)
+    folded = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(str(word).lower(), folded, n=1)
+    hint = f"did you mean {folded[near[0]]!r}? " if near else ""
+    return f"{hint}Allowed: {', '.join(names)}"
+
+
+def show(value: object) -> str:
+    """A value as a run file would spell it, cut short if it is long."""
+    if isinstance(value, Mapping):
+        text = "{ " + ", ".join(f"{key} = {show(item)}" for key, item in value.items()) + " }"
+    elif isinstance(value, str | bool | list):
+        text = json.dumps(value, default=str, ensure_ascii=False)
+    else:
+        text = str(value)
+    return text if len(text) <= 160 else text[:157] + "..."
+
+
+def plain(value: Any) -> Any:
+    """Turn the containers and NumPy numbers of a Python caller into what TOML would give."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def _describe(table: str, error: Any) -> str:
+    key = table + "".join(
+        f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]
+    )
+    context: dict[str, Any] = {
+        name: int(item) if isinstance(item, float) and item.is_integer() else item
+        for name, item in error.get("ctx", {}).items()
+    }
+    if error["type"] == "unknown_key":
+        return f"{key}.{context['key']} = {context['value']}: unknown key; {context['hint']}"
+    if error["type"] == "missing":
+        return f"{key} is missing"
+    if error["type"] == "literal_error":
+        choices = context["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        allowed = f"unknown choice; {suggest(error['input'], choices)}"
+    elif error["type"] in _ALLOWED:
+        allowed = _ALLOWED[error["type"]].format(**context)
+    else:
+        allowed = error["msg"]
+    return f"{key} = {show(error['input'])}: {allowed}"
+
+
+class Settings(BaseModel):
+    """One table of a run file."""
+
+    model_config = ConfigDict(frozen=True, strict=True, allow_inf_nan=False, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        for key in given if isinstance(given, Mapping) else ():
+            if key not in cls.model_fields:
+                hint = suggest(key, cls.model_fields)
+                context = {"key": key, "value": show(given[key]), "hint": hint}
+                raise PydanticCustomError("unknown_key", "unknown key", context)
+        return given
+
+    @classmethod
+    def parse(cls, given: object, table: str) -> Self:
+        """Validate a table, or raise one `InputError` that names each key at fault."""
+        if given is None:
+            raise InputError(f"[{table}] is missing; its keys are {', '.join(cls.model_fields)}")
+        try:
+            return cls.model_validate(plain(given))
+        except ValidationError as failure:
+            problems = [_describe(table, error) for error in failure.errors()]
+            raise InputError("; ".join(problems[:5])) from None
+
+    def record(self) -> dict[str, Any]:
+        """The settings as JSON. Seeds are text, as other readers round large integers."""
+        values = self.model_dump(mode="json", exclude_none=True)
+        return values | ({"seed": str(values["seed"])} if "seed" in values else {})

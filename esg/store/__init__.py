@@ -1,0 +1,1 @@
+"""Scenario sets on disk, as zarr. `docs/stores.md` describes the format."""

@@ -1,0 +1,89 @@
+"""Chunks as bytes, with the proof that each is whole and in its place.
+
+Each zarr chunk ends in its CRC-32C. That cannot show a chunk that is intact but belongs elsewhere,
+so a seal for each chunk number binds those sums to the store's identity, the array and the place.
+Chunks are moved as raw bytes, since zarr reads a missing one as NaN without a word.
+"""
+
+import hashlib
+
+import google_crc32c
+import numpy as np
+
+from esg.blocks import Array
+from esg.errors import StoreError
+from esg.outer import VARIABLES, Outer, generate
+from esg.store.header import Header
+from esg.store.location import Location
+
+SEAL = "integrity/seal"
+SEALED = (*VARIABLES, "scenario")
+
+
+def encode(values: Array) -> bytes:
+    """Zarr's `bytes` and `crc32c` codecs."""
+    content = values.astype(values.dtype.newbyteorder("<"), copy=False).tobytes()
+    return content + google_crc32c.value(content).to_bytes(4, "little")
+
+
+def _fault(content: bytes | None, size: int) -> str | None:
+    if content is None:
+        return "is missing"
+    if len(content) != size + 4:
+        return f"has {len(content):,} bytes instead of {size + 4:,}"
+    # Any message followed by its own CRC-32C has this CRC.
+    return None if google_crc32c.value(content) == 0x48674BC7 else "fails its checksum"
+
+
+def _key(array: str, chunk: int) -> str:
+    if array == SEAL:
+        return f"{SEAL}/c/{chunk}/0"
+    return f"{array}/c/{chunk}" if array == "scenario" else f"{array}/c/0/{chunk}"
+
+
+def _seal(header: Header, array: str, chunk: int, content: bytes) -> bytes:
+    place = f"{header.identity}/{header.chunk_size}/{array}/{chunk}/".encode()
+    return hashlib.sha256(place + content[-4:]).digest()[:8]
+
+
+def write(location: Location, header: Header, chunk: int) -> None:
+    """Write a whole chunk, even past the count, so that growing a store rewrites nothing."""
+    span = header.span(chunk)
+    outer, seals = generate(header.recipe, span), b""
+    for array in SEALED:
+        numbers = np.arange(span.start, span.stop, dtype=np.int64)
+        content = encode(numbers if array == "scenario" else outer[array])
+        location.write(_key(array, chunk), content)
+        seals += _seal(header, array, chunk, content)
+    location.write(_key(SEAL, chunk), encode(np.frombuffer(seals, "<u8")))
+
+
+def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list[str]]:
+    """Read a chunk, and say what is wrong with it. Its values are good only if nothing is."""
+    outer, problems = Outer.blank(header.recipe, header.span(chunk)), []
+    seals = location.read(_key(SEAL, chunk))
+    if fault := _fault(seals, 8 * len(SEALED)):
+        problems.append(f"chunk {_key(SEAL, chunk)} {fault}")
+        seals = None
+    for row, array in enumerate(SEALED):
+        content = location.read(_key(array, chunk))
+        size = header.chunk_size * (8 if array == "scenario" else 4 * header.recipe.dates)
+        fault = _fault(content, size)
+        if content and seals and not fault:
+            if seals[8 * row : 8 * row + 8] != _seal(header, array, chunk, content):
+                fault = f"does not match {_key(SEAL, chunk)}: one is from another place or store"
+            elif array != "scenario":
+                values = np.frombuffer(content, "<f4", size // 4)
+                outer[array][:] = values.reshape(header.recipe.dates, -1)
+        if fault:
+            problems.append(f"chunk {_key(array, chunk)} {fault}")
+    return outer, problems
+
+
+def read(location: Location, header: Header, chunk: int) -> Outer:
+    outer, problems = inspect(location, header, chunk)
+    if problems:
+        raise StoreError(f"{location.name}: {problems[0]}; run `esg generate` again to repair it")
+    outer.values[:, :, : outer.columns.start] = 0
+    outer.values[:, :, outer.columns.stop :] = 0
+    return outer

@@ -1,0 +1,111 @@
+"""What a store says about itself: the attributes of its root group."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+from esg.errors import InputError, StoreError
+from esg.market import Market
+from esg.recipe import Recipe, Scenarios, digest
+from esg.store.location import Location
+from esg.version import __version__
+
+FORMAT = "va-greeks scenarios"
+FORMAT_VERSION = 1
+ROOT = "zarr.json"
+
+
+@dataclass(frozen=True)
+class Header:
+    """A scenario set, stored or not. Only the outer part of `market` shapes the scenarios."""
+
+    market: Market
+    scenarios: Scenarios
+    recipe: Recipe
+    identity: str
+    complete: bool = True
+
+    @classmethod
+    def of(cls, market: Market, scenarios: Scenarios) -> Self:
+        scenarios = scenarios.model_copy(update={"chunk_size": scenarios.scenarios_per_chunk})
+        recipe = Recipe.of(market, scenarios)
+        return cls(market, scenarios, recipe, recipe.identity)
+
+    @property
+    def count(self) -> int:
+        return self.scenarios.count
+
+    @property
+    def chunk_size(self) -> int:
+        return self.scenarios.scenarios_per_chunk
+
+    @property
+    def chunks(self) -> range:
+        return range(-(-self.count // self.chunk_size))
+
+    def span(self, chunk: int) -> range:
+        """The scenarios of a whole chunk, even those past `count`."""
+        return range(chunk * self.chunk_size, (chunk + 1) * self.chunk_size)
+
+    def attributes(self) -> dict[str, Any]:
+        content = {
+            "format": FORMAT,
+            "format_version": FORMAT_VERSION,
+            "identity": self.identity,
+            "complete": self.complete,
+            "market": self.market.record(),
+            "scenarios": self.scenarios.record(),
+        }
+        return content | {"header_digest": digest(content), "written_by": __version__}
+
+    @classmethod
+    def read(cls, location: Location) -> Self:
+        raw = location.read(ROOT)
+        if raw is None:
+            found = "is not a scenario store" if location.entries() else "no store is there"
+            raise StoreError(f"{location.name}: {found}; `esg generate` writes one")
+        damaged = StoreError(f"{location.name}: {ROOT} is damaged")
+        try:
+            given = dict(json.loads(raw).get("attributes", {}))
+        except (ValueError, AttributeError, TypeError):
+            raise damaged from None
+        if given.get("format") != FORMAT:
+            raise StoreError(f"{location.name}: holds zarr data, but is not a scenario store")
+        if given.get("format_version") != FORMAT_VERSION:
+            raise StoreError(
+                f"{location.name}: has format version {given.get('format_version')}, and this "
+                f"release reads version {FORMAT_VERSION}; upgrade va-greeks"
+            )
+        keys = "format", "format_version", "identity", "complete", "market", "scenarios"
+        if given.get("header_digest") != digest({key: given.get(key) for key in keys}):
+            raise damaged
+        try:
+            market = Market.parse(given["market"], "market")
+            scenarios = Scenarios.parse(given["scenarios"], "scenarios")
+        except InputError as failure:
+            raise StoreError(f"{location.name}: {failure}; upgrade va-greeks") from None
+        recipe = Recipe.of(market, scenarios)
+        return cls(market, scenarios, recipe, given["identity"], given["complete"])
+
+    def differences(self, asked: Self) -> list[str]:
+        """Each setting in which another set's scenarios, or their chunks, differ from these."""
+        stored, wanted = self._outer_settings(), asked._outer_settings()
+        return [
+            f"{key} = {wanted[key]}, but the store has {value}"
+            for key, value in stored.items()
+            if wanted[key] != value
+        ]
+
+    def _outer_settings(self) -> dict[str, Any]:
+        tables = {
+            "market.variance": self.market.variance.record(),
+            "market.rate": self.market.rate.record(),
+            "market.correlation": {"variance_rate": self.recipe.variance_rate},
+            "scenarios": self.scenarios.record(),
+        }
+        return {
+            f"{table}.{key}": value
+            for table, values in tables.items()
+            for key, value in values.items()
+            if key != "count"
+        }

@@ -1,0 +1,85 @@
+"""The store's arrays, and the zarr metadata that declares them."""
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+
+from esg.outer import VARIABLES
+from esg.store import chunks
+from esg.store.header import ROOT, Header
+from esg.store.location import Location
+
+DIMENSIONS = "time", "scenario"
+COORDINATES = {"time": "years from the valuation date", "scenario": "scenario number"}
+FOLDERS = (*VARIABLES, *COORDINATES, "integrity")
+_TIMES = "time/c/0"
+
+
+def documents(header: Header) -> dict[str, bytes]:
+    """Everything but the scenarios' chunks, by key. The root comes last."""
+    import zarr
+    from zarr.codecs import BytesCodec, Crc32cCodec
+
+    memory: dict[str, Any] = {}
+    root = zarr.create_group(
+        zarr.storage.MemoryStore(memory), zarr_format=3, attributes=header.attributes()
+    )
+    dates, count, size = header.recipe.dates, header.count, header.chunk_size
+    sealed = len(chunks.SEALED)
+    arrays: dict[str, Any] = {
+        **dict.fromkeys(VARIABLES, (DIMENSIONS, (dates, count), (dates, size), "f4", np.nan)),
+        "time": (["time"], (dates,), (dates,), "f8", np.nan),
+        "scenario": (["scenario"], (count,), (size,), "i8", -1),
+        chunks.SEAL: (["chunk", "array"], (len(header.chunks), sealed), (1, sealed), "u8", 0),
+    }
+    for name, (dimensions, shape, chunk_shape, dtype, fill) in arrays.items():
+        root.create_array(
+            name,
+            shape=shape,
+            chunks=chunk_shape,
+            dtype=dtype,
+            fill_value=fill,
+            dimension_names=dimensions,
+            serializer=BytesCodec(endian="little"),
+            compressors=[Crc32cCodec()],
+            attributes={"long_name": (VARIABLES | COORDINATES).get(name, "seal of each chunk")},
+        )
+    with warnings.catch_warnings():
+        # Zarr warns on writing consolidated metadata, and xarray on reading a store without it.
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(root.store)
+    keys = sorted(memory, key=lambda key: (key == ROOT, key))
+    written = {key: memory[key].to_bytes() for key in keys}
+    return {_TIMES: chunks.encode(header.recipe.times)} | written
+
+
+def _declares(document: Any, expected: Any) -> bool:
+    """Whether metadata reads the chunks as ours does. Zarr releases differ in optional keys."""
+    keys = (
+        "node_type", "shape", "data_type", "chunk_grid", "chunk_key_encoding", "codecs",
+        "dimension_names",
+    )  # fmt: skip
+    return all(document.get(key) == expected.get(key) for key in keys)
+
+
+def problems(location: Location, header: Header) -> list[str]:
+    """What is wrong outside the scenarios' chunks."""
+    found = []
+    root = json.loads(location.read(ROOT) or "{}")
+    for key, content in documents(header).items():
+        stored = location.read(key)
+        try:
+            if stored is None or key == _TIMES:
+                sound = stored == content
+            else:
+                copies = [json.loads(stored)]
+                if key != ROOT:
+                    copies.append(root["consolidated_metadata"]["metadata"][key[: -len(ROOT) - 1]])
+                sound = all(_declares(copy, json.loads(content)) for copy in copies)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            sound = False
+        if not sound:
+            found.append(f"{key} is {'missing' if stored is None else 'damaged'}")
+    return found

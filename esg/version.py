@@ -1,0 +1,16 @@
+"""Which build of the product this is."""
+
+import hashlib
+from functools import cache
+from pathlib import Path
+
+__version__ = "0.1.0"
+
+
+@cache
+def source_digest(folder: Path) -> str:
+    """Digest the Python files under a folder, whatever their line ends."""
+    digest = hashlib.sha256()
+    for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]

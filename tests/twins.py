@@ -1,0 +1,90 @@
+"""Plain NumPy statements of what the tuned kernels compute, in double precision."""
+
+import numpy as np
+from scipy.special import ndtri
+
+LOW = np.uint64(0xFFFFFFFF)
+
+
+def philox(seed, *counter):
+    a, b, c, d = np.broadcast_arrays(*(np.asarray(word, np.uint64) for word in counter))
+    key = [seed % 2**32, seed >> 32]
+    for _ in range(10):
+        first, second = a * np.uint64(0xD2511F53), c * np.uint64(0xCD9E8D57)
+        a, b, c, d = (
+            (second >> 32) ^ b ^ key[0],
+            second & LOW,
+            (first >> 32) ^ d ^ key[1],
+            first & LOW,
+        )
+        key = [(key[0] + 0x9E3779B9) % 2**32, (key[1] + 0xBB67AE85) % 2**32]
+    return np.stack([a, b, c, d])
+
+
+def normals(seed, purpose, scenarios, path, count):
+    """The first `count` normals at an address, as [draw, scenario]."""
+    numbers, steps = np.array(scenarios, np.uint64), np.arange(-(-count // 4))[:, None]
+    words = philox(seed, numbers & LOW, numbers >> 32 | purpose << 8, path, steps)
+    return ndtri((words.transpose(1, 0, 2).reshape(-1, len(numbers))[:count] + 0.5) / 2**32)
+
+
+def euler(recipe, increments):
+    """The six stored variables, from increments[step, driver, scenario]."""
+    variance, rate, dt, rho = recipe.variance, recipe.rate, recipe.dt, recipe.variance_rate
+    v, r = (np.full(increments.shape[2], factor.start) for factor in (variance, rate))
+    out = np.zeros((6, recipe.dates, len(v)))
+    for step, (first, second) in enumerate(increments * np.sqrt(dt)):
+        vp, rp, date = np.maximum(v, 0), np.maximum(r, 0), step // recipe.steps_per_date
+        out[2:, date] += vp * dt, rp * dt, np.sqrt(vp) * first, np.sqrt(vp) * second
+        third = rho * first + np.sqrt(1 - rho**2) * second
+        v = v + variance.kappa * (variance.theta - vp) * dt + variance.sigma * np.sqrt(vp) * first
+        r = r + rate.kappa * (rate.theta - rp) * dt + rate.sigma * np.sqrt(rp) * third
+        out[:2, date] = np.maximum(v, 0), np.maximum(r, 0)
+    return out
+
+
+def index_growth(market, outer, shocks):
+    """Gross returns and their inner volatility, from shocks[..., date, scenario]."""
+    given = market.correlation
+    sv, sr, vr = given.equity_variance, given.equity_rate, given.variance_rate
+    loadings = np.linalg.cholesky([[1, vr, sv], [vr, 1, sr], [sv, sr, 1]])[2]
+    variance, rate, first, second = outer[2:6].astype(float)
+    volatility = loadings[2] * np.sqrt(variance)
+    drift = rate - variance / 2 + loadings[0] * first + loadings[1] * second
+    return np.exp(drift + volatility * shocks), volatility
+
+
+def gmwb(terms, growth, discount, level=1.0):
+    """The paper's recursion and its forward derivative to the level; growth[year, ...]."""
+    years = np.arange(1, terms["term"] + 1)
+    modal, spread = terms["mortality"]["modal_age"], terms["mortality"]["dispersion"]
+    alive = np.exp(np.exp((terms["age"] - modal) / spread) * (1 - np.exp(years / spread)))
+    in_force = (1 - terms["lapse"]) ** years * alive
+    rate, cap = terms["withdrawal_rate"] - terms["guarantee_charge"], 1 + terms["ratchet_cap"]
+    fund, base, income = terms["premium"] * level, terms["premium"], 0
+    d_fund, d_base, d_income, value, d_value = terms["premium"], 0, 0, 0, 0
+    for year in range(terms["term"]):
+        net = np.maximum(growth[year] - terms["fund_charge"], 0)
+        fund = np.maximum(fund - income, 0) * net
+        d_fund = (d_fund - d_income) * net * (fund > 0)
+        if year < terms["ratchet_years"]:
+            d_base = np.where(
+                fund > cap * base, cap * d_base, np.where(fund > base, d_fund, d_base)
+            )
+            base = np.clip(fund, base, cap * base)
+        income, d_income = rate * base, rate * d_base
+        weight = discount[year] * in_force[year] * (income > fund)
+        value, d_value = value + weight * (income - fund), d_value + weight * (d_income - d_fund)
+    return value, d_value
+
+
+def cir_bond(r0, kappa, theta, sigma, time):
+    h = np.sqrt(kappa**2 + 2 * sigma**2)
+    below = 2 * h + (kappa + h) * np.expm1(h * time)
+    level = (2 * h * np.exp((kappa + h) * time / 2) / below) ** (2 * kappa * theta / sigma**2)
+    return level * np.exp(-2 * np.expm1(h * time) / below * r0)
+
+
+def unblock(array):
+    """[block, ..., lane] to [..., scenario]."""
+    return np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], -1)
