@@ -1,0 +1,26 @@
+"""Variable annuity values and Greeks by Monte Carlo, with honest standard errors.
+
+Only the names in `__all__` are public. Submodules may change in any release.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from esg.version import __version__
+
+if TYPE_CHECKING:
+    from greeks.api import run
+
+__all__ = ["__version__", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported late, so that `greeks --help` does not wait for numba and Dask.
+    if name not in __all__:
+        raise AttributeError(f"module 'greeks' has no attribute {name!r}")
+    from greeks import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,73 @@
+"""The public function of `greeks`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from esg.cluster import connect
+from esg.errors import InputError
+from esg.files.runfile import read_run_file
+from esg.fold import fold
+from esg.source import Source
+from esg.store.location import Location
+from greeks.case import Case
+from greeks.estimators import choose
+from greeks.job import ChunkJob
+from greeks.result import to_dataset
+
+Table = Mapping[str, Any]
+
+
+def _source(market: object, scenarios: object, location: Location | None) -> Source:
+    if isinstance(scenarios, str | os.PathLike):
+        raise InputError(f"scenarios = {scenarios!r}: must be a table; pass a store as store=")
+    if isinstance(scenarios, xr.Dataset):
+        from esg.dataset import to_source
+
+        if location:
+            raise InputError("give either a dataset of scenarios or a store; not both")
+        source = to_source(scenarios)
+        return source if market is None else source.under(market, None)
+    if location:
+        return Source.stored(location).under({} if market is None else market, scenarios)
+    return Source.in_flight(market, scenarios)
+
+
+def run(
+    run_file: str | os.PathLike[str] | None = None,
+    *,
+    market: Table | None = None,
+    scenarios: Table | xr.Dataset | None = None,
+    contract: Table | None = None,
+    estimate: Table | None = None,
+    store: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: Client | str | None = None,
+) -> xr.Dataset:
+    """Value a contract and estimate its Greeks.
+
+    `market`, `scenarios`, `contract` and `estimate` are the tables of a run file; each replaces
+    the same table of `run_file`. Scenarios are read from `store`, or else generated in flight.
+    `scenarios` may also be a dataset from `esg`.
+
+    Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
+    `workers` cores, else to the current Dask client, else to a local cluster of all cores.
+
+    The result has `estimate`, `stderr` and the 95% interval `low` to `high`, indexed by `measure`
+    and `method`. Its attributes record what made it.
+    """
+    if not isinstance(run_file, str | os.PathLike | None):
+        raise InputError("the first argument is a run file; pass tables by name, as market=...")
+    given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
+    tables = {} if run_file is None else read_run_file(run_file)
+    tables |= {name: table for name, table in given.items() if table is not None}
+    location = None if store is None else Location(store)
+    source = _source(tables.get("market"), tables.get("scenarios"), location)
+    case = Case.of(source, tables.get("contract"), tables.get("estimate"))
+    estimators, notes = choose(case)
+    with connect(scheduler, workers) as client:
+        moments = fold(ChunkJob(case, estimators), source.header.chunks, client, "Valuing")
+    return to_dataset(case, estimators, moments, notes)

@@ -1,0 +1,60 @@
+"""The `greeks` command. Heavy imports wait until a subcommand runs."""
+
+from importlib.resources import files
+from pathlib import Path
+
+import click
+
+from esg.console import Commands, cluster_options, json_option, print_json
+from esg.errors import InputError
+from esg.version import __version__
+
+
+@click.group(cls=Commands)
+@click.version_option(__version__, prog_name="va-greeks")
+def main() -> None:
+    """Value variable annuity guarantees and estimate their Greeks."""
+
+
+@main.command()
+@click.argument("run_file", metavar="RUN.toml")
+@click.option("--scenarios", "store", metavar="STORE", help="Read scenarios from this store.")
+@json_option
+@cluster_options
+def run(
+    run_file: str, store: str | None, as_json: bool, workers: int | None, scheduler: str | None
+) -> None:
+    """Value the contract of a run file."""
+    from greeks import api, terminal
+    from greeks.result import to_json
+
+    result = api.run(run_file, store=store, workers=workers, scheduler=scheduler)
+    print_json(to_json(result)) if as_json else terminal.print_result(result)
+
+
+@main.command()
+@json_option
+@cluster_options
+def paper(as_json: bool, workers: int | None, scheduler: str | None) -> None:
+    """Compute the paper's three tables, beside the published figures."""
+    from esg.cluster import connect
+    from greeks import terminal
+    from greeks.paper import reproduce
+
+    with connect(scheduler, workers) as client:
+        comparison = reproduce(client)
+    print_json(comparison) if as_json else terminal.print_paper(comparison)
+
+
+@main.command()
+@click.argument("run_file", metavar="[RUN.toml]", default="run.toml", type=Path)
+def init(run_file: Path) -> None:
+    """Write a commented run file to start from."""
+    try:
+        with run_file.open("xb") as file:
+            file.write((files("greeks") / "examples" / "run.toml").read_bytes())
+    except FileExistsError:
+        raise InputError(f"{run_file}: already exists; give another name") from None
+    except OSError as failure:
+        raise InputError(f"{run_file}: {failure.strerror}") from None
+    click.echo(f"Wrote {run_file}. Next: greeks run {run_file}")

@@ -1,0 +1,80 @@
+"""What a contract is given and what it gives back. It knows nothing of estimators.
+
+Arrays run [block, inner path, period, lane], less any axis that they do not vary along.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Self
+
+from esg.blocks import LANES, Array, empty
+from esg.settings import Settings
+
+
+class Depth(IntEnum):
+    """How much of a valuation is wanted."""
+
+    VALUE = 0
+    DELTA = 1
+    SWEEP = 2
+
+
+@dataclass(frozen=True)
+class Paths:
+    growth: Array  # the index's gross return over each period
+    discount: Array  # from each period's end to today
+    spot: float  # today's index, at which units were bought and guarantees set
+    level: float  # the index jumps to spot * level before the first period
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """Each path's discounted value and, as deep as was asked, its derivatives."""
+
+    value: Array
+    to_level: Array
+    to_log_growth: Array
+    to_log_discount: Array
+
+    @classmethod
+    def blank(cls, paths: Paths, depth: Depth) -> Self:
+        blocks, count, periods, _ = paths.growth.shape
+        each = blocks, count, LANES
+        swept = (blocks, count, periods, LANES) if depth == Depth.SWEEP else (0, 0, 0, 0)
+        return cls(empty(each), empty(each if depth else (0, 0, 0)), empty(swept), empty(swept))
+
+    @property
+    def arrays(self) -> tuple[Array, Array, Array, Array]:
+        return self.value, self.to_level, self.to_log_growth, self.to_log_discount
+
+
+class Contract(Settings):
+    """A `[contract]` table. It must depend on the level only through level * (R - first_charge),
+    where R is the first period's gross return; likelihood ratios rest on that.
+    """
+
+    type: str
+
+    @property
+    def dates(self) -> Array:
+        """The times, in years, at which the contract looks at the index."""
+        raise NotImplementedError
+
+    @property
+    def date_setting(self) -> str:
+        """The setting to blame if the scenarios lack one of those dates."""
+        raise NotImplementedError
+
+    @property
+    def first_charge(self) -> float:
+        return 0.0
+
+    def obstacle(self, depth: Depth) -> str | None:
+        """Why the contract cannot give derivatives this deep, if it cannot."""
+        return None
+
+    def prepare(self) -> None:
+        """Read any files now, on the client, since workers may not have them."""
+
+    def evaluate(self, paths: Paths, depth: Depth) -> Valuation:
+        raise NotImplementedError

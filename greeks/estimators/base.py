@@ -1,0 +1,22 @@
+"""What an estimator is. It knows nothing of any contract."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from esg.blocks import Array
+from greeks.case import Case
+from greeks.contracts.base import Depth
+from greeks.sample import Sample
+
+
+@dataclass(frozen=True)
+class Estimator:
+    measure: str
+    method: str
+    contribution: Callable[[Sample], Array]  # of each scenario, as [block, lane]
+    depth: Depth = Depth.VALUE  # of the derivatives that it takes from the contract
+    condition: Callable[[Case], str | None] | None = None  # returns why it is not met
+
+    def obstacle(self, case: Case) -> str | None:
+        """Why this estimator would be wrong for the case, if it would."""
+        return case.contract.obstacle(self.depth) or (self.condition and self.condition(case))

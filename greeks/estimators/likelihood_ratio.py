@@ -1,0 +1,48 @@
+"""Conditional likelihood ratios. Unbiased for any payoff, given some variance in the first period.
+
+The spot S enters only through X = S (R - charge), where log R is normal with deviation s and
+standardised shock Z. The weights are derivatives of X's density. With q = 1 - charge / R:
+
+    delta weight = h / S          h = (Z / s + 1) q - 1
+    gamma weight = (h^2 - h - (q / s)^2 - (h + 1) (1 - q)) / S^2
+
+The paper's weights are the case q = 1, and are biased when a charge is subtracted.
+"""
+
+from esg.blocks import Array
+from greeks.case import Case
+from greeks.estimators.base import Estimator
+from greeks.sample import Sample
+
+
+def needs_variance(case: Case) -> str | None:
+    variance, recipe = case.market.variance, case.source.header.recipe
+    single_step = variance.sigma > 0 and case.periods.ends[0] * recipe.steps_per_date == 1
+    if variance.v0 > 0 or (variance.kappa * variance.theta > 0 and not single_step):
+        return None
+    return (
+        f"with market.variance.v0 = 0, theta = {variance.theta:g} and kappa = {variance.kappa:g} "
+        "the index has no conditional variance up to the first date, so no density to differentiate"
+    )
+
+
+def score(sample: Sample) -> Array:
+    shock, volatility, kept = sample.first_period
+    return (shock / volatility + 1) * kept - 1
+
+
+def delta(sample: Sample) -> Array:
+    return sample.mean(score(sample) * sample.value) / sample.spot
+
+
+def gamma(sample: Sample) -> Array:
+    _, volatility, kept = sample.first_period
+    h = score(sample)
+    weight = h * (h - 1) - (kept / volatility) ** 2 - (h + 1) * (1 - kept)
+    return sample.mean(weight * sample.value) / sample.spot**2
+
+
+ESTIMATORS = [
+    Estimator("delta", "likelihood_ratio", delta, condition=needs_variance),
+    Estimator("gamma", "likelihood_ratio", gamma, condition=needs_variance),
+]

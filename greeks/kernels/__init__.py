@@ -1,0 +1,1 @@
+"""Compiled kernels that no single contract owns."""

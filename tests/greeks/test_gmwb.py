@@ -1,0 +1,146 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from esg.blocks import LANES
+from greeks import paper
+from greeks.contracts import parse_contract
+from greeks.contracts.base import Depth, Paths
+from tests import twins
+from tests.support import ALL_METHODS, figures, gap, job, sample_mean, tables
+
+# An independent implementation, 6.5 million scenarios: value, delta and gamma with their errors.
+REFERENCE = {
+    "A": [(105.58, 0.06), (-0.007499, 8e-6), (4.400e-6, 6e-9)],
+    "B": [(126.45, 0.08), (-0.003843, 9e-6), (3.098e-6, 6e-9)],
+    "C": [(157.68, 0.09), (-0.007897, 11e-6), (5.210e-6, 7e-9)],
+    "D": [(170.80, 0.10), (-0.003616, 11e-6), (3.764e-6, 8e-9)],
+    "E": [(177.28, 0.12), (-0.002180, 13e-6), (2.656e-6, 12e-9)],
+}
+
+
+@given(
+    st.fixed_dictionaries(
+        {
+            "withdrawal_rate": st.floats(0.02, 0.3),
+            "fund_charge": st.floats(0, 0.6),
+            "ratchet_years": st.integers(0, 14),
+            "ratchet_cap": st.floats(0.01, 1),
+        }
+    ),
+    st.floats(0.5, 2),
+)
+def test_the_reverse_sweep_matches_a_forward_twin_and_finite_differences(changes, level):
+    terms, random = paper.CONTRACT | changes | {"term": 12}, np.random.default_rng(0)
+    growth = random.lognormal(0, 0.3, (2, 3, 12, LANES))
+    discount = random.uniform(0.5, 1, (2, 12, LANES))
+    swept = parse_contract(terms).evaluate(Paths(growth, discount, 1.0, level), Depth.SWEEP)
+
+    def twin(growth_scale=1.0, discount_scale=1.0):
+        by_year = np.moveaxis(growth * growth_scale, 2, 0)
+        factors = np.moveaxis(discount * discount_scale, 1, 0)[:, :, None]
+        return np.array(twins.gmwb(terms, by_year, factors, level))
+
+    np.testing.assert_allclose([swept.value, swept.to_level], twin(), rtol=1e-11, atol=1e-8)
+    way = random.normal(size=(12, 1))
+    up, down = np.exp(1e-7 * way), np.exp(-1e-7 * way)
+    for ours, change in (
+        (swept.to_log_growth, twin(up) - twin(down)),
+        (swept.to_log_discount, twin(1, up) - twin(1, down)),
+    ):
+        np.testing.assert_allclose((ours * way).sum(axis=2), change[0] / 2e-7, rtol=1e-5, atol=1e-2)
+
+
+def test_the_whole_inner_pass_matches_its_twin():
+    chunk_job = job(scenarios={"count": 100}, estimate={"inner_paths": 3, "seed": 9})
+    outer = chunk_job.case.source.load(0)
+    values = outer.values[..., outer.columns]
+    shocks = np.array([twins.normals(9, 1, range(100), path, 30) for path in range(3)])
+    growth, volatility = twins.index_growth(chunk_job.case.market, values, shocks)
+    discount = np.exp(-values[3].astype(float).cumsum(axis=0))
+    value, to_level = twins.gmwb(paper.CONTRACT, growth.transpose(1, 0, 2), discount)
+    share = 0.0125 / growth[:, 0]
+    weight = shocks[:, 0] / volatility[0] * (1 - share) - share
+    expected = np.mean([value, to_level / 1e4, weight * (to_level - value) / 1e8], axis=1)
+    scale = np.abs(expected).max(axis=1, keepdims=True)
+    np.testing.assert_allclose(chunk_job.contributions(outer) / scale, expected / scale, atol=1e-5)
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case):
+    found = figures(run(case=case, scenarios={"count": 10**6}, estimate={"methods": ALL_METHODS}))
+    for measure, reference in zip(["value", "delta", "gamma"], REFERENCE[case], strict=True):
+        for key in found:
+            if key[0] == measure:
+                assert gap(found[key], reference) < 4, key
+    for measure, method, setup in paper.PUBLISHED:
+        assert gap(found[measure, method], paper.published(case, measure, method, setup)) < 3
+
+
+@pytest.mark.parametrize(("fund_charge", "count"), [(0.0125, 2_000_000), (0.04, 300_000)])
+def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(
+    fund_charge, count, monkeypatch
+):
+    chunk_job = job(
+        scenarios={"count": count, "steps_per_year": 2},
+        contract={"fund_charge": fund_charge},
+        # Paired differences are sharp enough to see the bias of a 0.5% bump, about 3e-6 in delta.
+        estimate={"methods": ALL_METHODS, "inner_paths": 20, "bump": {"spot": 0.001}},
+    )
+    source = chunk_job.case.source
+
+    def gaps():
+        parts = [chunk_job.contributions(source.load(chunk)) for chunk in source.header.chunks]
+        keys = [(each.measure, each.method) for each in chunk_job.estimators]
+        rows = dict(zip(keys, np.hstack(parts), strict=True))
+        best = {"delta": ("delta", "pathwise"), "gamma": ("gamma", "mixed_pw_lr")}
+        return {
+            key: gap(sample_mean(row - rows[best[key[0]]]), 0)
+            for key, row in rows.items()
+            if key[0] in best and key not in best.values()
+        }
+
+    unbiased = gaps()
+    assert len(unbiased) == 5
+    assert max(unbiased.values()) < 4
+    monkeypatch.setattr(type(chunk_job.case.contract), "first_charge", 0.0)
+    assert gaps()["delta", "likelihood_ratio"] > 4
+
+
+def test_a_bump_of_the_size_asked_for_is_a_central_difference(run):
+    # With no ratchet, withdrawing 3% of a base of 10,000 from a fund of 11,000 is the same as
+    # withdrawing 3/1.1% with both at 11,000.
+    def value(level):
+        terms = {"premium": 1e4 * level, "withdrawal_rate": 0.01 + 0.03 / level, "ratchet_years": 0}
+        return figures(run(contract=terms))["value"][0]
+
+    estimate = {"methods": ["bump"], "bump": {"spot": 0.1}}
+    found = figures(run(contract={"ratchet_years": 0}, estimate=estimate))
+    assert found["delta"][0] == pytest.approx((value(1.1) - value(0.9)) / 2000)
+    assert found["gamma"][0] == pytest.approx((value(1.1) + value(0.9) - 2 * value(1)) / 1e6)
+
+
+def test_a_table_of_gompertz_rates_gives_the_gompertz_value(run, tmp_path):
+    ages = np.arange(60, 100)
+    rates = 1 - np.exp(np.exp((ages - 89.5) / 10) * (1 - np.exp(0.1)))
+    (tmp_path / "q.csv").write_text("age,qx\n" + "".join(map("{},{}\n".format, ages, rates)))
+    mortality = {"table": tmp_path / "q.csv", "modal_age": None, "dispersion": None}
+    by_table = figures(run(contract={"mortality": mortality}))
+    assert by_table["value"] == pytest.approx(figures(run())["value"], rel=1e-12)
+
+
+def test_monthly_dates_value_the_same_contract(run):
+    monthly = {"count": 200_000, "dates_per_year": 12}
+    found = figures(run(scenarios=monthly))
+    for measure, reference in zip(["value", "delta", "gamma"], REFERENCE["A"], strict=True):
+        assert gap(found[measure], reference) < 4
+
+
+def test_the_starter_file_is_case_a():
+    from importlib.resources import files
+
+    from esg.files.runfile import read_run_file
+
+    starter = read_run_file(files("greeks") / "examples" / "run.toml")
+    assert [starter["market"], starter["contract"]] == [tables()["market"], paper.CONTRACT]

@@ -1,0 +1,102 @@
+"""Inputs and comparisons that many tests share."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from esg.fold import fold_serially
+from esg.settings import show
+from esg.source import Source
+from greeks import paper
+from greeks.case import Case
+from greeks.estimators import choose
+from greeks.job import ChunkJob
+from greeks.result import estimates
+
+ROOT = Path(__file__).parents[1]
+SAMPLES = ROOT.parent / "shared" / "samples"
+ALL_METHODS = ["bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr"]
+
+
+def merged(base, changes):
+    """Overlay nested changes. None deletes a key, and a new `type` starts its table afresh."""
+    if changes.get("type", base.get("type")) != base.get("type"):
+        return changes
+    out = dict(base)
+    for key, value in changes.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        out[key] = merged(base[key], value) if both else value
+    return {key: value for key, value in out.items() if value is not None}
+
+
+def tables(case="A", **changes):
+    base = {
+        "market": paper.market(case),
+        "scenarios": {"count": 2000, "years": 30, "sampling": "random"},
+        "contract": paper.CONTRACT,
+        "estimate": {},
+    }
+    return merged(base, changes)
+
+
+def outer_tables(**changes):
+    return {name: tables(**changes)[name] for name in ("market", "scenarios")}
+
+
+def source(**changes):
+    return Source.in_flight(**outer_tables(**changes))
+
+
+def job(**changes):
+    given = tables(**changes)
+    case = Case.of(source(**changes), given["contract"], given["estimate"])
+    return ChunkJob(case, choose(case)[0])
+
+
+def bare(chunk_job):
+    """A job's moments, without Dask."""
+    return fold_serially(chunk_job, chunk_job.case.source.header.chunks)
+
+
+def figures(result):
+    """(estimate, stderr) by (measure, method), and by measure alone for its first method."""
+    found = {}
+    for row in estimates(result):
+        found[row["measure"], row["method"]] = row["estimate"], row["stderr"]
+        found.setdefault(row["measure"], (row["estimate"], row["stderr"]))
+    return found
+
+
+def gap(first, second):
+    """The distance between two (estimate, stderr) pairs, in combined standard errors."""
+    second = second if isinstance(second, tuple) else (second, 0)
+    return abs(first[0] - second[0]) / np.hypot(first[1], second[1])
+
+
+def sample_mean(values):
+    return values.mean(), values.std(ddof=1) / np.sqrt(values.size)
+
+
+def write_run_file(path, **changes):
+    lines = []
+    for name, table in tables(**changes).items():
+        lines += [f"[{name}]", *(f"{key} = {_toml(value)}" for key, value in table.items())]
+    path.write_text("\n".join(lines) + "\n")
+    return path
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return json.dumps(value) if isinstance(value, str) else show(value)
+
+
+def command(*words, **options):
+    """Run `esg ...` or `greeks ...` as a user would."""
+    line = [sys.executable, "-m", *map(str, words)]
+    return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
