@@ -57,7 +57,7 @@ def run(
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
 
     The result has `estimate`, `stderr` and the 95% interval `low` to `high`, indexed by `measure`
-    and `method`. Its attributes record what made it.
+    and `estimator` (the method). Its attributes record what made it.
     """
     if not isinstance(run_file, str | os.PathLike | None):
         raise InputError("the first argument is a run file; pass tables by name, as market=...")

@@ -26,7 +26,8 @@ def to_dataset(
             "it, such as a variance that is nearly zero or amounts that overflow"
         )
     reach = stdtrit(moments.units - 1, 0.975) * stderr
-    index = pd.MultiIndex.from_tuples(rows, names=["measure", "method"])
+    # A level named "method" could not be selected: xarray's `sel` has an argument of that name.
+    index = pd.MultiIndex.from_tuples(rows, names=["measure", "estimator"])
     columns = {"estimate": mean, "stderr": stderr, "low": mean - reach, "high": mean + reach}
     return xr.Dataset(
         {name: ("row", values) for name, values in columns.items()},
@@ -42,9 +43,9 @@ def to_dataset(
 
 
 def estimates(result: xr.Dataset) -> list[dict[str, Any]]:
-    names = ["measure", "method"]
-    names += [str(name) for name, each in result.data_vars.items() if each.dims == ("row",)]
-    columns = [result[name].values.tolist() for name in names]
+    names = [str(name) for name, each in result.data_vars.items() if each.dims == ("row",)]
+    columns = [result[name].values.tolist() for name in ("measure", "estimator", *names)]
+    names = ["measure", "method", *names]
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 

@@ -1,4 +1,4 @@
-"""The product as users get it: installed outside the checkout, on the oldest and a recent Python."""
+"""The product as users get it: installed outside the checkout, on an old and a new Python."""
 
 import json
 import os

@@ -51,8 +51,8 @@ def test_bad_input_names_the_key_its_value_and_what_is_allowed(run, changes, mes
 
 
 def test_the_default_method_is_the_best_valid_one(run):
-    assert list(run().method) == ["mean", "pathwise", "mixed"]
-    assert run(market=NO_VARIANCE).method.values[1:].tolist() == ["pathwise", "bump"]
+    assert list(run().estimator) == ["mean", "pathwise", "mixed"]
+    assert run(market=NO_VARIANCE).estimator.values[1:].tolist() == ["pathwise", "bump"]
 
 
 def test_numpy_numbers_and_tuples_are_accepted(run):
