@@ -11,7 +11,7 @@ from esg.cluster import connect
 from esg.dataset import to_dataset
 from esg.source import Source
 from esg.store import writer
-from esg.store.location import Location
+from esg.store.location import locate
 
 Table = Mapping[str, Any]
 
@@ -26,20 +26,27 @@ def generate(
     *,
     market: Table,
     scenarios: Table,
+    overwrite: bool = False,
+    storage_options: Table | None = None,
     workers: int | None = None,
     scheduler: Client | str | None = None,
 ) -> xr.Dataset:
     """Write outer scenarios to a zarr store, and return it opened.
 
+    A store of the same scenarios is resumed, repaired or extended. One of other scenarios is an
+    error unless `overwrite` is set. `storage_options` go to fsspec, for URLs such as s3://.
+
     Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
     """
-    header = Source.in_flight(market, scenarios).header
+    location = locate(store, storage_options)
     with connect(scheduler, workers) as client:
-        writer.write(Location(store), header, client)
-    return open_store(store)
+        writer.write(location, market, scenarios, overwrite, client)
+    return to_dataset(Source.stored(location))
 
 
-def open_store(store: str | os.PathLike[str]) -> xr.Dataset:
+def open_store(
+    store: str | os.PathLike[str], *, storage_options: Table | None = None
+) -> xr.Dataset:
     """A store as a lazy dataset that, unlike `xarray.open_zarr`, verifies each chunk it reads."""
-    return to_dataset(Source.stored(Location(store)))
+    return to_dataset(Source.stored(locate(store, storage_options)))

@@ -1,6 +1,7 @@
 """Finding or starting a Dask client."""
 
 import logging
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -8,6 +9,7 @@ import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, default_client
 from distributed.comm import inproc
+from distributed.versions import VersionMismatchWarning
 
 from esg.errors import ClusterError, InputError
 
@@ -43,10 +45,16 @@ def local_client(workers: int | None) -> Iterator[Client]:
 
 
 def remote_client(address: str) -> Client:
+    # Dask would log each failure that is reported here or by `fold`, with its traceback.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
+            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as failure:
-        raise ClusterError(f"cannot reach a Dask scheduler at {address}: {failure}") from None
+        reason = str(failure.__cause__ or failure)
+        if str(address).startswith("tls://"):
+            reason += "; TLS needs --tls-ca-file, and a --tls-cert and --tls-key that it signed"
+        raise ClusterError(f"cannot reach a Dask scheduler at {address}: {reason}") from None
 
 
 @contextmanager

@@ -1,10 +1,10 @@
-"""What the two commands share: options, error reporting and tables."""
+"""How both commands report errors and print tables."""
 
 import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
@@ -24,17 +24,6 @@ class Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             os._exit(130)  # a normal exit would wait for kernels still running in threads
-
-
-def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
-    workers = click.option(
-        "--workers", type=int, metavar="N", help="Cores for a local cluster.  [default: all]"
-    )
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")
-    return workers(scheduler(command))
-
-
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 
 
 def print_json(value: object) -> None:

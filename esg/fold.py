@@ -3,46 +3,82 @@
 Only a few tasks for each thread exist at a time, so no graph grows with the run.
 """
 
-import queue
+import asyncio
+import concurrent.futures
 import time
 import uuid
-from collections.abc import Callable
-from typing import Any, Protocol, TypeVar
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-import cloudpickle
-from distributed import Client, Future
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client, Future, KilledWorker
 
-from esg.errors import Error
+from esg.errors import ClusterError
 from esg.progress import progress_bar
+from esg.task import Job, Partial, build, package
 from esg.tree import Tree
 
-Partial = TypeVar("Partial")
-
 _TASK_SECONDS = 0.5  # long beside the scheduler's cost, short beside a user's patience
+_LOOK_SECONDS = 1.0
+_ATTEMPTS = 3  # Dask itself lets each attempt outlive three workers
 
 
-class Job(Protocol[Partial]):
-    """Work that is the same wherever and however often it runs."""
+class _Watch:
+    """Counts the cluster's threads, and gives up on a cluster that cannot finish."""
 
-    def __call__(self, chunk: int, /) -> Partial: ...
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._patience = parse_timedelta(dask.config.get("va-greeks.worker-wait", "30s"))
+        self._looked, self._staffed = -_LOOK_SECONDS, time.monotonic()
+        self._threads = 0
 
-    def merge(self, left: Partial, right: Partial, /) -> Partial: ...
+    def threads(self) -> int:
+        if time.monotonic() - self._looked >= _LOOK_SECONDS:
+            try:
+                workers = self._client.sync(self._client.scheduler.ncores, callback_timeout=30)
+            except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
+                raise ClusterError("lost the connection to the Dask scheduler") from None
+            self._looked, self._threads = time.monotonic(), sum(workers.values())
+            if workers:
+                self._staffed = self._looked
+            elif self._looked - self._staffed > self._patience:
+                raise ClusterError(
+                    f"the cluster has had no workers for {self._patience:g} s; start some, or "
+                    "wait longer with DASK_VA_GREEKS__WORKER_WAIT=10m"
+                )
+        return max(1, self._threads)
 
 
-def fold_serially(job: Job[Partial], chunks: range) -> Partial:
-    tree = Tree(len(chunks), job.merge)
-    for position, chunk in enumerate(chunks):
-        tree.add(position, 1, job(chunk))
-    return tree.root()
+class _Task(NamedTuple):
+    start: int
+    width: int
+    attempt: int
+    future: Future
 
 
-def _run_task(pickled_job: bytes, chunks: range) -> tuple[Any, float]:
-    started = time.perf_counter()
+async def _fetch(future: Future) -> tuple[str, Any]:
+    """Awaited on the client's loop, since `result` can block for good once workers are gone."""
     try:
-        outcome = fold_serially(cloudpickle.loads(pickled_job), chunks)
-    except Error as failure:  # returned, so that workers do not log it with a traceback
-        outcome = failure
-    return outcome, time.perf_counter() - started
+        outcome: tuple[str, Any] = await future
+    except KilledWorker:
+        return "killed", None
+    except (concurrent.futures.CancelledError, OSError) as failure:
+        if future.status == "error":
+            raise
+        return "lost", failure
+    return outcome
+
+
+def _failure(state: str, detail: Any) -> Exception:
+    messages = {
+        "foreign": f"a worker has {detail}, but this client has va-greeks {build()}; "
+        "install the same release on every worker",
+        "unloadable": f"a worker cannot load the job: {detail}; install that module on the workers",
+        "killed": "one task keeps killing its workers; give them more memory or smaller chunks",
+        "lost": "lost the connection to the Dask scheduler, or it cancelled the work",
+    }
+    return detail if state == "failed" else ClusterError(messages[state])
 
 
 def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int:
@@ -55,32 +91,46 @@ def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int
 
 
 def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partial:
-    pickled_job, name = cloudpickle.dumps(job), uuid.uuid4().hex
-    tree = Tree(len(chunks), job.merge)
-    running: dict[Future, tuple[int, int]] = {}
-    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+    function, name = package(job), f"{label.lower()}-{uuid.uuid4().hex}"
+    tree, watch = Tree(len(chunks), job.merge), _Watch(client)
+    running: dict[concurrent.futures.Future[tuple[str, Any]], _Task] = {}
+
+    def submit(start: int, width: int, attempt: int) -> None:
+        span = chunks[start : start + width]
+        try:
+            future = client.submit(function, span.start, span.stop, key=(name, start, attempt))
+        except Exception:
+            if client.status == "running":
+                raise
+            raise _failure("lost", None) from None
+        fetch = asyncio.run_coroutine_threadsafe(_fetch(future), client.loop.asyncio_loop)
+        running[fetch] = _Task(start, width, attempt, future)
+
     submitted, seconds_per_chunk = 0, _TASK_SECONDS
-    threads = max(1, sum(client.nthreads().values()))
-    advance: Callable[[int], None]
     try:
         with progress_bar(label, len(chunks)) as advance:
             while running or submitted < len(chunks):
-                while submitted < len(chunks) and len(running) <= 2 * threads:
+                threads = watch.threads()
+                while submitted < len(chunks) and len(running) < 2 * threads:
                     width = _width(submitted, len(chunks) - submitted, threads, seconds_per_chunk)
-                    span = chunks[submitted : submitted + width]
-                    future = client.submit(_run_task, pickled_job, span, key=(name, submitted))
-                    future.add_done_callback(finished.put)
-                    running[future] = submitted, width
+                    submit(submitted, width, attempt=1)
                     submitted += width
-                future = finished.get()
-                outcome, seconds = future.result()
-                if isinstance(outcome, Error):
-                    raise outcome
-                start, width = running.pop(future)
-                tree.add(start, width, outcome)
-                seconds_per_chunk = max(seconds / width, 1e-6)
-                advance(width)
+                for fetch in concurrent.futures.wait(
+                    running, _LOOK_SECONDS, "FIRST_COMPLETED"
+                ).done:
+                    task = running.pop(fetch)
+                    state, detail = ("lost", None) if fetch.cancelled() else fetch.result()
+                    if state == "done":
+                        tree.add(task.start, task.width, detail[0])
+                        seconds_per_chunk = max(detail[1] / task.width, 1e-6)
+                        advance(task.width)
+                    elif state == "killed" and task.attempt < _ATTEMPTS:
+                        submit(task.start, task.width, task.attempt + 1)
+                    else:
+                        raise _failure(state, detail)
     finally:
-        if running:
-            client.cancel(list(running))
+        for fetch, task in running.items():
+            with suppress(RuntimeError):  # the client's loop may have closed
+                fetch.cancel()
+                task.future.release()
     return tree.root()

@@ -9,7 +9,7 @@ from esg.errors import InputError, StoreError
 from esg.market import Market
 from esg.outer import Outer, generate
 from esg.recipe import Scenarios
-from esg.store import chunks
+from esg.store import chunks, schema
 from esg.store.header import Header
 from esg.store.location import Location
 
@@ -40,6 +40,8 @@ class Source:
             raise StoreError(
                 f"{location.name}: is unfinished; run `esg generate` again to complete it"
             )
+        if problems := schema.problems(location, header):
+            raise StoreError(f"{location.name}: {problems[0]}; {chunks.REMEDY}")
         return cls(header, location)
 
     def under(self, market: object, scenarios: object) -> Self:

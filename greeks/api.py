@@ -12,7 +12,7 @@ from esg.errors import InputError
 from esg.files.runfile import read_run_file
 from esg.fold import fold
 from esg.source import Source
-from esg.store.location import Location
+from esg.store.location import Location, locate
 from greeks.case import Case
 from greeks.estimators import choose
 from greeks.job import ChunkJob
@@ -44,6 +44,7 @@ def run(
     contract: Table | None = None,
     estimate: Table | None = None,
     store: str | os.PathLike[str] | None = None,
+    storage_options: Table | None = None,
     workers: int | None = None,
     scheduler: Client | str | None = None,
 ) -> xr.Dataset:
@@ -51,7 +52,8 @@ def run(
 
     `market`, `scenarios`, `contract` and `estimate` are the tables of a run file; each replaces
     the same table of `run_file`. Scenarios are read from `store`, or else generated in flight.
-    `scenarios` may also be a dataset from `esg`.
+    `scenarios` may also be a dataset from `esg`. `storage_options` go to fsspec, for a store at a
+    URL such as s3://.
 
     Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
@@ -64,7 +66,7 @@ def run(
     given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     tables = {} if run_file is None else read_run_file(run_file)
     tables |= {name: table for name, table in given.items() if table is not None}
-    location = None if store is None else Location(store)
+    location = None if store is None else locate(store, storage_options)
     source = _source(tables.get("market"), tables.get("scenarios"), location)
     case = Case.of(source, tables.get("contract"), tables.get("estimate"))
     estimators, notes = choose(case)

@@ -2,11 +2,13 @@
 
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import click
 
-from esg.console import Commands, cluster_options, json_option, print_json
+from esg.console import Commands, print_json
 from esg.errors import InputError
+from esg.options import cluster_options, json_option, storage_option
 from esg.version import __version__
 
 
@@ -20,28 +22,27 @@ def main() -> None:
 @click.argument("run_file", metavar="RUN.toml")
 @click.option("--scenarios", "store", metavar="STORE", help="Read scenarios from this store.")
 @json_option
+@storage_option
 @cluster_options
-def run(
-    run_file: str, store: str | None, as_json: bool, workers: int | None, scheduler: str | None
-) -> None:
+def run(run_file: str, as_json: bool, **where: Any) -> None:
     """Value the contract of a run file."""
     from greeks import api, terminal
     from greeks.result import to_json
 
-    result = api.run(run_file, store=store, workers=workers, scheduler=scheduler)
+    result = api.run(run_file, **where)
     print_json(to_json(result)) if as_json else terminal.print_result(result)
 
 
 @main.command()
 @json_option
 @cluster_options
-def paper(as_json: bool, workers: int | None, scheduler: str | None) -> None:
+def paper(as_json: bool, **cluster: Any) -> None:
     """Compute the paper's three tables, beside the published figures."""
     from esg.cluster import connect
     from greeks import terminal
     from greeks.paper import reproduce
 
-    with connect(scheduler, workers) as client:
+    with connect(**cluster) as client:
         comparison = reproduce(client)
     print_json(comparison) if as_json else terminal.print_paper(comparison)
 
@@ -58,3 +59,13 @@ def init(run_file: Path) -> None:
     except OSError as failure:
         raise InputError(f"{run_file}: {failure.strerror}") from None
     click.echo(f"Wrote {run_file}. Next: greeks run {run_file}")
+
+
+@main.command("compile")
+def compile_kernels() -> None:
+    """Compile every kernel into the cache now, not on first use."""
+    from esg.cluster import local_client
+    from greeks import warm
+
+    with local_client(1) as client:
+        warm.compile_kernels(client)

@@ -1,15 +1,18 @@
 """Inputs and comparisons that many tests share."""
 
 import json
+import socket
 import subprocess
 import sys
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from esg.fold import fold_serially
 from esg.settings import show
 from esg.source import Source
+from esg.task import fold_serially
 from greeks import paper
 from greeks.case import Case
 from greeks.estimators import choose
@@ -100,3 +103,33 @@ def command(*words, **options):
     """Run `esg ...` or `greeks ...` as a user would."""
     line = [sys.executable, "-m", *map(str, words)]
     return subprocess.run(line, capture_output=True, text=True, timeout=600, **options)
+
+
+def contents(folder):
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+    return found
+
+
+@contextmanager
+def started(*words, **options):
+    """A Python module running in the background, and killed on leaving."""
+    line = [sys.executable, "-m", *map(str, words)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(line, **pipes | options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]

@@ -44,7 +44,7 @@ def test_an_installed_package_runs_the_main_job(tmp_path, version, origin):
     for rows in zip(
         *(json.loads(each.stdout)["estimates"] for each in (ours, theirs)), strict=True
     ):
-        assert rows[1] == pytest.approx(rows[0], rel=1e-12)
+        assert rows[1]["estimate"] == pytest.approx(rows[0]["estimate"], rel=1e-12)
 
     # The two Pythons have different zarr releases: each must read what the other wrote.
     call(programs / "greeks", "init")

@@ -13,9 +13,10 @@ import numpy as np
 from esg.blocks import Array
 from esg.errors import StoreError
 from esg.outer import VARIABLES, Outer, generate
-from esg.store.header import Header
+from esg.store.header import ROOT, Header
 from esg.store.location import Location
 
+REMEDY = "run `esg generate` again to repair it"
 SEAL = "integrity/seal"
 SEALED = (*VARIABLES, "scenario")
 
@@ -35,7 +36,7 @@ def _fault(content: bytes | None, size: int) -> str | None:
     return None if google_crc32c.value(content) == 0x48674BC7 else "fails its checksum"
 
 
-def _key(array: str, chunk: int) -> str:
+def key(array: str, chunk: int) -> str:
     if array == SEAL:
         return f"{SEAL}/c/{chunk}/0"
     return f"{array}/c/{chunk}" if array == "scenario" else f"{array}/c/0/{chunk}"
@@ -49,41 +50,50 @@ def _seal(header: Header, array: str, chunk: int, content: bytes) -> bytes:
 def write(location: Location, header: Header, chunk: int) -> None:
     """Write a whole chunk, even past the count, so that growing a store rewrites nothing."""
     span = header.span(chunk)
-    outer, seals = generate(header.recipe, span), b""
+    outer, seals, contents = generate(header.recipe, span), b"", {}
     for array in SEALED:
         numbers = np.arange(span.start, span.stop, dtype=np.int64)
         content = encode(numbers if array == "scenario" else outer[array])
-        location.write(_key(array, chunk), content)
+        contents[key(array, chunk)] = content
         seals += _seal(header, array, chunk, content)
-    location.write(_key(SEAL, chunk), encode(np.frombuffer(seals, "<u8")))
+    location.write_all(contents | {key(SEAL, chunk): encode(np.frombuffer(seals, "<u8"))})
 
 
 def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list[str]]:
     """Read a chunk, and say what is wrong with it. Its values are good only if nothing is."""
     outer, problems = Outer.blank(header.recipe, header.span(chunk)), []
-    seals = location.read(_key(SEAL, chunk))
+    contents = location.read_all([key(array, chunk) for array in (SEAL, *SEALED)])
+    seals = next(contents)
     if fault := _fault(seals, 8 * len(SEALED)):
-        problems.append(f"chunk {_key(SEAL, chunk)} {fault}")
+        problems.append(f"chunk {key(SEAL, chunk)} {fault}")
         seals = None
-    for row, array in enumerate(SEALED):
-        content = location.read(_key(array, chunk))
+    for row, (array, content) in enumerate(zip(SEALED, contents, strict=True)):
         size = header.chunk_size * (8 if array == "scenario" else 4 * header.recipe.dates)
         fault = _fault(content, size)
         if content and seals and not fault:
             if seals[8 * row : 8 * row + 8] != _seal(header, array, chunk, content):
-                fault = f"does not match {_key(SEAL, chunk)}: one is from another place or store"
+                fault = f"does not match {key(SEAL, chunk)}: one is from another place or store"
             elif array != "scenario":
                 values = np.frombuffer(content, "<f4", size // 4)
                 outer[array][:] = values.reshape(header.recipe.dates, -1)
         if fault:
-            problems.append(f"chunk {_key(array, chunk)} {fault}")
+            problems.append(f"chunk {key(array, chunk)} {fault}")
     return outer, problems
+
+
+def require_visible(location: Location) -> None:
+    if location.read(ROOT) is None:
+        raise StoreError(
+            f"{location.name}: a worker cannot see this store; every worker needs it at the same "
+            "path, on a shared file system or in object storage"
+        )
 
 
 def read(location: Location, header: Header, chunk: int) -> Outer:
     outer, problems = inspect(location, header, chunk)
     if problems:
-        raise StoreError(f"{location.name}: {problems[0]}; run `esg generate` again to repair it")
+        require_visible(location)
+        raise StoreError(f"{location.name}: {problems[0]}; {REMEDY}")
     outer.values[:, :, : outer.columns.start] = 0
     outer.values[:, :, outer.columns.stop :] = 0
     return outer

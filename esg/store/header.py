@@ -1,7 +1,7 @@
 """What a store says about itself: the attributes of its root group."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from esg.errors import InputError, StoreError
@@ -13,6 +13,10 @@ from esg.version import __version__
 FORMAT = "va-greeks scenarios"
 FORMAT_VERSION = 1
 ROOT = "zarr.json"
+
+
+class NewerStoreError(StoreError):
+    """A later release wrote the store. It is not damaged, and must not be mended."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,10 @@ class Header:
         scenarios = scenarios.model_copy(update={"chunk_size": scenarios.scenarios_per_chunk})
         recipe = Recipe.of(market, scenarios)
         return cls(market, scenarios, recipe, recipe.identity)
+
+    def resized(self, **sizes: int) -> Self:
+        """The same scenarios with another `count` or `chunk_size`."""
+        return replace(self, scenarios=self.scenarios.model_copy(update=sizes))
 
     @property
     def count(self) -> int:
@@ -62,8 +70,9 @@ class Header:
     def read(cls, location: Location) -> Self:
         raw = location.read(ROOT)
         if raw is None:
-            found = "is not a scenario store" if location.entries() else "no store is there"
-            raise StoreError(f"{location.name}: {found}; `esg generate` writes one")
+            if location.entries():
+                raise StoreError(f"{location.name}: is not a scenario store: {ROOT} is missing")
+            raise StoreError(f"{location.name}: no store is there; `esg generate` writes one")
         damaged = StoreError(f"{location.name}: {ROOT} is damaged")
         try:
             given = dict(json.loads(raw).get("attributes", {}))
@@ -72,7 +81,7 @@ class Header:
         if given.get("format") != FORMAT:
             raise StoreError(f"{location.name}: holds zarr data, but is not a scenario store")
         if given.get("format_version") != FORMAT_VERSION:
-            raise StoreError(
+            raise NewerStoreError(
                 f"{location.name}: has format version {given.get('format_version')}, and this "
                 f"release reads version {FORMAT_VERSION}; upgrade va-greeks"
             )
@@ -83,7 +92,7 @@ class Header:
             market = Market.parse(given["market"], "market")
             scenarios = Scenarios.parse(given["scenarios"], "scenarios")
         except InputError as failure:
-            raise StoreError(f"{location.name}: {failure}; upgrade va-greeks") from None
+            raise NewerStoreError(f"{location.name}: {failure}; upgrade va-greeks") from None
         recipe = Recipe.of(market, scenarios)
         return cls(market, scenarios, recipe, given["identity"], given["complete"])
 

@@ -1,23 +1,55 @@
-"""Where a store's bytes live."""
+"""Where a store's bytes live: a folder, or object storage behind fsspec."""
 
 import os
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from esg.errors import StoreError
+from esg.errors import InputError, StoreError
 
 _SCRATCH = ".partial-"
 
 
-class Location:
-    """A folder. Keys are paths inside it."""
+class Location(ABC):
+    """Keys are paths inside the store. `name` is safe to show and to record."""
 
-    def __init__(self, store: str | os.PathLike[str]) -> None:
-        self.name = os.fspath(store)
-        self._root = Path(self.name).expanduser().absolute()  # workers start in other folders
+    name: str
+
+    @abstractmethod
+    def read_all(self, keys: list[str]) -> Iterator[bytes | None]:
+        """Each key's content, or None if it is absent."""
+
+    @abstractmethod
+    def write_all(self, contents: dict[str, bytes]) -> None:
+        """Write chunks. These may tear, which their checksums reveal."""
+
+    @abstractmethod
+    def publish(self, key: str, content: bytes, *, replace: bool = True) -> None:
+        """Write a metadata document all at once. Unless it may `replace`, one there stays."""
+
+    @abstractmethod
+    def entries(self) -> list[str]:
+        """The names at the top level."""
+
+    @abstractmethod
+    def remove(self, name: str) -> None: ...
+
+    @abstractmethod
+    def tidy(self) -> None:
+        """Remove what a killed writer left behind."""
+
+    def read(self, key: str) -> bytes | None:
+        return next(self.read_all([key]))
+
+
+class Folder(Location):
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._root = Path(name).expanduser().absolute()  # workers start in other folders
 
     @contextmanager
     def _reporting(self, action: str) -> Iterator[None]:
@@ -26,45 +58,68 @@ class Location:
         except OSError as failure:
             raise StoreError(f"{self.name}: cannot {action}: {failure.strerror}") from None
 
-    def read(self, key: str) -> bytes | None:
-        with self._reporting(f"read {key}"):
-            try:
-                return (self._root / key).read_bytes()
-            except (FileNotFoundError, NotADirectoryError):
-                return None
+    def read_all(self, keys: list[str]) -> Iterator[bytes | None]:
+        for key in keys:
+            content = None
+            with self._reporting(f"read {key}"), suppress(FileNotFoundError, NotADirectoryError):
+                content = (self._root / key).read_bytes()
+            yield content
 
-    def write(self, key: str, content: bytes) -> None:
-        """Write a chunk in place. A rival writes the same bytes, and a torn chunk fails its sum."""
-        with self._reporting(f"write {key}"):
-            path = self._root / key
-            path.parent.mkdir(parents=True, exist_ok=True)
-            flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
-            with open(os.open(path, flags, 0o666), "wb") as file:
-                file.write(content)
-                file.truncate()
-
-    def publish(self, key: str, content: bytes) -> None:
-        """Replace a metadata document, all at once and durably."""
-        with self._reporting(f"write {key}"):
-            path = self._root / key
-            path.parent.mkdir(parents=True, exist_ok=True)
-            scratch = self._root / f"{_SCRATCH}{uuid.uuid4().hex}"
-            try:
-                with scratch.open("wb") as file:
+    def write_all(self, contents: dict[str, bytes]) -> None:
+        # In place and not truncated first, so that a rival with the same bytes disturbs nothing.
+        flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0)
+        for key, content in contents.items():
+            with self._reporting(f"write {key}"):
+                (self._root / key).parent.mkdir(parents=True, exist_ok=True)
+                with open(os.open(self._root / key, flags, 0o666), "wb") as file:
                     file.write(content)
-                    file.flush()
-                    os.fsync(file.fileno())
-                scratch.replace(path)
-            finally:
-                scratch.unlink(missing_ok=True)
+                    file.truncate()
+
+    def publish(self, key: str, content: bytes, *, replace: bool = True) -> None:
+        path, scratch = self._root / key, self._root / f"{_SCRATCH}{uuid.uuid4().hex}"
+        with self._reporting(f"write {key}"):
+            while True:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                try:
+                    with scratch.open("wb") as file:
+                        file.write(content)
+                        file.flush()
+                        os.fsync(file.fileno())
+                    if not replace:
+                        with suppress(OSError):  # it exists, or this file system has no links
+                            os.link(scratch, path)
+                    with suppress(FileNotFoundError):  # a rival tidied it away: write it again
+                        if replace or not path.exists():
+                            scratch.replace(path)
+                        return
+                finally:
+                    scratch.unlink(missing_ok=True)
 
     def entries(self) -> list[str]:
-        """The names at the top level."""
-        with self._reporting("list it"):
+        with self._reporting("be used as a store"):
             names = os.listdir(self._root) if self._root.exists() else []
         return sorted(name for name in names if not name.startswith(_SCRATCH))
 
     def remove(self, name: str) -> None:
-        with self._reporting(f"remove {name}"):
-            path = self._root / name
-            shutil.rmtree(path) if path.is_dir() else path.unlink(missing_ok=True)
+        with self._reporting(f"remove {name}"), suppress(FileNotFoundError):
+            shutil.rmtree(self._root / name)
+
+    def tidy(self) -> None:
+        for scratch in self._root.glob(f"{_SCRATCH}*"):
+            with suppress(OSError):
+                scratch.unlink()
+
+
+def locate(
+    store: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
+) -> Location:
+    if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+        raise InputError(f"store = {store!r}: must be a folder or a URL")
+    name = os.fspath(store).removeprefix("file://")
+    if "://" in name:
+        from esg.store.bucket import Bucket
+
+        return Bucket(name, storage_options or {})
+    if storage_options:
+        raise InputError(f"{name}: is a folder, and storage options are for URLs such as s3://")
+    return Folder(name)

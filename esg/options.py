@@ -1,0 +1,61 @@
+"""Command-line options that both commands share."""
+
+import json
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+_TLS_SETTINGS = {
+    "--tls-ca-file": ("ca-file", "Authority that signed a tls:// scheduler."),
+    "--tls-cert": ("client.cert", "This client's certificate."),
+    "--tls-key": ("client.key", "This client's key."),
+}
+
+
+def _configure_tls(_: click.Context, option: click.Parameter, path: str | None) -> None:
+    if path:
+        import dask
+        import distributed  # noqa: F401  (declares the settings)
+
+        dask.config.set({f"distributed.comm.tls.{_TLS_SETTINGS[option.opts[0]][0]}": path})
+
+
+def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
+    file = click.Path(exists=True, dir_okay=False)
+    for flag, (_, text) in reversed(_TLS_SETTINGS.items()):
+        option = click.option(
+            flag, type=file, expose_value=False, callback=_configure_tls, help=text
+        )
+        command = option(command)
+    workers = click.option(
+        "--workers", type=int, metavar="N", help="Cores for a local cluster.  [default: all]"
+    )
+    scheduler = click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")
+    return workers(scheduler(command))
+
+
+def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
+    options = {}
+    for pair in given:
+        key, equals, text = pair.partition("=")
+        try:
+            if not equals:
+                raise ValueError
+            options[key] = (
+                json.loads(text) if text in ("true", "false") or text[:1] == "{" else text
+            )
+        except ValueError:  # the text is not echoed, as it may be a secret
+            raise click.BadParameter("must be KEY=VALUE, where a value in { } is JSON") from None
+    return options
+
+
+storage_option = click.option(
+    "--storage-option",
+    "storage_options",
+    multiple=True,
+    metavar="KEY=VALUE",
+    callback=_pairs,
+    help="For a store at a URL, such as endpoint_url=... or profile=...; repeatable.",
+)
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
