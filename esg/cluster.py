@@ -4,6 +4,7 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
@@ -44,12 +45,21 @@ def local_client(workers: int | None) -> Iterator[Client]:
         yield client
 
 
+class _RemoteClient(Client):
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except BaseException:
+            self.close()  # left half started, it would hang the interpreter's exit
+            raise
+
+
 def remote_client(address: str) -> Client:
     # Dask would log each failure that is reported here or by `fold`, with its traceback.
     logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore", category=VersionMismatchWarning):
-            return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            return _RemoteClient(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as failure:
         reason = str(failure.__cause__ or failure)
         if str(address).startswith("tls://"):

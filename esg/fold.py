@@ -8,7 +8,7 @@ import concurrent.futures
 import time
 import uuid
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import dask
 from dask.utils import parse_timedelta
@@ -93,6 +93,7 @@ def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int
 def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partial:
     function, name = package(job), f"{label.lower()}-{uuid.uuid4().hex}"
     tree, watch = Tree(len(chunks), job.merge), _Watch(client)
+    loop = cast(Any, client.loop).asyncio_loop
     running: dict[concurrent.futures.Future[tuple[str, Any]], _Task] = {}
 
     def submit(start: int, width: int, attempt: int) -> None:
@@ -103,7 +104,7 @@ def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partia
             if client.status == "running":
                 raise
             raise _failure("lost", None) from None
-        fetch = asyncio.run_coroutine_threadsafe(_fetch(future), client.loop.asyncio_loop)
+        fetch = asyncio.run_coroutine_threadsafe(_fetch(future), loop)
         running[fetch] = _Task(start, width, attempt, future)
 
     submitted, seconds_per_chunk = 0, _TASK_SECONDS
@@ -119,7 +120,9 @@ def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partia
                     running, _LOOK_SECONDS, "FIRST_COMPLETED"
                 ).done:
                     task = running.pop(fetch)
-                    state, detail = ("lost", None) if fetch.cancelled() else fetch.result()
+                    if fetch.cancelled():
+                        raise _failure("lost", None)
+                    state, detail = fetch.result()
                     if state == "done":
                         tree.add(task.start, task.width, detail[0])
                         seconds_per_chunk = max(detail[1] / task.width, 1e-6)

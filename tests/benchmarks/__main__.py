@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ["kernels"]
+NAMES = ["kernels", "cluster", "scale"]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

@@ -1,0 +1,41 @@
+"""Time and peak memory of the whole command, from one to a hundred million scenarios."""
+
+import os
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from tests.benchmarks.measure import report
+from tests.support import started, write_run_file
+
+
+def measured(*words):
+    """Seconds and peak megabytes of a command; client, scheduler and workers share its process."""
+    began = time.perf_counter()
+    with started(*words, stdout=subprocess.DEVNULL, stderr=None) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return time.perf_counter() - began, usage.ru_maxrss / 1024
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(count, stored=False):
+            path = write_run_file(
+                Path(folder, "run.toml"), scenarios={"count": count, "sampling": None}
+            )
+            store = ["--scenarios", Path(folder, "set.zarr")] if stored else []
+            if stored:
+                measured("esg", "generate", path, store[1])
+                os.sync()
+            return measured("greeks", "run", path, *store)
+
+        start_up, rows = min(run(64)[0] for _ in range(3)), []
+        for millions, stored in (1, False), (10, False), (100, False), (1, True), (10, True):
+            seconds, megabytes = run(millions * 10**6, stored)
+            label = f"{millions} million, {'stored' if stored else 'in flight'}"
+            rows.append([label, seconds, (seconds - start_up) / millions, megabytes])
+    headings = ["Scenarios", "Seconds", "Seconds a million, less start-up", "Peak MB"]
+    report(f"greeks run on all cores; start-up is {start_up:.2f} s", headings, rows)

@@ -1,0 +1,67 @@
+"""Against a real S3 server on loopback."""
+
+import fsspec
+import pytest
+import xarray as xr
+from moto.server import ThreadedMotoServer
+
+import esg
+import greeks
+from tests.support import command, figures, outer_tables, tables, write_run_file
+
+SMALL = {"count": 250, "chunk_size": 100}
+KEYS = {"key": "dummy-access-id", "secret": "dummy-hush-hush"}
+
+
+@pytest.fixture(scope="module")
+def options():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+        server.start()
+        given = KEYS | {"endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
+        fsspec.filesystem("s3", **given).mkdir("desk")
+        yield given
+        server.stop()
+
+
+def test_a_store_is_written_valued_mended_extended_and_replaced(options, client, run):
+    url, s3 = "s3://desk/set.zarr", fsspec.filesystem("s3", use_listings_cache=False, **options)
+    where = {"storage_options": options, "scheduler": client}
+
+    def generate(overwrite=False, **changes):
+        given = outer_tables(scenarios=SMALL | changes)
+        return esg.generate(url, **given, overwrite=overwrite, **where)
+
+    def value():
+        return greeks.run(**tables(scenarios=None), store=url, **where)
+
+    assert generate().equals(xr.open_zarr(url, storage_options=options))
+    s3.rm("desk/set.zarr/rate/c/0/1")
+    with pytest.raises(esg.StoreError, match="rate/c/0/1 is missing"):
+        value()
+    generate(count=400)
+    assert figures(value()) == figures(run(scenarios=SMALL | {"count": 400}))
+    with pytest.raises(esg.StoreError, match="holds other scenarios"):
+        generate(seed=5)
+    assert generate(seed=5, overwrite=True).sizes["scenario"] == 250
+    assert not s3.exists("desk/set.zarr/rate/c/0/3")
+    s3.pipe("desk/papers/thesis.txt", b"mine")
+    with pytest.raises(esg.StoreError, match="not a scenario store"):
+        esg.generate("s3://desk/papers", **outer_tables(), overwrite=True, **where)
+
+
+def test_credentials_reach_no_metadata_result_or_log(options, tmp_path):
+    flags = [f"--storage-option={key}={value}" for key, value in options.items()]
+    run_file, url = write_run_file(tmp_path / "run.toml", scenarios=SMALL), "s3://desk/quiet"
+    runs = [
+        command("esg", "generate", run_file, url, *flags),
+        command("greeks", "run", run_file, "--scenarios", url, "--json", *flags),
+        command("esg", "generate", run_file, "s3://absent/set", *flags),
+        command("esg", "info", "s3://{key}:{secret}@desk/quiet".format(**KEYS), *flags),
+    ]
+    assert [done.returncode for done in runs] == [0, 0, 1, 1]
+    assert all(done.stderr.count("\n") == 1 for done in runs[2:])
+    s3 = fsspec.filesystem("s3", use_listings_cache=False, **options)
+    seen = "".join(done.stdout + done.stderr for done in runs) + repr(s3.cat(s3.find(url)))
+    assert not any(secret in seen for secret in KEYS.values())
