@@ -1,0 +1,108 @@
+# One valuation on a cluster of its own, which the operator deletes afterwards. It needs the
+# secrets va-greeks-tls and va-greeks-s3, and the config map va-greeks-run: see ../README.md.
+apiVersion: kubernetes.dask.org/v1
+kind: DaskJob
+metadata:
+  name: va-greeks-job
+spec:
+  cluster:
+    spec:
+      scheduler:
+        spec:
+          automountServiceAccountToken: false
+          securityContext: &user
+            runAsNonRoot: true
+            fsGroup: 10001
+            seccompProfile: {type: RuntimeDefault}
+          volumes:
+            - &tls
+              name: tls
+              secret: {secretName: va-greeks-tls, defaultMode: 288}  # 0440
+          containers:
+            - name: scheduler
+              image: &image va-greeks:local
+              args: [dask, scheduler, --protocol, tls, --host, 0.0.0.0, --port, "8786",
+                     --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+              env:
+                - &settings {name: DASK_CONFIG, value: /etc/va-greeks/dask.yaml}
+              ports:
+                - {name: tcp-comm, containerPort: 8786, protocol: TCP}
+              resources:
+                requests: {cpu: "1", memory: 1Gi}
+              securityContext: &unprivileged
+                allowPrivilegeEscalation: false
+                capabilities: {drop: [ALL]}
+              volumeMounts:
+                - &keys {name: tls, mountPath: /etc/va-greeks/tls, readOnly: true}
+        service:
+          type: ClusterIP
+          selector:
+            dask.org/cluster-name: va-greeks-job
+            dask.org/component: scheduler
+          ports:
+            - {name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP}
+      worker:
+        replicas: 2
+        spec:
+          automountServiceAccountToken: false
+          securityContext: *user
+          volumes: [*tls]
+          containers:
+            - name: worker
+              image: *image
+              args: [dask, worker, $(DASK_SCHEDULER_ADDRESS), --host, $(POD_IP), --nthreads, "4",
+                     --no-nanny, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+              env:
+                - *settings
+                # Without this, the operator supplies a tcp:// address.
+                - &address
+                  name: DASK_SCHEDULER_ADDRESS
+                  value: "tls://va-greeks-job-scheduler:8786"
+                - name: POD_IP
+                  valueFrom: {fieldRef: {fieldPath: status.podIP}}
+              envFrom: &storage
+                - secretRef: {name: va-greeks-s3, optional: true}
+              resources:
+                requests: {cpu: "4", memory: 4Gi}
+                limits: {memory: 4Gi}
+              securityContext: *unprivileged
+              volumeMounts: [*keys]
+  job:
+    spec:
+      restartPolicy: Never
+      automountServiceAccountToken: false
+      securityContext: *user
+      volumes:
+        - *tls
+        - name: run
+          configMap: {name: va-greeks-run}
+      initContainers:
+        - name: wait-for-scheduler
+          image: *image
+          args: [python, -c, "import distributed; distributed.Client(timeout='10m').close()"]
+          env: [*settings, *address]
+          securityContext: *unprivileged
+          volumeMounts: [*keys]
+        - name: generate  # does only what the store lacks
+          image: *image
+          args: [esg, generate, /etc/va-greeks/run/run.toml, $(STORE),
+                 --scheduler, $(DASK_SCHEDULER_ADDRESS)]
+          env: &client
+            - *settings
+            - *address
+            - name: STORE
+              valueFrom: {configMapKeyRef: {name: va-greeks-run, key: store}}
+          envFrom: *storage
+          securityContext: *unprivileged
+          volumeMounts: &inputs
+            - *keys
+            - {name: run, mountPath: /etc/va-greeks/run, readOnly: true}
+      containers:
+        - name: value
+          image: *image
+          args: [greeks, run, /etc/va-greeks/run/run.toml, --scenarios, $(STORE), --json,
+                 --scheduler, $(DASK_SCHEDULER_ADDRESS)]
+          env: *client
+          envFrom: *storage
+          securityContext: *unprivileged
+          volumeMounts: *inputs

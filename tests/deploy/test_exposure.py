@@ -1,0 +1,40 @@
+"""What the recipes lay open, as far as their text shows it."""
+
+import stat
+import subprocess
+
+from tests.deploy.recipes import dockerfile, load
+
+
+def test_the_image_compiles_and_runs_as_an_ordinary_user():
+    steps = dockerfile()
+    (user,) = [step for step in steps if step[0] == "USER"]
+    assert int(user[1].split(":")[0]) > 0  # Kubernetes can check only a number
+    assert steps.index(user) < steps.index(("RUN", "greeks compile"))
+
+
+def test_compose_publishes_nothing():
+    for service in load("compose.yaml")["services"].values():
+        assert not {"ports", "network_mode"} & set(service)
+
+
+def test_kubernetes_serves_only_the_tls_port_and_only_inside():
+    job = load("kubernetes/job.yaml")
+    for name, cluster in (
+        ("va-greeks", load("kubernetes/cluster.yaml")),
+        (job["metadata"]["name"], job["spec"]["cluster"]),
+    ):
+        service = cluster["spec"]["scheduler"]["service"]
+        assert service["type"] == "ClusterIP"
+        assert [port["port"] for port in service["ports"]] == [8786]
+        assert service["selector"]["dask.org/cluster-name"] == name
+
+
+def test_certificates_are_private_and_never_overwritten(checkout):
+    tls = checkout / "deploy" / "tls"
+    before = {file.name: file.read_bytes() for file in tls.iterdir()}
+    assert set(before) == {"ca.pem", "cert.pem", "key.pem"}
+    assert stat.S_IMODE(tls.stat().st_mode) == 0o700
+    again = subprocess.run([tls.parent / "make-certificates.sh", tls], capture_output=True)
+    assert again.returncode != 0
+    assert {file.name: file.read_bytes() for file in tls.iterdir()} == before
