@@ -5,7 +5,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import fsspec
+import numpy as np
 
+from esg.blocks import Array
 from esg.errors import InputError, StoreError
 from esg.store.location import Location
 
@@ -44,14 +46,17 @@ class Bucket(Location):
                 reason = "S3 needs the extra va-greeks[s3], on the client and every worker"
             raise StoreError(f"{self.name}: cannot {action}: {reason}") from None
 
-    def read_all(self, keys: list[str]) -> Iterator[bytes | None]:
+    def read_all(self, keys: list[str]) -> Iterator[Array | None]:
         paths, whole = [f"{self._root}/{key}" for key in keys], [None] * len(keys)
         with self._system(f"read {keys[0]}") as system:
             contents = system.cat_ranges(paths, whole, whole, on_error="return")
             for content in contents:
                 if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
                     raise content
-        return (None if isinstance(content, Exception) else content for content in contents)
+        return (
+            None if isinstance(each, Exception) else np.frombuffer(each, np.uint8)
+            for each in contents
+        )
 
     def write_all(self, contents: dict[str, bytes]) -> None:
         with self._system(f"write {next(iter(contents))}") as system:

@@ -27,7 +27,7 @@ def encode(values: Array) -> bytes:
     return content + google_crc32c.value(content).to_bytes(4, "little")
 
 
-def _fault(content: bytes | None, size: int) -> str | None:
+def _fault(content: Array | None, size: int) -> str | None:
     if content is None:
         return "is missing"
     if len(content) != size + 4:
@@ -42,9 +42,9 @@ def key(array: str, chunk: int) -> str:
     return f"{array}/c/{chunk}" if array == "scenario" else f"{array}/c/0/{chunk}"
 
 
-def _seal(header: Header, array: str, chunk: int, content: bytes) -> bytes:
+def _seal(header: Header, array: str, chunk: int, content: bytes | Array) -> bytes:
     place = f"{header.identity}/{header.chunk_size}/{array}/{chunk}/".encode()
-    return hashlib.sha256(place + content[-4:]).digest()[:8]
+    return hashlib.sha256(place + bytes(content[-4:])).digest()[:8]
 
 
 def write(location: Location, header: Header, chunk: int) -> None:
@@ -70,11 +70,11 @@ def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list
     for row, (array, content) in enumerate(zip(SEALED, contents, strict=True)):
         size = header.chunk_size * (8 if array == "scenario" else 4 * header.recipe.dates)
         fault = _fault(content, size)
-        if content and seals and not fault:
-            if seals[8 * row : 8 * row + 8] != _seal(header, array, chunk, content):
+        if content is not None and seals is not None and not fault:
+            if bytes(seals[8 * row : 8 * row + 8]) != _seal(header, array, chunk, content):
                 fault = f"does not match {key(SEAL, chunk)}: one is from another place or store"
             elif array != "scenario":
-                values = np.frombuffer(content, "<f4", size // 4)
+                values = content[:size].view("<f4")
                 outer[array][:] = values.reshape(header.recipe.dates, -1)
         if fault:
             problems.append(f"chunk {key(array, chunk)} {fault}")

@@ -9,6 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from esg.blocks import Array, empty
 from esg.errors import InputError, StoreError
 
 _SCRATCH = ".partial-"
@@ -20,8 +23,8 @@ class Location(ABC):
     name: str
 
     @abstractmethod
-    def read_all(self, keys: list[str]) -> Iterator[bytes | None]:
-        """Each key's content, or None if it is absent."""
+    def read_all(self, keys: list[str]) -> Iterator[Array | None]:
+        """Each key's bytes, or None if it is absent."""
 
     @abstractmethod
     def write_all(self, contents: dict[str, bytes]) -> None:
@@ -43,7 +46,14 @@ class Location(ABC):
         """Remove what a killed writer left behind."""
 
     def read(self, key: str) -> bytes | None:
-        return next(self.read_all([key]))
+        content = next(self.read_all([key]))
+        return None if content is None else content.tobytes()
+
+
+def _read_file(path: Path) -> Array:
+    with path.open("rb") as file:
+        content = empty((os.fstat(file.fileno()).st_size,), np.uint8)
+        return content[: file.readinto(content.data)]
 
 
 class Folder(Location):
@@ -58,11 +68,11 @@ class Folder(Location):
         except OSError as failure:
             raise StoreError(f"{self.name}: cannot {action}: {failure.strerror}") from None
 
-    def read_all(self, keys: list[str]) -> Iterator[bytes | None]:
+    def read_all(self, keys: list[str]) -> Iterator[Array | None]:
         for key in keys:
             content = None
             with self._reporting(f"read {key}"), suppress(FileNotFoundError, NotADirectoryError):
-                content = (self._root / key).read_bytes()
+                content = _read_file(self._root / key)
             yield content
 
     def write_all(self, contents: dict[str, bytes]) -> None:
