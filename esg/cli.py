@@ -1,13 +1,19 @@
 """The `esg` command. Heavy imports wait until a subcommand runs."""
 
-from typing import Any
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.console import Commands, print_json, print_table
+from esg.console import Commands, print_json, print_table, rounded
 from esg.errors import StoreError
 from esg.options import cluster_options, json_option, storage_option
 from esg.version import __version__
+
+if TYPE_CHECKING:
+    from esg.paths import IndexPaths
 
 
 @click.group(cls=Commands)
@@ -72,7 +78,6 @@ def check(store: str, storage_options: dict[str, Any], **cluster: Any) -> None:
 @storage_option
 def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
     """Say what STORE holds."""
-    from esg.outer import VARIABLES
     from esg.settings import show
     from esg.store.header import FORMAT_VERSION, Header
     from esg.store.location import locate
@@ -84,7 +89,7 @@ def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
         "identity": header.identity,
         "complete": header.complete,
         "chunks": len(header.chunks),
-        "bytes_per_scenario": 4 * len(VARIABLES) * header.recipe.dates + 8,
+        "bytes_per_scenario": 4 * len(header.recipe.variables) * header.recipe.dates + 8,
         "steps_per_date": header.recipe.steps_per_date,
     }
     market, scenarios = header.market.record(), header.scenarios.record()
@@ -95,3 +100,85 @@ def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
             (key, show(value).strip('"')) for key, value in (scenarios | market | facts).items()
         ]
         print_table(location.name, ["Setting", "Value"], rows, labels=2)
+
+
+def _path_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        storage_option,
+        click.option(
+            "--seed", type=click.IntRange(0, 2**64 - 1), default=2, help="Of the index paths."
+        ),
+        click.option("--count", type=int, help="Use only the first scenarios."),
+        click.option("--scenarios", "store", metavar="STORE", help="With a run file: its store."),
+        click.argument("origin", metavar="RUN.toml|STORE"),
+    ):
+        command = option(command)
+    return command
+
+
+def _index_paths(
+    origin: str, store: str | None, count: int | None, seed: int, storage_options: dict[str, Any]
+) -> "IndexPaths":
+    """A run file's market, or else the one that a store was begun with."""
+    from esg.files.runfile import read_run_file
+    from esg.paths import IndexPaths
+    from esg.source import Source
+    from esg.store.location import locate
+
+    sizes = {} if count is None else {"count": count}
+    if not (store or Path(origin).is_file() or origin.endswith(".toml")):
+        stored = Source.stored(locate(origin, storage_options))
+        return IndexPaths.of(stored.under(stored.header.market.record(), sizes), seed)
+    tables = read_run_file(origin)
+    location = locate(store, storage_options) if store else None
+    scenarios = tables.get("scenarios", {}) | sizes
+    return IndexPaths.of(Source.of(tables.get("market"), scenarios, location), seed)
+
+
+@main.command()
+@_path_options
+@click.option("--strict", is_flag=True, help="Allow no step bias at all.")
+@json_option
+@cluster_options
+def validate(
+    strict: bool, as_json: bool, workers: int | None, scheduler: str | None, **which: Any
+) -> None:
+    """Test scenarios against the market's formulas. The exit status is 1 if any test fails."""
+    from esg.cluster import connect
+    from esg.validate import validate
+
+    paths = _index_paths(**which)
+    with connect(scheduler, workers) as client:
+        report = validate(paths, strict, client)
+    if as_json:
+        print_json(report)
+    else:
+        rows = [
+            [
+                row["test"],
+                f"{row['time']:.4g}",
+                f"{row['expected']:.6g}",
+                *rounded(row["observed"], row["stderr"]),
+                f"{row['limit']:.2g}",
+                "ok" if row["passed"] else "FAILED",
+            ]
+            for row in report["tests"]
+        ]
+        headings = ["Test", "Years", "Expected", "Observed", "Std error", "Gap allowed", ""]
+        print_table(f"Scenario set {report['scenario_set']['identity']}", headings, rows)
+        failed = sum(not row["passed"] for row in report["tests"])
+        click.echo(f"{failed} of {len(rows)} tests failed." if failed else "Every test passed.")
+    sys.exit(0 if report["passed"] else 1)
+
+
+@main.command()
+@_path_options
+@click.argument("target", metavar="OUT.csv|OUT.parquet", type=Path)
+@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+def export(target: Path, overwrite: bool, **which: Any) -> None:
+    """Write index, discount, rate and variance paths for other systems."""
+    from esg.export import export
+
+    paths = _index_paths(**which)
+    export(paths, target, overwrite)
+    click.echo(f"{target}: {paths.source.header.count:,} scenarios")

@@ -10,8 +10,7 @@ import xarray as xr
 
 from esg.blocks import Array
 from esg.errors import InputError
-from esg.outer import VARIABLES
-from esg.recipe import digest
+from esg.recipe import VARIABLES, digest
 from esg.source import Source
 from esg.store.schema import COORDINATES, DIMENSIONS
 
@@ -37,7 +36,7 @@ def to_dataset(source: Source) -> xr.Dataset:
     values = dask.array.map_blocks(
         loader,
         name=f"scenarios-{loader.__dask_tokenize__()}",
-        chunks=((len(VARIABLES),), (header.recipe.dates,), sizes),
+        chunks=((len(header.recipe.variables),), (header.recipe.dates,), sizes),
         meta=np.empty((0, 0, 0), np.float32),
     )
 
@@ -46,8 +45,8 @@ def to_dataset(source: Source) -> xr.Dataset:
 
     dataset = xr.Dataset(
         {
-            name: (DIMENSIONS, variable(row), {"long_name": meaning})
-            for row, (name, meaning) in enumerate(VARIABLES.items())
+            name: (DIMENSIONS, variable(row), {"long_name": VARIABLES[name]})
+            for row, name in enumerate(header.recipe.variables)
         },
         coords={"time": header.recipe.times, "scenario": pd.RangeIndex(header.count)},
         attrs=header.attributes(),

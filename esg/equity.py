@@ -1,13 +1,15 @@
 """Inner index paths on a tile of scenarios. Arrays run [block, (inner path,) period, lane]."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import pdtr
 
 from esg.blocks import LANES, Array, empty
+from esg.formulas import curve_shift
 from esg.kernels import equity
-from esg.market import Market
+from esg.market import Jumps, Market
 from esg.outer import Outer
 from esg.recipe import Grid
 
@@ -17,34 +19,70 @@ class Periods:
     """What every scenario shares over the periods between the dates that matter."""
 
     ends: Array  # of each period, as a count of stored dates
+    times: Array
     loadings: tuple[float, float]
     uncertain: tuple[float, float]
     certain: Array  # [period, (variance, rate, drift)]
+    jumps: Jumps | None
 
     @classmethod
     def of(cls, market: Market, grid: Grid, ends: Array) -> Self:
-        times = np.concatenate([[0], ends / grid.dates_per_year])
+        times = np.append(0, ends / grid.dates_per_year)
         certain = np.zeros((len(ends), 3))
         for column, factor in enumerate((market.variance, market.rate)):
             if factor.sigma == 0:  # exact, where a stored value is single precision
                 certain[:, column] = np.diff([factor.mean_integral(time) for time in times])
         certain[:, 0] = np.maximum(certain[:, 0], 0)
+        certain[:, 1] += np.diff(curve_shift(market, times))
+        jumps = market.jumps if market.jumps and market.jumps.intensity else None
+        compensator = jumps.intensity * jumps.mean if jumps else 0
+        certain[:, 2] = -(market.dividend_yield + compensator) * np.diff(times)
         uncertain = float(market.variance.sigma > 0), float(market.rate.sigma > 0)
-        return cls(ends, market.loadings, uncertain, certain)
+        return cls(ends, times[1:], market.loadings, uncertain, certain, jumps)
+
+    def forward_shift(self, zero_shift: Array | float) -> Array:
+        """The change in each period's integral of r, when zero rates at the ends shift."""
+        return np.diff(zero_shift * self.times, prepend=0)
+
+    def shifted(self, forward_shift: Array) -> Self:
+        certain = self.certain.copy()
+        certain[:, 1] += forward_shift
+        return replace(self, certain=certain)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of some inner paths."""
+
+    shocks: Array
+    jump_counts: Array  # empty in a market without jumps
+
+    @classmethod
+    def of(cls, seed: int, tile: range, paths: range, periods: Periods) -> Self:
+        shocks = draw_shocks(seed, tile, paths, len(periods.ends))
+        counts = empty(shocks.shape if periods.jumps else (0, 0, 0, 0), np.float32)
+        if periods.jumps:
+            expected = periods.jumps.intensity * np.diff(periods.times, prepend=0)
+            chances = pdtr(np.arange(most_jumps(expected.max())), expected[:, None])
+            bounds = np.minimum(np.rint(chances * 2.0**32), 2**32).astype(np.uint64)
+            equity.draw_jump_counts(np.uint64(seed), tile.start, paths.start, bounds, counts)
+        return cls(shocks, counts)
 
 
 @dataclass(frozen=True)
 class Law:
-    """Given the outer scenario, each period's log return is normal and independent."""
+    """Given the outer scenario and the jump count, each period's log return is normal."""
 
     drift: Array
     volatility: Array
     discount: Array
+    jump: tuple[float, float]  # mean and variance of a jump's logarithm
 
     @classmethod
     def of(cls, outer: Outer, tile: range, periods: Periods) -> Self:
-        shape = len(tile) // LANES, len(periods.ends), LANES
-        law = cls(empty(shape), empty(shape), empty(shape))
+        shape, jumps = (len(tile) // LANES, len(periods.ends), LANES), periods.jumps
+        jump = (jumps.log_mean, jumps.sigma**2) if jumps else (0.0, 0.0)
+        law = cls(empty(shape), empty(shape), empty(shape), jump)
         equity.condition(
             outer.values,
             tile.start - outer.padded.start,
@@ -58,10 +96,21 @@ class Law:
         )
         return law
 
-    def growth(self, shocks: Array) -> Array:
-        growth = empty(shocks.shape)
-        equity.grow(self.drift, self.volatility, shocks, growth)
+    def growth(self, draws: Draws) -> Array:
+        growth = empty(draws.shocks.shape)
+        equity.grow(self.drift, self.volatility, self.jump, draws.shocks, draws.jump_counts, growth)
         return growth
+
+    def first_volatility(self, draws: Draws) -> Array:
+        volatility = self.volatility[:, :1]
+        if not draws.jump_counts.size:
+            return volatility
+        return np.sqrt(volatility**2 + np.float64(self.jump[1]) * draws.jump_counts[:, :, 0])
+
+
+def most_jumps(expected: float) -> int:
+    """A count that a Poisson variable passes with a chance below 1e-16."""
+    return int(expected + 9 * expected**0.5 + 14)
 
 
 def draw_shocks(seed: int, tile: range, paths: range, periods: int) -> Array:

@@ -20,6 +20,8 @@ from esg.task import Job, Partial, build, package
 from esg.tree import Tree
 
 _TASK_SECONDS = 0.5  # long beside the scheduler's cost, short beside a user's patience
+_SECONDS_PER_THREAD = 0.02  # on a large cluster tasks lengthen, so that their rate stays level
+_LONGEST_SECONDS = 30.0
 _LOOK_SECONDS = 1.0
 _ATTEMPTS = 3  # Dask itself lets each attempt outlive three workers
 
@@ -83,7 +85,8 @@ def _failure(state: str, detail: Any) -> Exception:
 
 def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int:
     """The widest tree node at `start` that is short enough, and leaves work for every thread."""
-    most = min(_TASK_SECONDS / seconds_per_chunk, left / (2 * threads))
+    seconds = min(max(_TASK_SECONDS, _SECONDS_PER_THREAD * threads), _LONGEST_SECONDS)
+    most = min(seconds / seconds_per_chunk, left / (2 * threads))
     width = 1
     while 2 * width <= most and start % (2 * width) == 0:
         width *= 2

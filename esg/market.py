@@ -1,10 +1,11 @@
-"""The Heston-CIR market: its settings and its closed forms."""
+"""The Heston-CIR market: the `[market]` table."""
 
 import math
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from esg.curve import Curve
 from esg.settings import Positive, Settings
 
 Coefficient = Annotated[float, Field(gt=-1, lt=1)]
@@ -67,11 +68,24 @@ class Correlation(Settings):
         return self
 
 
+class Jumps(Settings):
+    intensity: float = Field(ge=0, le=100)
+    mean: float = Field(gt=-1, le=10)
+    sigma: float = Field(ge=0, le=5)
+
+    @property
+    def log_mean(self) -> float:
+        return math.log1p(self.mean) - self.sigma**2 / 2
+
+
 class Market(Settings):
     spot: Positive
     variance: Variance
     rate: Rate
     correlation: Correlation = Field(default_factory=Correlation)
+    dividend_yield: float = Field(default=0.0, ge=-1, le=1)
+    jumps: Jumps | None = None
+    curve: Curve | None = None
 
     @property
     def loadings(self) -> tuple[float, float]:

@@ -1,23 +1,16 @@
 """Outer scenarios in memory, and their generation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from esg.blocks import LANES, Array, covering, empty
-from esg.kernels import euler
-from esg.kernels.increments import draw_increments
+from esg.kernels import euler, qe
+from esg.kernels.increments import draw_increments, halve
 from esg.recipe import Recipe
 
-VARIABLES = {
-    "variance": "variance V at the date",
-    "rate": "short rate r at the date",
-    "integrated_variance": "integral of V dt over the period that ends at the date",
-    "integrated_rate": "integral of r dt over the period that ends at the date",
-    "first_shock": "integral of sqrt(V) dW1 over the period; W1 drives the variance",
-    "second_shock": "integral of sqrt(V) dW2 over the period; W2 is the rest of the rate's driver",
-}
 _TILE_BYTES = 2**21  # of fine-step normals: few enough to stay in cache
 
 
@@ -32,7 +25,7 @@ class Outer:
     @classmethod
     def blank(cls, recipe: Recipe, scenarios: range) -> Self:
         padded = covering(scenarios.start, scenarios.stop)
-        values = empty((len(VARIABLES), recipe.dates, len(padded)), np.float32)
+        values = empty((len(recipe.variables), recipe.dates, len(padded)), np.float32)
         return cls(recipe, scenarios, values)
 
     @property
@@ -46,28 +39,36 @@ class Outer:
         return slice(skip, skip + len(self.scenarios))
 
     def __getitem__(self, variable: str) -> Array:
-        return self.values[list(VARIABLES).index(variable), :, self.columns]
+        return self.values[self.recipe.variables.index(variable), :, self.columns]
 
 
-def generate(recipe: Recipe, scenarios: range) -> Outer:
-    outer = Outer.blank(recipe, scenarios)
-    steps = recipe.dates * recipe.steps_per_date
-    blocks = len(outer.padded) // LANES
+def _stepper(recipe: Recipe, dt: float) -> Callable[[Array, int, Array], None]:
+    """The scheme as a function of increments, a column and the array to fill."""
+    scheme: Any = {"euler": euler, "qe": qe}[recipe.scheme]
+    factors = [scheme.constants(factor, dt) for factor in (recipe.variance, recipe.rate)]
+    last = dt if scheme is euler else recipe.equity_variance or 0.0
+    return lambda increments, column, out: scheme.step(
+        increments, *factors, recipe.variance_rate, last, column, out
+    )
+
+
+def generate(recipe: Recipe, scenarios: range, *, halved: bool = False) -> Outer:
+    """`halved` takes the same Brownian paths in steps half as long."""
+    outer, seed = Outer.blank(recipe, scenarios), np.uint64(recipe.seed)
+    step = _stepper(recipe, recipe.dt / 2 if halved else recipe.dt)
+    steps, blocks = recipe.dates * recipe.steps_per_date, len(outer.padded) // LANES
     tile = min(blocks, max(1, _TILE_BYTES // (steps * 2 * LANES * 4)))
     buffer = empty((tile, steps, 2, LANES), np.float32)
-    factors = [euler.constants(factor, recipe.dt) for factor in (recipe.variance, recipe.rate)]
     for block in range(0, blocks, tile):
         increments, column = buffer[: blocks - block], block * LANES
-        draw_increments(np.uint64(recipe.seed), outer.padded[column], increments)
-        euler.step(
-            increments,
-            factors[0],
-            factors[1],
-            recipe.variance_rate,
-            recipe.dt,
-            column,
-            outer.values,
-        )
+        draw_increments(seed, outer.padded[column], increments)
+        if halved:
+            coarse, increments = (
+                increments,
+                empty((len(increments), 2 * steps, 2, LANES), np.float32),
+            )
+            halve(seed, outer.padded[column], coarse, increments)
+        step(increments, column, outer.values)
     for row, factor in enumerate((recipe.variance, recipe.rate)):
         if factor.sigma == 0:
             outer.values[row] = [[factor.mean(time)] for time in recipe.times]

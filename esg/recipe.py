@@ -13,6 +13,15 @@ from esg.errors import InputError
 from esg.market import Coefficient, Market, Rate, Variance
 from esg.settings import Seed, Settings, Whole
 
+VARIABLES = {
+    "variance": "variance V at the date",
+    "rate": "short rate r at the date",
+    "integrated_variance": "integral of V dt over the period that ends at the date",
+    "integrated_rate": "integral of r dt over the period that ends at the date",
+    "first_shock": "integral of sqrt(V) dW1 over the period; W1 drives the variance",
+    "second_shock": "integral of sqrt(V) dW2 over the period; W2 is the rest of the rate's driver",
+    "martingale_correction": "taken from the period's log return, under the QE scheme only",
+}
 _MAX_STEPS = 1_000_000
 _MAX_CHUNK_VALUES = 2**26  # dates times scenarios: 256 MB for each variable
 
@@ -28,7 +37,7 @@ class Grid(Settings):
     steps_per_year: Whole = Field(default=20, ge=1)
     dates_per_year: Whole = Field(default=1, ge=1)
     seed: Seed = 1
-    scheme: Literal["euler"] = "euler"
+    scheme: Literal["euler", "qe"] = "euler"
     sampling: Literal["random"] = "random"
 
     @model_validator(mode="after")
@@ -71,9 +80,9 @@ class Grid(Settings):
         between = (np.abs(scaled - numbers) > 1e-4) | (np.diff(numbers, prepend=0) < 1)
         if between.any():
             raise InputError(
-                f"{setting}: needs a date at {times[between.argmax()]:.6g} years, but with "
-                f"scenarios.dates_per_year = {self.dates_per_year} dates fall only on multiples "
-                f"of {1 / self.dates_per_year:.6g}"
+                f"{setting}: needs dates in order, one at {times[between.argmax()]:.6g} years, "
+                f"but with scenarios.dates_per_year = {self.dates_per_year} dates fall only "
+                f"on multiples of {1 / self.dates_per_year:.6g}"
             )
         return numbers
 
@@ -102,15 +111,32 @@ class Recipe(Grid):
     variance: Variance
     rate: Rate
     variance_rate: Coefficient
+    equity_variance: Coefficient | None = None  # QE's martingale correction alone depends on it
 
     @classmethod
     def of(cls, market: Market, grid: Grid) -> Self:
+        variance, coupling = market.variance, None
+        if grid.scheme == "qe" and variance.sigma > 0:
+            coupling = market.correlation.equity_variance
+            # The correction is an exponential moment of the next variance, which must be finite.
+            decayed = variance.decayed_time(grid.dt)
+            if coupling * variance.sigma * decayed * 2 / (2 - variance.kappa * decayed) > 1:
+                raise InputError(
+                    f"scenarios.steps_per_year = {grid.steps_per_year}: too few for QE with "
+                    f"equity_variance = {coupling}; use at least "
+                    f"{math.ceil(coupling * variance.sigma)}"
+                )
         return cls(
             **{name: getattr(grid, name) for name in Grid.model_fields},
-            variance=market.variance,
+            variance=variance,
             rate=market.rate,
             variance_rate=market.correlation.variance_rate,
+            equity_variance=coupling,
         )
+
+    @property
+    def variables(self) -> list[str]:
+        return list(VARIABLES)[: 7 if self.scheme == "qe" else 6]
 
     @property
     def identity(self) -> str:

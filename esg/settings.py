@@ -1,10 +1,12 @@
 """Validated settings, and the one place that words what is wrong with them."""
 
+import datetime
 import difflib
 import json
 import os
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from contextlib import suppress
+from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
 from pydantic import (
     BaseModel,
@@ -17,6 +19,7 @@ from pydantic import (
 from pydantic_core import PydanticCustomError
 
 from esg.errors import InputError
+from esg.files.numbers import readings
 
 
 def _whole(value: Any) -> Any:
@@ -28,6 +31,13 @@ def _seed(value: Any) -> Any:
     return int(value) if isinstance(value, str) and value.isdecimal() else _whole(value)
 
 
+def _date(value: Any) -> Any:
+    with suppress(ValueError, TypeError):
+        value = datetime.datetime.fromisoformat(value)
+    return value.date() if isinstance(value, datetime.datetime) else value
+
+
+Date = Annotated[datetime.date, BeforeValidator(_date)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_seed)]
 Positive = Annotated[float, Field(gt=0)]
@@ -43,6 +53,7 @@ _ALLOWED = {
     "int_type": "must be a whole number",
     "bool_type": "must be true or false",
     "string_type": "must be text in quotes",
+    "date_type": "must be a date, written year first as 2024-12-31",
     "list_type": "must be a list in square brackets",
     "model_type": "must be a table of keys",
     "dict_type": "must be a table of keys",
@@ -106,6 +117,23 @@ def _describe(table: str, error: Any) -> str:
     return f"{key} = {show(error['input'])}: {allowed}"
 
 
+def _mentions(annotation: Any, kind: Any) -> bool:
+    found = kind in (annotation, get_origin(annotation))
+    return found or any(_mentions(part, kind) for part in get_args(annotation))
+
+
+def _as_meant(value: Any, annotation: Any) -> Any:
+    """Accept a choice in any letter case, and a number as a percentage such as "4%"."""
+    if isinstance(value, list):
+        return [_as_meant(item, annotation) for item in value]
+    if isinstance(value, str) and _mentions(annotation, Literal):
+        return value.strip().lower()
+    if isinstance(value, str) and value.endswith("%") and _mentions(annotation, float):
+        found = readings(value)
+        return value if "," in value and len(found) > 1 else next(iter(found.values()), value)
+    return value
+
+
 class Settings(BaseModel):
     """One table of a run file."""
 
@@ -119,7 +147,11 @@ class Settings(BaseModel):
                 hint = suggest(key, cls.model_fields)
                 context = {"key": key, "value": show(given[key]), "hint": hint}
                 raise PydanticCustomError("unknown_key", "unknown key", context)
-        return given
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            key: _as_meant(item, cls.model_fields[key].annotation) for key, item in given.items()
+        }
 
     @classmethod
     def parse(cls, given: object, table: str) -> Self:

@@ -27,6 +27,7 @@ def _overlay(base: dict[str, Any], given: object) -> Any:
 class Source:
     header: Header
     location: Location | None = None
+    regenerates: bool = False  # whether the stored martingale correction is for another market
 
     @classmethod
     def in_flight(cls, market: object, scenarios: object) -> Self:
@@ -43,6 +44,12 @@ class Source:
         if problems := schema.problems(location, header):
             raise StoreError(f"{location.name}: {problems[0]}; {chunks.REMEDY}")
         return cls(header, location)
+
+    @classmethod
+    def of(cls, market: object, scenarios: object, location: Location | None) -> Self:
+        if location is None:
+            return cls.in_flight(market, scenarios)
+        return cls.stored(location).under({} if market is None else market, scenarios)
 
     def under(self, market: object, scenarios: object) -> Self:
         """These scenarios for a run whose tables must agree with them, as far as they speak."""
@@ -61,14 +68,15 @@ class Source:
         if differences:
             name = self.location.name if self.location else "the dataset"
             raise InputError(f"{name} holds other scenarios: {'; '.join(differences)}")
-        return type(self)(replace(asked, identity=have.identity), self.location)
+        regenerates = asked.recipe != have.recipe
+        return type(self)(replace(asked, identity=have.identity), self.location, regenerates)
 
     def load(self, chunk: int) -> Outer:
         span = self.header.span(chunk)
         wanted = range(span.start, min(span.stop, self.header.count))
-        if self.location is None:
+        outer = chunks.read(self.location, self.header, chunk) if self.location else None
+        if outer is None or self.regenerates:
             return generate(self.header.recipe, wanted)
-        outer = chunks.read(self.location, self.header, chunk)
         if wanted == span:
             return outer
         width = len(covering(wanted.start, wanted.stop))

@@ -14,8 +14,8 @@ from esg.fold import fold
 from esg.source import Source
 from esg.store.location import Location, locate
 from greeks.case import Case
-from greeks.estimators import choose
 from greeks.job import ChunkJob
+from greeks.plan import Plan
 from greeks.result import to_dataset
 
 Table = Mapping[str, Any]
@@ -31,9 +31,7 @@ def _source(market: object, scenarios: object, location: Location | None) -> Sou
             raise InputError("give either a dataset of scenarios or a store; not both")
         source = to_source(scenarios)
         return source if market is None else source.under(market, None)
-    if location:
-        return Source.stored(location).under({} if market is None else market, scenarios)
-    return Source.in_flight(market, scenarios)
+    return Source.of(market, scenarios, location)
 
 
 def run(
@@ -69,7 +67,7 @@ def run(
     location = None if store is None else locate(store, storage_options)
     source = _source(tables.get("market"), tables.get("scenarios"), location)
     case = Case.of(source, tables.get("contract"), tables.get("estimate"))
-    estimators, notes = choose(case)
+    plan = Plan.of(case)
     with connect(scheduler, workers) as client:
-        moments = fold(ChunkJob(case, estimators), source.header.chunks, client, "Valuing")
-    return to_dataset(case, estimators, moments, notes)
+        moments = fold(ChunkJob(case, plan), source.header.chunks, client, "Valuing")
+    return to_dataset(case, plan, moments)

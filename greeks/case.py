@@ -1,15 +1,20 @@
 """A run's validated inputs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
+import numpy as np
+
+from esg.blocks import Array
 from esg.equity import Periods
 from esg.errors import InputError
 from esg.market import Market
+from esg.recipe import Recipe
 from esg.source import Source
 from greeks.contracts import parse_contract
 from greeks.contracts.base import Contract
 from greeks.settings import Estimate
+from greeks.shift import Shift, key_weights
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,8 @@ class Case:
     contract: Contract
     estimate: Estimate
     periods: Periods
+    rate_directions: Array  # [parallel and then each key rate, period]: a unit shift's forwards
+    _shifted: dict[Shift, tuple[Recipe, Periods]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, source: Source, contract: object, estimate: object) -> Self:
@@ -28,7 +35,23 @@ class Case:
                 f"scenarios.count = {header.count}: must be at least 2 for a standard error"
             )
         ends = header.recipe.date_numbers(terms.dates, terms.date_setting)
-        return cls(source, terms, settings, Periods.of(header.market, header.recipe, ends))
+        periods = Periods.of(header.market, header.recipe, ends)
+        shapes = [1.0, *key_weights(settings.key_rates, periods.times)]
+        return cls(
+            source, terms, settings, periods, np.array([*map(periods.forward_shift, shapes)])
+        )
+
+    def shifted(self, shift: Shift) -> tuple[Recipe, Periods]:
+        if shift not in self._shifted:
+            recipe, periods = self.source.header.recipe, self.periods
+            if shift.volatility or shift.long_volatility:
+                market = shift.apply(self.market)
+                recipe = recipe.model_copy(update={"variance": market.variance})
+                periods = Periods.of(market, recipe, periods.ends)
+            parallel, *keys = self.rate_directions
+            moved = shift.rate * parallel + shift.key_rate * keys[int(shift.key)]
+            self._shifted[shift] = recipe, periods.shifted(moved)
+        return self._shifted[shift]
 
     @property
     def market(self) -> Market:

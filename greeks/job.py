@@ -8,7 +8,7 @@ from esg.blocks import LANES, Array
 from esg.moments import Moments
 from esg.outer import Outer
 from greeks.case import Case
-from greeks.estimators.base import Estimator
+from greeks.plan import Plan
 from greeks.sample import Sample, Tile
 
 _TILE_VALUES = 2**18  # paths times periods: in cache, yet long beside Python's overhead
@@ -17,25 +17,24 @@ _TILE_VALUES = 2**18  # paths times periods: in cache, yet long beside Python's 
 @dataclass(frozen=True)
 class ChunkJob:
     case: Case
-    estimators: list[Estimator]
+    plan: Plan
     merge = staticmethod(Moments.merge)
 
     def contributions(self, outer: Outer) -> Array:
-        """Each scenario's average over its inner paths, as [estimator, scenario]."""
+        """Each scenario's average over its inner paths, as [quantity, scenario]."""
         case, padded = self.case, outer.padded
         paths = range(case.estimate.inner_paths)
         room = max(1, _TILE_VALUES // (LANES * len(case.periods.ends)))
         width = LANES * max(1, room // len(paths))
-        # Deepest first, so that the others find their valuation already made.
-        order = sorted(enumerate(self.estimators), key=lambda pair: -pair[1].depth)
+        order = self.plan.order
         out = np.zeros((len(order), len(padded)))
         for column in range(0, len(padded), width):
             columns = slice(column, column + width)
             for first in paths[::room]:
                 tile = Tile(case, outer, padded[columns], paths[first : first + room])
                 share = len(tile.paths) / len(paths)
-                for row, estimator in order:
-                    out[row, columns] += estimator.contribution(Sample(tile)).ravel() * share
+                for row, quantity in order:
+                    out[row, columns] += quantity.contribution(Sample(tile)).ravel() * share
         return out[:, outer.columns]
 
     def __call__(self, chunk: int) -> Moments:

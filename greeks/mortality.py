@@ -30,7 +30,7 @@ class Mortality(FileOptions):
         table = read_table(
             Path(self.table or ""),
             self,
-            lambda row: {"age", "qx"} <= set(map(fold, row)),
+            lambda row, _: {"age", "qx"} <= set(map(fold, row)),
             "age, qx",
         )
         ages, rates = (table.numbers(table.require(name, "column")) for name in ("age", "qx"))

@@ -11,35 +11,47 @@ from esg.errors import InputError
 from esg.moments import Moments
 from esg.version import __version__
 from greeks.case import Case
-from greeks.estimators.base import Estimator
+from greeks.plan import Plan
 
 
-def to_dataset(
-    case: Case, estimators: list[Estimator], moments: Moments, notes: list[str]
-) -> xr.Dataset:
-    rows = [(each.measure, each.method) for each in estimators]
-    mean, stderr = moments.mean + 0.0, moments.stderr
-    if not (finite := np.isfinite(mean + stderr)).all():
-        measure, method = rows[finite.argmin()]
+def _require_finite(plan: Plan, moments: Moments) -> None:
+    if not (finite := np.isfinite(moments.mean + moments.stderr)).all():
+        quantity = plan.quantities[finite.argmin()]
         raise InputError(
-            f"{measure} by {method} is not finite on some path: the inputs are too extreme for "
-            "it, such as a variance that is nearly zero or amounts that overflow"
+            f"{quantity.measure} by {quantity.estimator.method} is not finite on some path: the "
+            "inputs are too extreme for it, such as a variance near zero or amounts that overflow"
         )
+
+
+def to_dataset(case: Case, plan: Plan, moments: Moments) -> xr.Dataset:
+    _require_finite(plan, moments)
+    mean, stderr, rows = moments.mean + 0.0, moments.stderr, plan.positions("estimate")
     reach = stdtrit(moments.units - 1, 0.975) * stderr
-    # A level named "method" could not be selected: xarray's `sel` has an argument of that name.
-    index = pd.MultiIndex.from_tuples(rows, names=["measure", "estimator"])
     columns = {"estimate": mean, "stderr": stderr, "low": mean - reach, "high": mean + reach}
-    return xr.Dataset(
-        {name: ("row", values) for name, values in columns.items()},
+    labels = [(plan.quantities[row].measure, plan.quantities[row].estimator.method) for row in rows]
+    # A level named "method" could not be selected: xarray's `sel` has an argument of that name.
+    index = pd.MultiIndex.from_tuples(labels, names=["measure", "estimator"])
+    result = xr.Dataset(
+        {name: ("row", values[rows]) for name, values in columns.items()},
         coords=xr.Coordinates.from_pandas_multiindex(index, "row"),
         attrs={
             "version": __version__,
             "inputs": case.record(),
             "scenario_set": case.source.record(),
             "degrees_of_freedom": moments.units - 1,
-            "notes": notes,
+            "notes": list(plan.notes),
         },
     )
+    if biases := plan.positions("step_bias"):
+        result["step_bias"] = "row", mean[biases]
+        result["step_bias_stderr"] = "row", stderr[biases]
+    if ladder := case.estimate.ladder:
+        result = result.assign_coords(spot_shock=ladder.spot, rate_shock=ladder.rate)
+        for suffix, values in ("", mean), ("_stderr", stderr):
+            grids = values[plan.positions("ladder")].reshape(2, len(ladder.spot), -1)
+            for measure, grid in zip(("value", "delta"), grids, strict=True):
+                result[f"ladder_{measure}{suffix}"] = ("spot_shock", "rate_shock"), grid
+    return result
 
 
 def estimates(result: xr.Dataset) -> list[dict[str, Any]]:
@@ -49,5 +61,17 @@ def estimates(result: xr.Dataset) -> list[dict[str, Any]]:
     return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
+def ladder(result: xr.Dataset) -> list[dict[str, Any]]:
+    names = [name for name in result.data_vars if str(name).startswith("ladder_")]
+    if not names:
+        return []
+    table = result[names].to_dataframe().reset_index()
+    rows: list[dict[str, Any]] = table.rename(
+        columns=lambda name: name.removeprefix("ladder_")
+    ).to_dict("records")
+    return rows
+
+
 def to_json(result: xr.Dataset) -> dict[str, Any]:
-    return {"estimates": estimates(result), **result.attrs}
+    rungs = ladder(result)
+    return {"estimates": estimates(result), **({"ladder": rungs} if rungs else {}), **result.attrs}

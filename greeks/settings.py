@@ -1,19 +1,37 @@
 """The `[estimate]` table."""
 
-from typing import Literal
+from itertools import pairwise
+from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from esg.settings import Seed, Settings, Whole
+from esg.settings import Positive, Seed, Settings, Whole
 
-Greek = Literal["delta", "gamma"]
-Method = Literal["bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr"]
+Greek = Literal[
+    "delta", "gamma", "rho", "key_rate_rho", "vega", "vega_long",
+    "rate_convexity", "delta_rate", "delta_volatility",
+]  # fmt: skip
+Method = Literal[
+    "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "conditional"
+]
 
 
 class Bump(Settings):
     """Sizes of central differences."""
 
     spot: float = Field(default=0.005, ge=1e-6, le=0.5)
+    rate: float = Field(default=0.0005, ge=1e-7, le=0.05)
+    volatility: float = Field(default=0.005, ge=1e-4, le=0.2)
+
+
+class Ladder(Settings):
+    spot: list[Annotated[float, Field(gt=-1, le=10)]] = Field([0.0], min_length=1, max_length=101)
+    rate: list[Annotated[float, Field(ge=-0.2, le=0.2)]] = Field([0.0], min_length=1, max_length=41)
+
+    @field_validator("spot", "rate")
+    @classmethod
+    def _in_order(cls, shocks: list[float]) -> list[float]:
+        return sorted(set(shocks))
 
 
 class Estimate(Settings):
@@ -22,3 +40,15 @@ class Estimate(Settings):
     greeks: list[Greek] = Field(default=["delta", "gamma"])
     methods: list[Method] | None = Field(default=None, min_length=1)
     bump: Bump = Field(default_factory=Bump)
+    key_rates: list[Positive] = Field(
+        [1, 2, 3, 5, 7, 10, 15, 20, 25, 30], min_length=1, max_length=200
+    )
+    ladder: Ladder | None = None
+    step_bias: bool = False
+
+    @field_validator("key_rates")
+    @classmethod
+    def _increasing(cls, tenors: list[float]) -> list[float]:
+        if any(later <= earlier * (1 + 1e-4) for earlier, later in pairwise(tenors)):
+            raise ValueError("must be tenors in years, in increasing order")
+        return tenors

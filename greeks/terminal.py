@@ -7,7 +7,7 @@ import click
 import xarray as xr
 
 from esg.console import print_table, rounded
-from greeks.result import estimates
+from greeks.result import estimates, ladder
 
 _PAPER_TABLES = {
     "value": ("Liability", 1),
@@ -23,16 +23,32 @@ def _say(text: str) -> None:
 def print_result(result: xr.Dataset) -> None:
     inputs, origin = result.attrs["inputs"], result.attrs["scenario_set"]
     scenarios, estimate = inputs["scenarios"], inputs["estimate"]
+    headings, rows = ["Measure", "Method", "Estimate", "Std error"], []
+    for row in estimates(result):
+        rows.append([row["measure"], row["method"], *rounded(row["estimate"], row["stderr"])])
+        if "step_bias" in row:
+            rows[-1] += rounded(row["step_bias"], row["step_bias_stderr"])
     print_table(
-        f"{inputs['contract']['type']}: {scenarios['count']:,} scenarios x "
-        f"{estimate['inner_paths']:,} inner paths",
-        ["Measure", "Method", "Estimate", "Std error"],
-        [
-            [row["measure"], row["method"], *rounded(row["estimate"], row["stderr"])]
-            for row in estimates(result)
-        ],
+        f"{inputs['contract']['type']}: {scenarios['count']:,} scenarios",
+        headings + ["Step bias", "Std error"] * ("step_bias" in result),
+        rows,
         labels=2,
     )
+    if rungs := ladder(result):
+        print_table(
+            "Shock ladder",
+            ["Spot", "Rate, bp", "Value", "Std error", "Delta", "Std error"],
+            [
+                [
+                    f"{rung['spot_shock'] * 100:+g}%",
+                    f"{rung['rate_shock'] * 1e4:+g}",
+                    *rounded(rung["value"], rung["value_stderr"]),
+                    *rounded(rung["delta"], rung["delta_stderr"]),
+                ]
+                for rung in rungs
+            ],
+            labels=0,
+        )
     for note in result.attrs["notes"]:
         _say(note)
     click.echo(

@@ -10,11 +10,15 @@ from greeks.api import run
 
 
 def _runs() -> Iterator[dict[str, Any]]:
-    yield {
-        "market": paper.market("A"),
-        "scenarios": {"count": 64, "years": 30},
-        "contract": paper.CONTRACT,
-    }
+    market = paper.market("A") | {"jumps": {"intensity": 0.1, "mean": -0.1, "sigma": 0.1}}
+    option = {"type": "asian", "strike": 1e4, "maturity": 2, "fixings": 2}
+    for scheme, contract in ("euler", paper.CONTRACT), ("qe", option):
+        yield {
+            "market": market,
+            "scenarios": {"count": 64, "years": 30, "scheme": scheme},
+            "contract": contract,
+            "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
+        }
 
 
 def compile_kernels(client: Client) -> None:

@@ -15,8 +15,8 @@ from esg.source import Source
 from esg.task import fold_serially
 from greeks import paper
 from greeks.case import Case
-from greeks.estimators import choose
 from greeks.job import ChunkJob
+from greeks.plan import Plan
 from greeks.result import estimates
 
 ROOT = Path(__file__).parents[1]
@@ -56,7 +56,7 @@ def source(**changes):
 def job(**changes):
     given = tables(**changes)
     case = Case.of(source(**changes), given["contract"], given["estimate"])
-    return ChunkJob(case, choose(case)[0])
+    return ChunkJob(case, Plan.of(case))
 
 
 def bare(chunk_job):
@@ -133,3 +133,36 @@ def started(*words, **options):
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as server:
         return server.getsockname()[1]
+
+
+def heston(v0, kappa, theta, sigma, correlation, rate, **more):
+    """Changes to case A that give Heston's market at spot 100."""
+    return {
+        "spot": 100.0,
+        "variance": {"v0": v0, "kappa": kappa, "theta": theta, "sigma": sigma},
+        "rate": {"r0": rate, "theta": rate, "sigma": 0},
+        "correlation": {"equity_variance": correlation, "equity_rate": 0, "variance_rate": 0},
+        **more,
+    }
+
+
+# Market, years, and the value, delta and gamma of a call at 100, from QuantLib's Fourier engines.
+CALLS = {
+    "SV1": (heston(0.010201, 6.21, 0.019, 0.61, -0.7, 0.0319), 1, (6.806113, 0.695813, 0.026543)),
+    "SV2": (heston(0.09, 2, 0.09, 1, -0.3, 0.05), 5, (34.999758, 0.796143, 0.004683)),
+    "SVJ": (
+        heston(
+            0.008836,
+            3.99,
+            0.014,
+            0.27,
+            -0.79,
+            0.0319,
+            jumps={"intensity": 0.11, "mean": -0.12, "sigma": 0.15},
+        ),
+        5,
+        (20.164155, 0.780303, 0.009227),
+    ),
+    "Andersen I": (heston(0.04, 0.5, 0.04, 1, -0.9, 0), 10, (13.084670, 0.785936, 0.010080)),
+    "Andersen II": (heston(0.04, 0.3, 0.04, 0.9, -0.5, 0), 15, (16.649223, 0.703434, 0.013056)),
+}

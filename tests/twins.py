@@ -1,7 +1,7 @@
 """Plain NumPy statements of what the tuned kernels compute, in double precision."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 LOW = np.uint64(0xFFFFFFFF)
 
@@ -88,3 +88,51 @@ def cir_bond(r0, kappa, theta, sigma, time):
 def unblock(array):
     """[block, ..., lane] to [..., scenario]."""
     return np.moveaxis(array, 0, -2).reshape(*array.shape[1:-1], -1)
+
+
+def _qe_step(factor, state, normal, dt, tilt):
+    """Andersen's equations as he writes them: the next state, its mean, and log E[exp(tilt x)]."""
+    kappa, theta, decay = factor.kappa, factor.theta, np.exp(-factor.kappa * dt)
+    mean = theta + (state - theta) * decay
+    spread = factor.sigma**2 * (1 - decay) / kappa * (state * decay + theta * (1 - decay) / 2)
+    psi = spread / mean**2
+    with np.errstate(all="ignore"):
+        b2 = 2 / psi - 1 + np.sqrt(2 / psi) * np.sqrt(2 / psi - 1)
+        a, p = mean / (1 + b2), (psi - 1) / (psi + 1)
+        beta = (1 - p) / mean
+        quadratic = (
+            a * (np.sqrt(b2) + normal) ** 2,
+            tilt * b2 * a / (1 - 2 * tilt * a) - np.log(1 - 2 * tilt * a) / 2,
+        )
+        exponential = (
+            np.maximum(np.log((1 - p) / ndtr(-normal)), 0) / beta,
+            np.log(p + beta * (1 - p) / (beta - tilt)),
+        )
+    drawn, log_moment = np.where(psi <= 1.5, quadratic, exponential)
+    return drawn, mean, log_moment
+
+
+def qe(recipe, increments):
+    variance, rate, dt, rho = recipe.variance, recipe.rate, recipe.dt, recipe.variance_rate
+    v, r = (np.full(increments.shape[2], factor.start) for factor in (variance, rate))
+    out, coupling = np.zeros((7, recipe.dates, len(v))), recipe.equity_variance
+
+    def integral(factor, start, end):
+        weight = np.tanh(factor.kappa * dt / 2) / factor.kappa
+        return weight * (start + end) + factor.theta * (dt - 2 * weight)
+
+    def shock(start, end):
+        pull = variance.kappa * (variance.theta * dt - integral(variance, start, end))
+        return (end - start - pull) / variance.sigma
+
+    def exponent(start, end):
+        return coupling * shock(start, end) - coupling**2 / 2 * integral(variance, start, end)
+
+    for step, (first, second) in enumerate(increments):
+        v_next, _, log_moment = _qe_step(variance, v, first, dt, exponent(0, 1) - exponent(0, 0))
+        r_next = _qe_step(rate, r, rho * first + np.sqrt(1 - rho**2) * second, dt, 0)[0]
+        area, date = integral(variance, v, v_next), step // recipe.steps_per_date
+        out[2:6, date] += area, integral(rate, r, r_next), shock(v, v_next), np.sqrt(area) * second
+        out[6, date] += exponent(v, 0) + log_moment
+        out[:2, date] = v, r = v_next, r_next
+    return out

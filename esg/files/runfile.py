@@ -11,13 +11,16 @@ from esg.files.text import decode, read_bytes, undecoded
 from esg.settings import show, suggest
 
 TABLES = "market", "scenarios", "contract", "estimate"
-_FILE_KEYS = {"table"}
+_FILE_KEYS = {"file", "table"}
 
 
 def _resolve(value: Any, key: str, path: Path) -> Any:
-    """Make file names relative to the run file, and refuse text that could not be decoded."""
+    """Fold the keys' case, anchor file names at the run file, and refuse undecoded text."""
     if isinstance(value, dict):
-        return {name: _resolve(item, name, path) for name, item in value.items()}
+        folded = {name.lower(): _resolve(item, name.lower(), path) for name, item in value.items()}
+        if len(folded) < len(value):
+            raise InputError(f"{path}: two keys of {key or 'the file'} differ only in letter case")
+        return folded
     if isinstance(value, list):
         return [_resolve(item, key, path) for item in value]
     if isinstance(value, str):
@@ -28,11 +31,18 @@ def _resolve(value: Any, key: str, path: Path) -> Any:
     return value
 
 
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:  # perhaps pasted from a page or a word processor
+        return tomllib.loads(text.translate(str.maketrans("\xa0“”", ' ""')))
+
+
 def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
     text = decode(read_bytes(path, megabytes=10), path)
     try:
-        tables = tomllib.loads(text)
+        tables: dict[str, Any] = _resolve(_parse(text), "", path)
     except tomllib.TOMLDecodeError as failure:
         place = re.search(r"at line (\d+)", str(failure))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
@@ -44,4 +54,4 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError(f"{path}: unknown table {name!r}; {suggest(name, TABLES)}")
         if not isinstance(table, dict):
             raise InputError(f"{name} = {show(table)}: must be a table, headed [{name}]")
-    return {name: _resolve(table, name, path) for name, table in tables.items()}
+    return tables

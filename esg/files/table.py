@@ -1,9 +1,11 @@
 """A table with a header, read column by column. Bad cells are gathered and reported together."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.errors import InputError
+from esg.files import dates
 from esg.files.numbers import readings
 from esg.files.rows import Sheet, read_sheets
 from esg.files.text import undecoded
@@ -27,6 +30,7 @@ class FileOptions(Settings):
 
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    date_order: dates.Order | None = None
     sheet: str | None = None
 
 
@@ -47,6 +51,7 @@ class Table:
     ) -> None:
         self.name, self.header, self.title = name, header, [""]
         self._separator, self._decimal = sheet.separator, options.decimal
+        self._date_order = options.date_order
         self._problems: list[tuple[int, str]] = []
         self._bad_cells: set[tuple[int, int]] = set()
         lines: list[int] = []
@@ -122,24 +127,48 @@ class Table:
             return found["."]
         return f'could be {found["."]:g} or {found[","]:g}; set decimal = "." or ","'
 
-    def numbers(self, column: int, *, required: bool | Array = True) -> Array:
-        """A percent sign divides by 100. Empty and bad cells give NaN; bad ones are flagged."""
-        cells = self.cells(column)
+    def numbers(self, column: int, *, rows: Array | bool = True, required: bool = True) -> Array:
+        """A percent sign divides by 100. Bad cells are flagged; they and other rows give NaN."""
+        cells = np.where(rows, self.cells(column), "")
         blank = cells == ""
-        self.flag(blank & required, column, "is empty")
+        self.flag(blank & rows & required, column, "is empty")
         if self._decimal_mark == ".":  # the usual file needs no cell-by-cell reading
-            try:
+            with suppress(ValueError):
                 values = np.where(blank, "nan", cells).astype(np.float64)
                 if np.isfinite(values[~blank]).all():
                     return values
-            except ValueError:
-                pass
-        return self.convert(column, lambda cell: self._number(cell) if cell else np.nan)
+        return self.convert(column, self._number, cells)
 
-    def convert(self, column: int, read: Callable[[str], float | str]) -> Array:
+    def dates(self, column: int, evidence: list[int], *, required: bool = True) -> Array:
+        """Ordinal days. Any date in the `evidence` columns may prove the order for all."""
+        self.flag((self.cells(column) == "") & required, column, "is empty")
+        witnesses = {cell for other in evidence for cell in self.cells(other).tolist()}
+        order = self._date_order or dates.proven_order(witnesses)
+        spelt = map(dates.readings, sorted(witnesses))
+        if not order and (torn := next((r for r in spelt if len(set(r.values())) > 1), None)):
+            raise InputError(
+                f"{self.name}: its dates could be day-first or month-first, as {torn['dmy']} or "
+                f'{torn["mdy"]}; set date_order = "dmy" or "mdy"'
+            )
+
+        def read(cell: str) -> float | str:
+            found = dates.readings(cell)
+            if day := found.get("") or found.get(order or next(iter(found), "")):
+                return day.toordinal()
+            if found:
+                return f'is not a date with date_order = "{order}"'
+            if dates.has_short_year(cell):
+                return "has a two-digit year, so its century is unknown; save it with four"
+            return "is not a date"
+
+        return self.convert(column, read)
+
+    def convert(
+        self, column: int, read: Callable[[str], float | str], given: Array | None = None
+    ) -> Array:
         """Read each distinct cell once. `read` returns a number, or why the cell is bad."""
-        cells = self.cells(column).tolist()
-        known = {cell: read(cell) for cell in set(cells)}
+        cells = (self.cells(column) if given is None else given).tolist()
+        known = {cell: read(cell) if cell else np.nan for cell in set(cells)}
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
             if isinstance(value := known[cell], str):
@@ -173,22 +202,24 @@ class Table:
         raise InputError("\n  ".join([f"{self.name}: {len(lines):,} problems:", *shown]))
 
 
-def _find_header(
-    rows: Iterable[tuple[int, list[str]]], is_header: Callable[[list[str]], bool]
-) -> list[list[str]] | None:
-    """The rows down to the header."""
-    seen = []
-    for _, cells in islice(rows, _TITLE_ROWS):
-        seen.append(_clean(cells))
-        if is_header(seen[-1]):
-            return seen
+IsHeader = Callable[[list[str], list[str]], bool]  # given a row and the next that is not empty
+
+
+def _find_header(sheet: Sheet, is_header: IsHeader) -> tuple[list[list[str]], Sheet] | None:
+    """The rows down to the header, and the sheet from there on."""
+    top = [(line, _clean(cells)) for line, cells in islice(sheet.rows, _TITLE_ROWS)]
+    top = [(line, cells) for line, cells in top if any(cells)]
+    rows = [cells for _, cells in top]
+    for taken, (row, following) in enumerate(pairwise([*rows, []]), 1):
+        if is_header(row, following):
+            return rows[:taken], replace(sheet, rows=chain(top[taken:], sheet.rows))
     return None
 
 
 def read_table(
     path: Path,
     options: FileOptions,
-    is_header: Callable[[list[str]], bool],
+    is_header: IsHeader,
     expected: str,
     megabytes: int = 20,
     most_rows: int = 100_000,
@@ -201,13 +232,13 @@ def read_table(
             hint = suggest(options.sheet, names) if names[0] else "it is not a workbook"
             raise InputError(f'sheet = "{options.sheet}": {path} has no such sheet; {hint}')
         sheets = [sheets[names.index(options.sheet)]]
-    found = [(sheet, top) for sheet in sheets if (top := _find_header(sheet.rows, is_header))]
+    found = [each for sheet in sheets if (each := _find_header(sheet, is_header))]
     if not found:
         raise InputError(f"{path}: found no header row with {expected}")
     if len(found) > 1:
-        names = [sheet.name for sheet, _ in found]
+        names = [sheet.name for _, sheet in found]
         raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
-    sheet, (*title, header) = found[0]
+    (*title, header), sheet = found[0]
     table = Table(str(path), header, sheet, options, most_rows)
     table.title = [" ".join(filter(None, cells)) for cells in title]
     return table

@@ -14,6 +14,7 @@ from esg.kernels.lanes import (
     convert,
     fma,
     maximum,
+    minimum,
     sqrt,
     view,
     where,
@@ -36,6 +37,13 @@ _TAIL = (
     -6.65999374e-05, 0.000344516043, -0.00078866433, 0.0013193897, -0.00246483805,
     0.00445770396, 1.18453413, 4.47536207,
 )  # fmt: skip
+# exp(z^2 / 2) P(Z > z) / t, in t - 1/2, where t = 1 / (1 + z / 4) and z runs from 0 to 13.
+_MILLS = (
+    0.026892229, -0.0510324678, -0.0585017328, 0.0605159343, 0.241732389, 0.373033019,
+    0.387134742, 0.303948418, 0.188821291,
+)  # fmt: skip
+# (2^r - 1) / r, for r within 1/2 of zero
+_EXP2 = (0.000154035082, 0.00133907355, 0.00961823751, 0.0555035743, 0.240226498, 0.693147188)
 
 
 @inline
@@ -81,3 +89,14 @@ def normal(word: Lanes) -> Lanes:
     if any_lane(w > 10.0):
         ratio = where(w > 10.0, polynomial(sqrt(maximum(w, 0.0)) - 4.0, _TAIL), ratio)
     return view(view(ratio * (tails - 1.0), np.uint32) ^ (word & 0x80000000), np.float32)
+
+
+@inline
+def normal_tail(z: Lanes) -> Lanes:
+    """P(Z > z) in single precision, for z of at least 0."""
+    z = minimum(z, 12.0)
+    t, power = 1.0 / fma(z, 0.25, 1.0), z * z * (-0.5 / LN2)
+    rounder = 1.5 * 2.0**23 + 127
+    shifted = power + rounder
+    rest, scale = power - (shifted - rounder), view(view(shifted, np.uint32) << 23, np.float32)
+    return fma(polynomial(rest, _EXP2), rest, 1.0) * scale * t * polynomial(t - 0.5, _MILLS)

@@ -5,8 +5,8 @@ import numpy as np
 from esg.blocks import LANES, Array
 from esg.kernels.elementary import exp, normal
 from esg.kernels.jit import inline, kernel
-from esg.kernels.lanes import Lanes, convert, fma, load, splat, sqrt, store
-from esg.kernels.philox import INNER, draw, scenarios_from
+from esg.kernels.lanes import Lanes, any_lane, convert, fma, load, splat, sqrt, store, where
+from esg.kernels.philox import INNER, JUMPS, draw, scenarios_from
 
 
 @inline
@@ -45,6 +45,8 @@ def condition(
             mean = fma(variance, -0.5, rate + certain[period, 2])
             mean = fma(_total(outer, 4, start, stop, at), loadings[0], mean)
             mean = fma(_total(outer, 5, start, stop, at), loadings[1], mean)
+            if len(outer) > 6 and uncertain[0]:
+                mean -= _total(outer, 6, start, stop, at)  # the scheme's martingale correction
             store(drift, (block, period), mean)
             store(volatility, (block, period), sqrt(variance * own))
             factor = exp(0.0 - rate)
@@ -67,12 +69,43 @@ def draw_shocks(seed: np.uint64, first: int, first_path: int, out: Array) -> Non
 
 
 @kernel
-def grow(drift: Array, volatility: Array, shocks: Array, growth: Array) -> None:
-    """Each period's gross return."""
+def draw_jump_counts(
+    seed: np.uint64, first: int, first_path: int, bounds: Array, out: Array
+) -> None:
+    """Poisson counts by inversion; bounds[period, n] is 2^32 times the chance of at most n."""
+    blocks, paths, periods = out.shape[:3]
+    for block in range(blocks):
+        scenario = scenarios_from(first + block * LANES)
+        for path in range(paths):
+            for start in range(0, periods, 4):
+                words = draw(seed, JUMPS, 0, scenario, first_path + path, start // 4)
+                for period in range(start, min(start + 4, periods)):
+                    word, count = convert(words[period - start], np.uint64), splat(0, np.float32)
+                    for bound in bounds[period]:
+                        if not any_lane(word >= bound):
+                            break
+                        count = where(word >= bound, count + 1.0, count)
+                    store(out, (block, path, period), count)
+
+
+@kernel
+def grow(
+    drift: Array,
+    volatility: Array,
+    jump: tuple[float, float],
+    shocks: Array,
+    jump_counts: Array,
+    growth: Array,
+) -> None:
+    """Each period's gross return. One normal serves the diffusion and the jumps' sizes."""
     blocks, paths, periods = shocks.shape[:3]
     for block in range(blocks):
         for path in range(paths):
             for period in range(periods):
                 shock = convert(load(shocks, (block, path, period)), np.float64)
                 mean, deviation = load(drift, (block, period)), load(volatility, (block, period))
+                if jump_counts.size:
+                    count = convert(load(jump_counts, (block, path, period)), np.float64)
+                    mean = fma(count, jump[0], mean)
+                    deviation = sqrt(fma(count, jump[1], deviation * deviation))
                 store(growth, (block, path, period), exp(fma(deviation, shock, mean)))

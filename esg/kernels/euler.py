@@ -40,7 +40,7 @@ def step(
     column: int,
     out: Array,
 ) -> None:
-    """Fill out[variable, date, column + ...], in the order of `esg.outer.VARIABLES`."""
+    """Fill out[variable, date, column + ...], in the order of `esg.recipe.VARIABLES`."""
     dates = out.shape[1]
     steps = increments.shape[1] // dates
     independent, root_dt = math.sqrt(1 - correlation**2), math.sqrt(dt)

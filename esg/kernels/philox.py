@@ -15,7 +15,7 @@ import numpy as np
 from esg.kernels.jit import inline
 from esg.kernels.lanes import Lanes, convert, lane_numbers, splat
 
-OUTER, INNER = range(2)
+OUTER, INNER, JUMPS, HALVING = range(4)
 _LOW = 0xFFFFFFFF
 
 

@@ -12,13 +12,16 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.errors import StoreError
-from esg.outer import VARIABLES, Outer, generate
+from esg.outer import Outer, generate
 from esg.store.header import ROOT, Header
 from esg.store.location import Location
 
 REMEDY = "run `esg generate` again to repair it"
 SEAL = "integrity/seal"
-SEALED = (*VARIABLES, "scenario")
+
+
+def sealed(header: Header) -> list[str]:
+    return [*header.recipe.variables, "scenario"]
 
 
 def encode(values: Array) -> bytes:
@@ -51,7 +54,7 @@ def write(location: Location, header: Header, chunk: int) -> None:
     """Write a whole chunk, even past the count, so that growing a store rewrites nothing."""
     span = header.span(chunk)
     outer, seals, contents = generate(header.recipe, span), b"", {}
-    for array in SEALED:
+    for array in sealed(header):
         numbers = np.arange(span.start, span.stop, dtype=np.int64)
         content = encode(numbers if array == "scenario" else outer[array])
         contents[key(array, chunk)] = content
@@ -62,12 +65,12 @@ def write(location: Location, header: Header, chunk: int) -> None:
 def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list[str]]:
     """Read a chunk, and say what is wrong with it. Its values are good only if nothing is."""
     outer, problems = Outer.blank(header.recipe, header.span(chunk)), []
-    contents = location.read_all([key(array, chunk) for array in (SEAL, *SEALED)])
+    contents = location.read_all([key(array, chunk) for array in (SEAL, *sealed(header))])
     seals = next(contents)
-    if fault := _fault(seals, 8 * len(SEALED)):
+    if fault := _fault(seals, 8 * len(sealed(header))):
         problems.append(f"chunk {key(SEAL, chunk)} {fault}")
         seals = None
-    for row, (array, content) in enumerate(zip(SEALED, contents, strict=True)):
+    for row, (array, content) in enumerate(zip(sealed(header), contents, strict=True)):
         size = header.chunk_size * (8 if array == "scenario" else 4 * header.recipe.dates)
         fault = _fault(content, size)
         if content is not None and seals is not None and not fault:

@@ -61,7 +61,7 @@ class Header:
             "format_version": FORMAT_VERSION,
             "identity": self.identity,
             "complete": self.complete,
-            "market": self.market.record(),
+            "market": self.market.model_copy(update={"curve": None}).record(),  # names a file
             "scenarios": self.scenarios.record(),
         }
         return content | {"header_digest": digest(content), "written_by": __version__}

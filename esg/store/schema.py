@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from esg.outer import VARIABLES
+from esg.recipe import VARIABLES
 from esg.store import chunks
 from esg.store.header import ROOT, Header
 from esg.store.location import Location
@@ -27,9 +27,11 @@ def documents(header: Header) -> dict[str, bytes]:
         zarr.storage.MemoryStore(memory), zarr_format=3, attributes=header.attributes()
     )
     dates, count, size = header.recipe.dates, header.count, header.chunk_size
-    sealed = len(chunks.SEALED)
+    sealed = len(chunks.sealed(header))
     arrays: dict[str, Any] = {
-        **dict.fromkeys(VARIABLES, (DIMENSIONS, (dates, count), (dates, size), "f4", np.nan)),
+        **dict.fromkeys(
+            header.recipe.variables, (DIMENSIONS, (dates, count), (dates, size), "f4", np.nan)
+        ),
         "time": (["time"], (dates,), (dates,), "f8", np.nan),
         "scenario": (["scenario"], (count,), (size,), "i8", -1),
         chunks.SEAL: (["chunk", "array"], (len(header.chunks), sealed), (1, sealed), "u8", 0),

@@ -94,7 +94,9 @@ def write(
     header = goal(found)
     written: int = fold(_Mend(location, header), header.chunks, client, "Generating")
     header = goal(_still_ours(location, header))
-    if Header.read(location) != header or schema.problems(location, header):
+    if Header.read(location).attributes() != header.attributes() or schema.problems(
+        location, header
+    ):
         for key, content in schema.documents(header).items():
             location.publish(key, content)
     location.tidy()

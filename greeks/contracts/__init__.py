@@ -4,10 +4,20 @@ from collections.abc import Mapping
 
 from esg.errors import InputError
 from esg.settings import show, suggest
+from greeks.contracts.asian import Asian
 from greeks.contracts.base import Contract
+from greeks.contracts.custom import Custom
+from greeks.contracts.digital import Digital
+from greeks.contracts.european import European
 from greeks.contracts.gmwb import Gmwb
 
-TYPES: dict[str, type[Contract]] = {"gmwb": Gmwb}
+TYPES: dict[str, type[Contract]] = {
+    "gmwb": Gmwb,
+    "european": European,
+    "digital": Digital,
+    "asian": Asian,
+    "custom": Custom,
+}
 
 
 def parse_contract(table: object) -> Contract:
@@ -16,8 +26,9 @@ def parse_contract(table: object) -> Contract:
     kind = table.get("type")
     if kind is None:
         raise InputError(f"contract.type is missing. Allowed: {', '.join(TYPES)}")
-    if not isinstance(kind, str) or kind not in TYPES:
+    name = str(kind).strip().lower()
+    if name not in TYPES:
         raise InputError(f"contract.type = {show(kind)}: unknown choice; {suggest(kind, TYPES)}")
-    contract = TYPES[kind].parse(table, "contract")
+    contract = TYPES[name].parse({**table, "type": name}, "contract")
     contract.prepare()
     return contract

@@ -5,7 +5,7 @@ Arrays run [block, inner path, period, lane], less any axis that they do not var
 
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Self
+from typing import ClassVar, Self
 
 from esg.blocks import LANES, Array, empty
 from esg.settings import Settings
@@ -54,6 +54,7 @@ class Contract(Settings):
     """
 
     type: str
+    has_formula: ClassVar[bool] = False
 
     @property
     def dates(self) -> Array:
@@ -77,4 +78,10 @@ class Contract(Settings):
         """Read any files now, on the client, since workers may not have them."""
 
     def evaluate(self, paths: Paths, depth: Depth) -> Valuation:
+        raise NotImplementedError
+
+    def lognormal_terms(self, mean: Array, deviation: Array) -> Array:
+        """With `has_formula`: the expected payoff, given the law of the log index at the one date,
+        and its first and second derivatives to a factor on the index.
+        """
         raise NotImplementedError

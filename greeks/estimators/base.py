@@ -6,14 +6,13 @@ from dataclasses import dataclass
 from esg.blocks import Array
 from greeks.case import Case
 from greeks.contracts.base import Depth
-from greeks.sample import Sample
 
 
 @dataclass(frozen=True)
 class Estimator:
     measure: str
     method: str
-    contribution: Callable[[Sample], Array]  # of each scenario, as [block, lane]
+    contribution: Callable[..., Array]  # given a `Sample`: of each scenario, as [block, lane]
     depth: Depth = Depth.VALUE  # of the derivatives that it takes from the contract
     condition: Callable[[Case], str | None] | None = None  # returns why it is not met
 

@@ -1,20 +1,24 @@
-"""Central differences on common random numbers. Always valid; biased by the square of the size."""
+"""Bump and revalue. Always valid, and biased by about the square of the bump."""
 
 from esg.blocks import Array
 from greeks.estimators.base import Estimator
+from greeks.estimators.differences import curvature, slope
 from greeks.sample import Sample
 
 
-def delta(sample: Sample) -> Array:
-    size = sample.tile.case.estimate.bump.spot
-    change = sample.moved(spot=size).value - sample.moved(spot=-size).value
-    return sample.mean(change) / (2 * size * sample.spot)
+def value(sample: Sample) -> Array:
+    return sample.mean(sample.value)
 
 
-def gamma(sample: Sample) -> Array:
-    size = sample.tile.case.estimate.bump.spot
-    change = sample.moved(spot=size).value + sample.moved(spot=-size).value - 2 * sample.value
-    return sample.mean(change) / (size * sample.spot) ** 2
-
-
-ESTIMATORS = [Estimator("delta", "bump", delta), Estimator("gamma", "bump", gamma)]
+_CONTRIBUTIONS = {
+    "delta": slope(value, "spot"),
+    "gamma": curvature(value, "spot"),
+    "rho": slope(value, "rate"),
+    "key_rate_rho": slope(value, "key_rate"),
+    "vega": slope(value, "volatility"),
+    "vega_long": slope(value, "long_volatility"),
+    "rate_convexity": curvature(value, "rate"),
+    "delta_rate": slope(slope(value, "spot"), "rate"),
+    "delta_volatility": slope(slope(value, "spot"), "volatility"),
+}
+ESTIMATORS = [Estimator(greek, "bump", each) for greek, each in _CONTRIBUTIONS.items()]

@@ -27,8 +27,11 @@ def needs_variance(case: Case) -> str | None:
 
 
 def score(sample: Sample) -> Array:
-    shock, volatility, kept = sample.first_period
-    return (shock / volatility + 1) * kept - 1
+    def make() -> Array:
+        shock, volatility, kept = sample.first_period
+        return (shock / volatility + 1) * kept - 1
+
+    return sample.once("score", make)
 
 
 def delta(sample: Sample) -> Array:

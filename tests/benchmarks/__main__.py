@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ["kernels", "cluster", "scale"]
+NAMES = ["kernels", "cluster", "scale", "hedge", "schemes"]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

@@ -7,11 +7,18 @@ import sys
 import numba
 import pytest
 
-from esg.kernels import equity, euler, increments
+from esg.kernels import equity, euler, increments, qe
 from greeks.contracts import gmwb
 from tests.support import bare, job
 
-KERNELS = [increments.draw_increments, euler.step, equity.draw_shocks, equity.grow, gmwb._project]
+KERNELS = [
+    increments.draw_increments,
+    euler.step,
+    qe.step,
+    equity.draw_shocks,
+    equity.grow,
+    gmwb._project,
+]
 PROBE = """
 from esg.kernels import euler
 from tests.support import source
@@ -22,7 +29,7 @@ print(source().load(0).values.tobytes().__hash__(), sum(euler.step.stats.cache_h
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 @pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
 def test_kernels_are_simd_and_release_the_gil(kernel):
-    bare(job())
+    bare(job()), bare(job(scenarios={"scheme": "qe"}))
     fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be inspected
     fresh.compile(kernel.signatures[0])
     assembly = fresh.inspect_asm(kernel.signatures[0])

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import esg
-from esg.equity import Law, Periods, draw_shocks
+from esg.equity import Draws, Law, Periods, draw_shocks
 from esg.outer import generate
 from tests import twins
 from tests.support import gap, outer_tables, sample_mean, source, tables
@@ -54,7 +54,7 @@ def test_bonds_reprice_and_the_discounted_index_is_a_martingale(case):
     periods = Periods.of(header.market, header.recipe, np.arange(1, 11))
     law = Law.of(generate(header.recipe, scenarios), scenarios, periods)
     discount = twins.unblock(law.discount)
-    index = twins.unblock(law.growth(draw_shocks(2, scenarios, range(1), 10)))[0].cumprod(axis=0)
+    index = twins.unblock(law.growth(Draws.of(2, scenarios, range(1), periods)))[0].cumprod(axis=0)
     for year in 1, 5, 10:
         bond = twins.cir_bond(**tables(case)["market"]["rate"], time=year)
         assert gap(sample_mean(discount[year - 1]), bond) < 4

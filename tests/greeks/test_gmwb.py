@@ -92,7 +92,7 @@ def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(
 
     def gaps():
         parts = [chunk_job.contributions(source.load(chunk)) for chunk in source.header.chunks]
-        keys = [(each.measure, each.method) for each in chunk_job.estimators]
+        keys = [(each.measure, each.estimator.method) for each in chunk_job.plan.quantities]
         rows = dict(zip(keys, np.hstack(parts), strict=True))
         best = {"delta": ("delta", "pathwise"), "gamma": ("gamma", "mixed_pw_lr")}
         return {

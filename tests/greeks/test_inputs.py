@@ -52,7 +52,7 @@ def test_bad_input_names_the_key_its_value_and_what_is_allowed(run, changes, mes
 
 def test_the_default_method_is_the_best_valid_one(run):
     assert list(run().estimator) == ["mean", "pathwise", "mixed"]
-    assert run(market=NO_VARIANCE).estimator.values[1:].tolist() == ["pathwise", "bump"]
+    assert run(market=NO_VARIANCE).estimator.values[1:].tolist() == ["pathwise", "bump_pathwise"]
 
 
 def test_numpy_numbers_and_tuples_are_accepted(run):
@@ -88,3 +88,12 @@ def test_a_broken_run_file(tmp_path, text, message):
     (tmp_path / "run.toml").write_text(text)
     with pytest.raises(esg.InputError, match=message):
         read_run_file(tmp_path / "run.toml")
+
+
+def test_letter_case_percent_signs_and_pasted_punctuation(tmp_path, client, run):
+    import greeks
+
+    path = write_run_file(tmp_path / "run.toml")
+    text = path.read_text().replace("lapse = 0.04", "lapse =\xa0“4%”").upper()
+    path.write_text(text, "utf-8")
+    assert figures(greeks.run(path, scheduler=client)) == figures(run())

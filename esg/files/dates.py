@@ -1,0 +1,60 @@
+"""Dates as people spell them. Day-first or month-first is proven or set, never guessed."""
+
+import datetime
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Literal
+
+Order = Literal["dmy", "mdy"]
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(
+    r"([T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(Z|UTC|[+-]\d\d:?\d\d)?)$", re.I
+)
+_SERIAL_ZERO = datetime.date(1899, 12, 30)  # of spreadsheets
+
+
+def _month(word: str) -> int:
+    numbers = (n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(word.lower()))
+    return next(numbers, 0) if len(word) >= 3 else 0
+
+
+def _candidates(text: str) -> dict[str, tuple[str, str | int, str]]:
+    """(year, month, day) by order, or under "" if the spelling leaves no choice."""
+    if re.fullmatch(r"\d{8}", text):
+        return {"": (text[:4], text[4:6], text[6:])}
+    parts = re.findall(r"\d+|[^\W\d]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text))
+    if len(parts) != 3 or not re.fullmatch(r"[\w\s,./-]+", text):
+        return {}
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(numbers) == 2:
+        month = _month(next(part for part in parts if not part.isdecimal()))
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        return {"": (year, month, day)}
+    first, second, third = parts
+    if len(first) == 4:
+        return {"": (first, second, third)}
+    return {"dmy": (third, second, first), "mdy": (third, first, second)}
+
+
+def readings(cell: str) -> dict[str, datetime.date]:
+    text = _CLOCK.sub("", cell).strip()
+    if re.fullmatch(r"\d{5}([.,]0*)?", text):  # shorter serials, before 1927, look like years
+        return {"": _SERIAL_ZERO + datetime.timedelta(int(text[:5]))}
+    found = {}
+    for order, (year, month, day) in _candidates(text).items():
+        with suppress(ValueError, OverflowError):
+            if len(year) == 4 and 1800 <= int(year) <= 2400:
+                found[order] = datetime.date(int(year), int(month), int(day))
+    return found
+
+
+def has_short_year(cell: str) -> bool:
+    return any(len(year) == 2 for year, _, _ in _candidates(_CLOCK.sub("", cell).strip()).values())
+
+
+def proven_order(cells: Iterable[str]) -> str | None:
+    """The only order that some date requires, if there is one."""
+    proven = {order for found in map(readings, cells) if len(found) == 1 for order in found} - {""}
+    return proven.pop() if len(proven) == 1 else None

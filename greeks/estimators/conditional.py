@@ -1,0 +1,103 @@
+"""The Black-Scholes formula given each outer scenario, with no inner paths.
+
+With jumps it is Merton's sum over their number. A shift of the zero rate raises the forward and
+lowers the discount factor alike, so the rate Greeks follow from value, delta and gamma.
+"""
+
+import math
+
+import numpy as np
+
+from esg.blocks import Array
+from esg.equity import most_jumps
+from greeks.case import Case
+from greeks.estimators.base import Estimator
+from greeks.estimators.differences import Contribution, slope
+from greeks.estimators.likelihood_ratio import needs_variance
+from greeks.sample import Sample
+
+
+def _jump_chances(case: Case) -> list[tuple[int, float]]:
+    if not (jumps := case.periods.jumps):
+        return [(0, 1.0)]
+    expected = jumps.intensity * case.periods.times[0]
+    tilt = 1 + max(jumps.mean, 0)  # rare counts matter more where they raise the forward
+    logs = {
+        count: count * math.log(expected) - expected - math.lgamma(count + 1)
+        for count in range(most_jumps(expected * tilt))
+    }
+    return [(n, math.exp(log)) for n, log in logs.items() if log + n * math.log(tilt) > -37]
+
+
+def _terms(sample: Sample) -> Array:
+    """Value, spot * delta and spot^2 * gamma."""
+
+    def make() -> Array:
+        law, formula = sample.law, sample.case.contract.lognormal_terms
+        drift, variance = law.drift[:, 0] + math.log(sample.spot), law.volatility[:, 0] ** 2
+        total = np.zeros((3, *drift.shape))
+        for count, chance in _jump_chances(sample.case):
+            deviation = np.sqrt(variance + count * law.jump[1])
+            total += chance * formula(drift + count * law.jump[0], deviation)
+        return total * law.discount[:, 0]
+
+    return sample.once(("conditional", sample.level), make)
+
+
+def value(sample: Sample) -> Array:
+    return _terms(sample)[0]
+
+
+def delta(sample: Sample) -> Array:
+    return _terms(sample)[1] / sample.spot
+
+
+def gamma(sample: Sample) -> Array:
+    return _terms(sample)[2] / sample.spot**2
+
+
+def rho(sample: Sample, key: int = -1) -> Array:
+    worth, first, _ = _terms(sample)
+    return (first - worth) * sample.case.rate_directions[key + 1, 0]
+
+
+def rate_convexity(sample: Sample) -> Array:
+    worth, first, second = _terms(sample)
+    return (second - first + worth) * sample.case.periods.times[0] ** 2
+
+
+def delta_rate(sample: Sample) -> Array:
+    return _terms(sample)[2] * (sample.case.periods.times[0] / sample.spot)
+
+
+def _in_volatility(of: Contribution, move: str) -> Contribution:
+    def contribution(sample: Sample) -> Array:
+        # With nothing random there is no noise to hide a bump's bias, and no need for a wide one.
+        most = math.inf if any(sample.case.periods.uncertain) else 2e-6
+        return slope(of, move, most)(sample)
+
+    return contribution
+
+
+def _needs_formula(case: Case) -> str | None:
+    if not case.contract.has_formula:
+        return "only European and digital options have a conditional Black-Scholes formula"
+    return needs_variance(case)
+
+
+_CONTRIBUTIONS: dict[str, Contribution] = {
+    "value": value,
+    "delta": delta,
+    "gamma": gamma,
+    "rho": rho,
+    "key_rate_rho": rho,
+    "vega": _in_volatility(value, "volatility"),
+    "vega_long": _in_volatility(value, "long_volatility"),
+    "rate_convexity": rate_convexity,
+    "delta_rate": delta_rate,
+    "delta_volatility": _in_volatility(delta, "volatility"),
+}
+VALUE, *ESTIMATORS = (
+    Estimator(greek, "conditional", each, condition=_needs_formula)
+    for greek, each in _CONTRIBUTIONS.items()
+)
