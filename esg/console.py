@@ -1,5 +1,7 @@
 """How both commands report errors and print tables."""
 
+import atexit
+import gc
 import json
 import math
 import os
@@ -16,6 +18,9 @@ class Commands(click.Group):
     """Reports a foreseen failure as one message, with no traceback."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        # Imports make many long-lived objects, and collecting among them is a fifth of a small run.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         try:
             return super().invoke(ctx)
         except Error as failure:

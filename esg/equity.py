@@ -12,6 +12,7 @@ from esg.kernels import equity
 from esg.market import Jumps, Market
 from esg.outer import Outer
 from esg.recipe import Grid
+from esg.sampling import directions
 
 
 @dataclass(frozen=True)
@@ -54,19 +55,30 @@ class Periods:
 class Draws:
     """The random numbers of some inner paths."""
 
-    shocks: Array
-    jump_counts: Array  # empty in a market without jumps
+    paths: int
+    shocks: Array  # one row for each path, or for each mirrored pair
+    jump_counts: Array  # likewise; empty in a market without jumps
 
     @classmethod
-    def of(cls, seed: int, tile: range, paths: range, periods: Periods) -> Self:
-        shocks = draw_shocks(seed, tile, paths, len(periods.ends))
+    def of(
+        cls, seed: int, tile: range, paths: range, periods: Periods, sobol: bool = False
+    ) -> Self:
+        """With `sobol`, paths come in pairs, so `paths` must start at an even number."""
+        rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol else paths
+        shocks = draw_shocks(seed, tile, rows, len(periods.ends), sobol)
         counts = empty(shocks.shape if periods.jumps else (0, 0, 0, 0), np.float32)
         if periods.jumps:
             expected = periods.jumps.intensity * np.diff(periods.times, prepend=0)
             chances = pdtr(np.arange(most_jumps(expected.max())), expected[:, None])
             bounds = np.minimum(np.rint(chances * 2.0**32), 2**32).astype(np.uint64)
-            equity.draw_jump_counts(np.uint64(seed), tile.start, paths.start, bounds, counts)
-        return cls(shocks, counts)
+            equity.draw_jump_counts(np.uint64(seed), tile.start, rows.start, bounds, counts)
+        return cls(len(paths), shocks, counts)
+
+    def centred(self) -> Self:
+        """The same, but with no shock in the first period."""
+        shocks = empty(self.shocks.shape, np.float32)
+        shocks[:, :, 0], shocks[:, :, 1:] = 0, self.shocks[:, :, 1:]
+        return replace(self, shocks=shocks)
 
 
 @dataclass(frozen=True)
@@ -97,15 +109,9 @@ class Law:
         return law
 
     def growth(self, draws: Draws) -> Array:
-        growth = empty(draws.shocks.shape)
+        growth = empty((len(self.drift), draws.paths, *self.drift.shape[1:]))
         equity.grow(self.drift, self.volatility, self.jump, draws.shocks, draws.jump_counts, growth)
         return growth
-
-    def first_volatility(self, draws: Draws) -> Array:
-        volatility = self.volatility[:, :1]
-        if not draws.jump_counts.size:
-            return volatility
-        return np.sqrt(volatility**2 + np.float64(self.jump[1]) * draws.jump_counts[:, :, 0])
 
 
 def most_jumps(expected: float) -> int:
@@ -113,7 +119,10 @@ def most_jumps(expected: float) -> int:
     return int(expected + 9 * expected**0.5 + 14)
 
 
-def draw_shocks(seed: int, tile: range, paths: range, periods: int) -> Array:
+def draw_shocks(seed: int, tile: range, paths: range, periods: int, sobol: bool = False) -> Array:
     shocks = empty((len(tile) // LANES, len(paths), periods, LANES), np.float32)
-    equity.draw_shocks(np.uint64(seed), tile.start, paths.start, shocks)
+    if sobol:
+        equity.draw_sobol_shocks(np.uint64(seed), tile.start, paths.start, directions(), shocks)
+    else:
+        equity.draw_shocks(np.uint64(seed), tile.start, paths.start, shocks)
     return shocks

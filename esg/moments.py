@@ -1,11 +1,12 @@
 """Means and standard errors from pieces that merge without cancellation."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from esg.blocks import Array
+from esg.sampling import REPLICATES
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,52 @@ class Moments:
         squares = self.squares + other.squares + gap**2 * (self.units * other.units / units)
         return type(self)(units, self.mean + gap * (other.units / units), squares)
 
+    def moments(self) -> Self:
+        return self
+
     @property
     def stderr(self) -> Array:
         return np.sqrt(self.squares / (self.units * (self.units - 1.0)))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The running mean of each Sobol replicate. Every chunk holds points of all of them."""
+
+    counts: Array  # [replicate]
+    means: Array  # [quantity, replicate]
+
+    @classmethod
+    def of(cls, values: Array, first: int) -> Self:
+        """From values[quantity, scenario], the first being scenario number `first`."""
+        before = first % REPLICATES
+        edges = before, -(before + values.shape[1]) % REPLICATES
+        counts = np.pad(np.ones(values.shape[1]), edges).reshape(-1, REPLICATES).sum(axis=0)
+        centred = np.pad(values - values[:, :1], ((0, 0), edges))
+        sums = centred.reshape(len(values), -1, REPLICATES).sum(axis=1)
+        return cls(counts, (values[:, :1] + sums / np.maximum(counts, 1)) * (counts > 0))
+
+    def merge(self, other: Self) -> Self:
+        counts = self.counts + other.counts
+        share = other.counts / np.maximum(counts, 1)
+        return type(self)(counts, self.means + (other.means - self.means) * share)
+
+    def moments(self) -> Moments:
+        return Moments.of(self.means[:, self.counts > 0])
+
+
+Tally: TypeAlias = Moments | Replicates
+
+
+def tally(values: Array, first: int, sampling: str) -> Tally:
+    """Gather values[quantity, scenario] into the sampling's units of independence."""
+    if sampling == "sobol":
+        return Replicates.of(values, first)
+    if sampling == "antithetic":  # an odd count's last scenario is a unit by itself
+        paired = values.shape[1] // 2 * 2
+        values = np.hstack([(values[:, :paired:2] + values[:, 1::2]) / 2, values[:, paired:]])
+    return Moments.of(values)
+
+
+def merge(left: Any, right: Any) -> Any:
+    return left.merge(right)

@@ -10,6 +10,7 @@ from esg.blocks import LANES, Array, covering, empty
 from esg.kernels import euler, qe
 from esg.kernels.increments import draw_increments, halve
 from esg.recipe import Recipe
+from esg.sampling import basis, directions, steps_per_cell
 
 _TILE_BYTES = 2**21  # of fine-step normals: few enough to stay in cache
 
@@ -59,9 +60,12 @@ def generate(recipe: Recipe, scenarios: range, *, halved: bool = False) -> Outer
     steps, blocks = recipe.dates * recipe.steps_per_date, len(outer.padded) // LANES
     tile = min(blocks, max(1, _TILE_BYTES // (steps * 2 * LANES * 4)))
     buffer = empty((tile, steps, 2, LANES), np.float32)
+    size = steps_per_cell(steps, recipe.steps_per_date * recipe.dates_per_year)
+    cells = basis(-(-steps // size) if recipe.sampling == "sobol" else 0)
+    paired = recipe.sampling == "antithetic"
     for block in range(0, blocks, tile):
         increments, column = buffer[: blocks - block], block * LANES
-        draw_increments(seed, outer.padded[column], increments)
+        draw_increments(seed, outer.padded[column], paired, directions(), cells, size, increments)
         if halved:
             coarse, increments = (
                 increments,

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.market import Coefficient, Market, Rate, Variance
+from esg.sampling import REPLICATES
 from esg.settings import Seed, Settings, Whole
 
 VARIABLES = {
@@ -38,7 +39,7 @@ class Grid(Settings):
     dates_per_year: Whole = Field(default=1, ge=1)
     seed: Seed = 1
     scheme: Literal["euler", "qe"] = "euler"
-    sampling: Literal["random"] = "random"
+    sampling: Literal["random", "antithetic", "sobol"] = "sobol"
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -100,9 +101,16 @@ class Scenarios(Grid):
         return self
 
     @property
+    def units(self) -> int:
+        """How many independent units the scenarios make."""
+        pairs, replicates = -(-self.count // 2), min(self.count, REPLICATES)
+        return {"random": self.count, "antithetic": pairs, "sobol": replicates}[self.sampling]
+
+    @property
     def scenarios_per_chunk(self) -> int:
         """By default about a megabyte a variable. It ignores `count`, so that a store can grow."""
-        return self.chunk_size or 2 ** min(14, max(5, round(math.log2(2**18 / self.dates))))
+        size = self.chunk_size or 2 ** min(14, max(6, round(math.log2(2**18 / self.dates))))
+        return size + size % 2 if self.sampling == "antithetic" else size  # keeps pairs together
 
 
 class Recipe(Grid):

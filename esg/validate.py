@@ -20,7 +20,7 @@ from esg.blocks import Array
 from esg.errors import InputError
 from esg.fold import fold
 from esg.market import Factor, Market
-from esg.moments import Moments
+from esg.moments import Moments, Tally, merge, tally
 from esg.outer import Outer
 from esg.paths import IndexPaths
 
@@ -143,14 +143,15 @@ def _tests(paths: IndexPaths) -> Iterator[_Test]:
 class _Job:
     paths: IndexPaths
     samples: list[Callable[[_Chunk], Array]]
-    merge = staticmethod(Moments.merge)
+    merge = staticmethod(merge)
 
-    def __call__(self, number: int) -> Moments:
+    def __call__(self, number: int) -> Tally:
         outer, growth, discount = self.paths.load(number)
         with np.errstate(all="ignore"):
             index = self.paths.source.header.market.spot * growth.cumprod(axis=0)
             chunk = _Chunk(outer, growth, index, discount)
-            return Moments.of(np.array([sample(chunk) for sample in self.samples], float))
+            values = np.array([sample(chunk) for sample in self.samples], float)
+            return tally(values, outer.scenarios.start, outer.recipe.sampling)
 
 
 def validate(paths: IndexPaths, strict: bool, client: Client) -> dict[str, Any]:
@@ -162,7 +163,7 @@ def validate(paths: IndexPaths, strict: bool, client: Client) -> dict[str, Any]:
         )
     tests = sorted(_tests(paths), key=lambda test: test.name)
     samples = [test.sample for test in tests] + [test.scale for test in tests if test.scale]
-    moments: Moments = fold(_Job(paths, samples), header.chunks, client, "Validating")
+    moments: Moments = fold(_Job(paths, samples), header.chunks, client, "Validating").moments()
     if not np.isfinite(moments.mean + moments.stderr).all():
         raise InputError("a path overflows: the market's inputs are too extreme")
     critical = float(stdtrit(moments.units - 1, 1 - FALSE_ALARMS / (2 * len(tests))))

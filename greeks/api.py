@@ -16,9 +16,11 @@ from esg.store.location import Location, locate
 from greeks.case import Case
 from greeks.job import ChunkJob
 from greeks.plan import Plan
+from greeks.precision import refine
 from greeks.result import to_dataset
 
 Table = Mapping[str, Any]
+_DEFAULT_CAP = 10**8  # scenarios, for a run that asks for a precision and gives no count
 
 
 def _source(market: object, scenarios: object, location: Location | None) -> Source:
@@ -65,9 +67,14 @@ def run(
     tables = {} if run_file is None else read_run_file(run_file)
     tables |= {name: table for name, table in given.items() if table is not None}
     location = None if store is None else locate(store, storage_options)
-    source = _source(tables.get("market"), tables.get("scenarios"), location)
-    case = Case.of(source, tables.get("contract"), tables.get("estimate"))
-    plan = Plan.of(case)
+    grid, wanted = tables.get("scenarios"), tables.get("estimate")
+    if not location and isinstance(grid, Mapping) and isinstance(wanted, Mapping):
+        grid = {"count": _DEFAULT_CAP, **grid} if wanted.get("precision") else grid
+    case = Case.of(_source(tables.get("market"), grid, location), tables.get("contract"), wanted)
+    job, outcome = ChunkJob(case, Plan.of(case)), None
     with connect(scheduler, workers) as client:
-        moments = fold(ChunkJob(case, plan), source.header.chunks, client, "Valuing")
-    return to_dataset(case, plan, moments)
+        if case.estimate.precision:
+            moments, outcome = refine(job, case.estimate.precision, client)
+        else:
+            moments = fold(job, case.source.header.chunks, client, "Valuing").moments()
+    return to_dataset(case, job.plan, moments, outcome)

@@ -1,5 +1,6 @@
 """A run's validated inputs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -9,12 +10,21 @@ from esg.blocks import Array
 from esg.equity import Periods
 from esg.errors import InputError
 from esg.market import Market
-from esg.recipe import Recipe
+from esg.recipe import Recipe, Scenarios
 from esg.source import Source
 from greeks.contracts import parse_contract
 from greeks.contracts.base import Contract
 from greeks.settings import Estimate
 from greeks.shift import Shift, key_weights
+
+
+def _with_defaults(estimate: object, scenarios: Scenarios) -> object:
+    """Plain outer scenarios get plain inner paths, as in the paper."""
+    given = {} if estimate is None else estimate
+    if not isinstance(given, Mapping):
+        return given
+    sampling = given.get("inner_sampling", "random" if scenarios.sampling == "random" else "sobol")
+    return {"inner_sampling": sampling, "inner_paths": 10 if sampling == "random" else 32, **given}
 
 
 @dataclass(frozen=True)
@@ -29,10 +39,11 @@ class Case:
     @classmethod
     def of(cls, source: Source, contract: object, estimate: object) -> Self:
         header, terms = source.header, parse_contract(contract)
-        settings = Estimate.parse({} if estimate is None else estimate, "estimate")
-        if header.count < 2:
+        settings = Estimate.parse(_with_defaults(estimate, header.scenarios), "estimate")
+        if header.scenarios.units < 2:
+            fewest = 4 if header.scenarios.sampling == "antithetic" else 2
             raise InputError(
-                f"scenarios.count = {header.count}: must be at least 2 for a standard error"
+                f"scenarios.count = {header.count}: must be at least {fewest} for a standard error"
             )
         ends = header.recipe.date_numbers(terms.dates, terms.date_setting)
         periods = Periods.of(header.market, header.recipe, ends)

@@ -31,6 +31,8 @@ def run(run_file: str, as_json: bool, **where: Any) -> None:
 
     result = api.run(run_file, **where)
     print_json(to_json(result)) if as_json else terminal.print_result(result)
+    if as_json and not result.attrs.get("precision_met", True):
+        click.echo(result.attrs["notes"][0], err=True)
 
 
 @main.command()

@@ -1,5 +1,6 @@
 """A result: an xarray dataset, and the same as JSON."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from esg.version import __version__
 from greeks.case import Case
 from greeks.plan import Plan
 
+_FEW = 500
+
 
 def _require_finite(plan: Plan, moments: Moments) -> None:
     if not (finite := np.isfinite(moments.mean + moments.stderr)).all():
@@ -23,8 +26,23 @@ def _require_finite(plan: Plan, moments: Moments) -> None:
         )
 
 
-def to_dataset(case: Case, plan: Plan, moments: Moments) -> xr.Dataset:
+def _notes(moments: Moments, count: int, precision: dict[str, Any] | None) -> Iterator[str]:
+    if precision and not precision["met"]:
+        yield (
+            f"PRECISION NOT REACHED for {', '.join(precision['missed'])}: the run stopped at its "
+            f"cap of {count:,} scenarios. Raise scenarios.count."
+        )
+    if moments.mean[0] == moments.stderr[0] == 0:
+        yield "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
+    elif count < _FEW and moments.stderr[0]:
+        yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
+
+
+def to_dataset(
+    case: Case, plan: Plan, moments: Moments, precision: dict[str, Any] | None
+) -> xr.Dataset:
     _require_finite(plan, moments)
+    count = precision["count"] if precision else case.source.header.count
     mean, stderr, rows = moments.mean + 0.0, moments.stderr, plan.positions("estimate")
     reach = stdtrit(moments.units - 1, 0.975) * stderr
     columns = {"estimate": mean, "stderr": stderr, "low": mean - reach, "high": mean + reach}
@@ -39,7 +57,9 @@ def to_dataset(case: Case, plan: Plan, moments: Moments) -> xr.Dataset:
             "inputs": case.record(),
             "scenario_set": case.source.record(),
             "degrees_of_freedom": moments.units - 1,
-            "notes": list(plan.notes),
+            "scenarios_used": count,
+            **({"precision_met": precision["met"]} if precision else {}),
+            "notes": [*_notes(moments, count, precision), *plan.notes],
         },
     )
     if biases := plan.positions("step_bias"):

@@ -15,12 +15,13 @@ from esg.equity import Draws, Law
 from esg.outer import Outer, generate
 from greeks.case import Case
 from greeks.contracts.base import Depth, Paths, Valuation
-from greeks.kernels import sums
+from greeks.kernels import scores, sums
 from greeks.shift import Shift
 
 Item = TypeVar("Item")
 _SHIFTS_KEPT = 5
 _TODAY = Shift()
+_UNWEIGHTED = np.empty((0, 0, 0))
 
 
 @dataclass
@@ -37,8 +38,8 @@ class Tile:
     @property
     def draws(self) -> Draws:
         if self._draws is None:
-            seed = self.case.estimate.seed
-            self._draws = Draws.of(seed, self.scenarios, self.paths, self.case.periods)
+            seed, sobol = self.case.estimate.seed, self.case.estimate.inner_sampling == "sobol"
+            self._draws = Draws.of(seed, self.scenarios, self.paths, self.case.periods, sobol)
         return self._draws
 
     def memo(self, shift: Shift) -> dict[Any, Any]:
@@ -51,7 +52,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Sample:
-    """A tile in one state of the market. Arrays run [block, inner path, lane]."""
+    """A tile in one state of the market. Means over inner paths run [block, lane]."""
 
     tile: Tile
     level: float = 1.0
@@ -89,7 +90,11 @@ class Sample:
 
     @property
     def growth(self) -> Array:
-        return self.once("growth", lambda: self.law.growth(self.tile.draws))
+        def make() -> Array:
+            draws = self.tile.draws
+            return self.law.growth(draws.centred() if self.shift.centred else draws)
+
+        return self.once("growth", make)
 
     def valuation(self, depth: Depth) -> Valuation:
         memo = self.tile.memo(self.shift)
@@ -99,13 +104,18 @@ class Sample:
         valuation: Valuation = memo[self.level][1]
         return valuation
 
-    @property
-    def value(self) -> Array:
-        return self.valuation(Depth.VALUE).value
+    def _mean(self, values: Array, weights: Array) -> Array:
+        out = np.empty((len(values), LANES))
+        sums.path_mean(values, weights, out)
+        return out
 
-    @property
-    def delta(self) -> Array:
-        return self.valuation(Depth.DELTA).to_level / self.case.market.spot
+    def value(self, weights: Array = _UNWEIGHTED) -> Array:
+        """The mean over inner paths of the value, times any weights."""
+        return self._mean(self.valuation(Depth.VALUE).value, weights)
+
+    def delta(self, weights: Array = _UNWEIGHTED) -> Array:
+        """Likewise for the pathwise delta."""
+        return self._mean(self.valuation(Depth.DELTA).to_level, weights) / self.case.market.spot
 
     @property
     def rhos(self) -> Array:
@@ -114,26 +124,27 @@ class Sample:
         def make() -> Array:
             swept, directions = self.valuation(Depth.SWEEP), self.case.rate_directions
             out = empty((len(directions), len(swept.value), LANES))
-            sums.rate_sensitivities(
-                swept.to_log_growth, swept.to_log_discount, self._weights, directions, out
-            )
+            sums.rate_sensitivities(swept.to_log_growth, swept.to_log_discount, directions, out)
             return out
 
         return self.once(("rhos", self.level), make)
 
-    @property
-    def first_period(self) -> tuple[Array, Array, Array]:
-        """Its inner shock, that shock's volatility, and the share of its return left by charges."""
-        draws, kept = self.tile.draws, 1 - self.case.contract.first_charge / self.growth[:, :, 0]
-        return draws.shocks[:, :, 0], self.law.first_volatility(draws), kept
+    def score(self, order: int = 1) -> Array:
+        """Each path's likelihood-ratio weight for delta or gamma, times spot ** order."""
 
-    @property
-    def _weights(self) -> Array:
-        blocks, paths = self.tile.draws.shocks.shape[:2]
-        return self.once("weights", lambda: np.full((blocks, paths, LANES), 1 / paths))
+        def make() -> Array:
+            draws, law, growth = self.tile.draws, self.law, self.growth
+            charge, out = self.case.contract.first_charge, empty((*growth.shape[:2], LANES))
+            scores.weights(
+                draws.shocks,
+                draws.jump_counts,
+                law.jump[1],
+                law.volatility,
+                growth,
+                charge,
+                order,
+                out,
+            )
+            return out
 
-    def mean(self, contributions: Array) -> Array:
-        """Average over inner paths, to [block, lane]."""
-        out = np.empty((len(contributions), LANES))
-        sums.path_sum(np.ascontiguousarray(contributions), self._weights, out)
-        return out
+        return self.once(("score", order), make)

@@ -1,9 +1,9 @@
 """The `[estimate]` table."""
 
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from esg.settings import Positive, Seed, Settings, Whole
 
@@ -34,8 +34,23 @@ class Ladder(Settings):
         return sorted(set(shocks))
 
 
+class Precision(Settings):
+    """A standard error is small enough if it meets either target."""
+
+    relative: float | None = Field(default=None, gt=0, lt=1)
+    absolute: dict[str, Positive] = Field(default_factory=dict)
+    measures: list[str] | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _has_a_target(self) -> Self:
+        if not self.relative and (self.measures or not self.absolute):
+            raise ValueError("give relative, or absolute errors by measure")
+        return self
+
+
 class Estimate(Settings):
-    inner_paths: Whole = Field(default=10, ge=1, le=10**9)
+    inner_sampling: Literal["random", "sobol"]
+    inner_paths: Whole = Field(ge=1, le=10**9)
     seed: Seed = 2
     greeks: list[Greek] = Field(default=["delta", "gamma"])
     methods: list[Method] | None = Field(default=None, min_length=1)
@@ -45,6 +60,7 @@ class Estimate(Settings):
     )
     ladder: Ladder | None = None
     step_bias: bool = False
+    precision: Precision | None = None
 
     @field_validator("key_rates")
     @classmethod

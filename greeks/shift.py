@@ -18,6 +18,7 @@ class Shift(NamedTuple):
     volatility: float = 0.0  # of sqrt(v0)
     long_volatility: float = 0.0  # of sqrt(theta)
     halved: bool = False  # the steps of the outer scenarios
+    centred: bool = False  # the first inner shock is zero
 
     def plus(self, **moves: float) -> Self:
         return type(self)(*(old + moves.get(name, 0) for name, old in self._asdict().items()))

@@ -29,7 +29,7 @@ def print_result(result: xr.Dataset) -> None:
         if "step_bias" in row:
             rows[-1] += rounded(row["step_bias"], row["step_bias_stderr"])
     print_table(
-        f"{inputs['contract']['type']}: {scenarios['count']:,} scenarios",
+        f"{inputs['contract']['type']}: {result.attrs['scenarios_used']:,} scenarios",
         headings + ["Step bias", "Std error"] * ("step_bias" in result),
         rows,
         labels=2,

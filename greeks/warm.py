@@ -13,9 +13,10 @@ def _runs() -> Iterator[dict[str, Any]]:
     market = paper.market("A") | {"jumps": {"intensity": 0.1, "mean": -0.1, "sigma": 0.1}}
     option = {"type": "asian", "strike": 1e4, "maturity": 2, "fixings": 2}
     for scheme, contract in ("euler", paper.CONTRACT), ("qe", option):
+        sampling = "random" if scheme == "qe" else "sobol"
         yield {
             "market": market,
-            "scenarios": {"count": 64, "years": 30, "scheme": scheme},
+            "scenarios": {"count": 64, "years": 30, "scheme": scheme, "sampling": sampling},
             "contract": contract,
             "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
         }

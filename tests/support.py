@@ -61,7 +61,7 @@ def job(**changes):
 
 def bare(chunk_job):
     """A job's moments, without Dask."""
-    return fold_serially(chunk_job, chunk_job.case.source.header.chunks)
+    return fold_serially(chunk_job, chunk_job.case.source.header.chunks).moments()
 
 
 def figures(result):

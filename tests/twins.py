@@ -28,6 +28,16 @@ def normals(seed, purpose, scenarios, path, count):
     return ndtri((words.transpose(1, 0, 2).reshape(-1, len(numbers))[:count] + 0.5) / 2**32)
 
 
+def increments(seed, scenarios, steps):
+    """The outer scenarios' normals by Box and Muller, as [step, driver, scenario]."""
+    numbers, pairs = np.array(scenarios, np.uint64), np.arange(-(-steps // 2))[:, None]
+    words = philox(seed, numbers & LOW, numbers >> 32, 0, pairs).transpose(1, 0, 2)
+    first, second = words.reshape(-1, 2, len(numbers))[:steps].transpose(1, 0, 2)
+    radius = np.sqrt(-2 * np.log(((first >> 1) + 0.5) / 2**31)) * np.where(first & 1, -1, 1)
+    angle = np.pi * second.astype(np.uint32).view(np.int32) / 2**32
+    return np.stack([radius * np.cos(angle), radius * np.sin(angle)], axis=1)
+
+
 def euler(recipe, increments):
     """The six stored variables, from increments[step, driver, scenario]."""
     variance, rate, dt, rho = recipe.variance, recipe.rate, recipe.dt, recipe.variance_rate

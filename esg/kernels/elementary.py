@@ -1,4 +1,4 @@
-"""Exponential, logarithm and normal quantile on lanes. Libm calls would not vectorise.
+"""Exponentials, logarithms and normals on lanes. Libm calls would not vectorise.
 
 Single-precision coefficients are minimax fits in relative error, highest power first.
 """
@@ -42,6 +42,9 @@ _MILLS = (
     0.026892229, -0.0510324678, -0.0585017328, 0.0605159343, 0.241732389, 0.373033019,
     0.387134742, 0.303948418, 0.188821291,
 )  # fmt: skip
+# sin(pi x) / x and cos(pi x) in x^2, for x within 1/2 of zero; these two in absolute error
+_SINE = (0.0776594074, -0.598292159, 2.55007766, -5.16771009, 3.14159264)
+_COSINE = (0.219696795, -1.33188016, 4.05841191, -4.93479286, 0.999999953)
 # (2^r - 1) / r, for r within 1/2 of zero
 _EXP2 = (0.000154035082, 0.00133907355, 0.00961823751, 0.0555035743, 0.240226498, 0.693147188)
 
@@ -64,6 +67,23 @@ def exp(x: Lanes) -> Lanes:
     rest = fma(whole, -_LN2_REST, fma(whole, -LN2, x))
     scale = view(view(shifted, np.uint64) << 52, np.float64)
     return where(x > 709.0, math.inf, polynomial(rest, _EXP) * scale)
+
+
+@inline
+def _split_exp(x: Lanes) -> Lanes:
+    """A power of two and an excess with exp(x) = power * (1 + excess), in single precision."""
+    rounder = 1.5 * 2.0**23 + 127
+    shifted = fma(x, 1 / LN2, rounder)
+    rest = fma(x, 1 / LN2, rounder - shifted)
+    return view(view(shifted, np.uint32) << 23, np.float32), polynomial(rest, _EXP2) * rest
+
+
+@inline
+def times_exp(factor: Lanes, x: Lanes) -> Lanes:
+    """A double times exp of a single. The error is 1e-7 of x, not of 1, however small x is."""
+    scale, excess = _split_exp(minimum(maximum(x, -87.0), 88.0))
+    scaled = factor * convert(scale, np.float64)
+    return fma(scaled, convert(excess, np.float64), scaled)
 
 
 @inline
@@ -92,11 +112,22 @@ def normal(word: Lanes) -> Lanes:
 
 
 @inline
+def normal_pair(first: Lanes, second: Lanes) -> Lanes:
+    """Two independent normals by Box and Muller, at half the cost of two quantiles.
+
+    The first word gives the radius, up to 6.66, and its last bit the half of the circle.
+    """
+    radius = sqrt(log2(fma(convert(first >> 1, np.float32), 2.0**-31, 2.0**-32)) * (-2 * LN2))
+    radius = view(view(radius, np.uint32) ^ (first << 31), np.float32)
+    turn = convert(second, np.float32) * 2.0**-32
+    square = turn * turn
+    return radius * polynomial(square, _COSINE), radius * turn * polynomial(square, _SINE)
+
+
+@inline
 def normal_tail(z: Lanes) -> Lanes:
     """P(Z > z) in single precision, for z of at least 0."""
     z = minimum(z, 12.0)
-    t, power = 1.0 / fma(z, 0.25, 1.0), z * z * (-0.5 / LN2)
-    rounder = 1.5 * 2.0**23 + 127
-    shifted = power + rounder
-    rest, scale = power - (shifted - rounder), view(view(shifted, np.uint32) << 23, np.float32)
-    return fma(polynomial(rest, _EXP2), rest, 1.0) * scale * t * polynomial(t - 0.5, _MILLS)
+    t = 1.0 / fma(z, 0.25, 1.0)
+    scale, excess = _split_exp(z * z * -0.5)
+    return fma(excess, scale, scale) * t * polynomial(t - 0.5, _MILLS)

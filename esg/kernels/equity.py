@@ -3,10 +3,11 @@
 import numpy as np
 
 from esg.blocks import LANES, Array
-from esg.kernels.elementary import exp, normal
+from esg.kernels.elementary import exp, normal, times_exp
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, any_lane, convert, fma, load, splat, sqrt, store, where
-from esg.kernels.philox import INNER, JUMPS, draw, scenarios_from
+from esg.kernels.philox import INNER, JUMPS, SHIFTING, draw, scenarios_from
+from esg.kernels.sobol import point
 
 
 @inline
@@ -69,6 +70,34 @@ def draw_shocks(seed: np.uint64, first: int, first_path: int, out: Array) -> Non
 
 
 @kernel
+def draw_sobol_shocks(
+    seed: np.uint64, first: int, first_pair: int, directions: Array, out: Array
+) -> None:
+    """A Sobol point for each pair of inner paths, under a digital shift of the scenario's own."""
+    blocks, pairs, periods = out.shape[:3]
+    points = np.empty((pairs, periods), np.uint32)
+    for pair in range(pairs):
+        for period in range(periods):
+            points[pair, period] = point(directions, period, first_pair + pair)
+    shifts = np.empty((periods + 3, LANES), np.uint32)
+    for block in range(blocks):
+        scenario = scenarios_from(first + block * LANES)
+        for period in range(0, periods, 4):
+            words = draw(seed, SHIFTING, 0, scenario, 0, period // 4)
+            for offset in range(4):
+                store(shifts, (period + offset,), words[offset])
+        for pair in range(pairs):
+            # The first shocks spread over one half of the line, and their mirrors over the other.
+            # A spare bit picks the half, so that a path with no partner is still unbiased.
+            shift = load(shifts, (0,))
+            word = ((shift ^ points[pair, 0]) >> 1) ^ (0 - (shift & 1))
+            store(out, (block, pair, 0), normal(word))
+            for period in range(1, periods):
+                word = load(shifts, (period,)) ^ points[pair, period]
+                store(out, (block, pair, period), normal(word))
+
+
+@kernel
 def draw_jump_counts(
     seed: np.uint64, first: int, first_path: int, bounds: Array, out: Array
 ) -> None:
@@ -97,15 +126,28 @@ def grow(
     jump_counts: Array,
     growth: Array,
 ) -> None:
-    """Each period's gross return. One normal serves the diffusion and the jumps' sizes."""
-    blocks, paths, periods = shocks.shape[:3]
+    """Each period's gross return. One normal serves the diffusion and the jumps' sizes.
+
+    Given shocks for half the paths, each odd path is the one before with its first shock negated.
+    """
+    blocks, paths, periods = growth.shape[:3]
+    share = 1 if shocks.shape[1] == paths else 2
+    centre = np.empty((periods, LANES))
     for block in range(blocks):
-        for path in range(paths):
+        for period in range(periods):
+            store(centre, (period,), exp(load(drift, (block, period))))
+        for path in range(0, paths, share):
             for period in range(periods):
-                shock = convert(load(shocks, (block, path, period)), np.float64)
-                mean, deviation = load(drift, (block, period)), load(volatility, (block, period))
+                at = (block, path // share, period)
+                deviation = convert(load(volatility, (block, period)), np.float32)
+                mean = splat(0, np.float32)
                 if jump_counts.size:
-                    count = convert(load(jump_counts, (block, path, period)), np.float64)
-                    mean = fma(count, jump[0], mean)
-                    deviation = sqrt(fma(count, jump[1], deviation * deviation))
-                store(growth, (block, path, period), exp(fma(deviation, shock, mean)))
+                    mean = load(jump_counts, at) * jump[0]
+                    deviation = sqrt(fma(load(jump_counts, at), jump[1], deviation * deviation))
+                shock = deviation * load(shocks, at)
+                gross = times_exp(load(centre, (period,)), mean + shock)
+                store(growth, (block, path, period), gross)
+                if share == 2 and path + 1 < paths:
+                    if period == 0:
+                        gross = times_exp(load(centre, (0,)), mean - shock)
+                    store(growth, (block, path + 1, period), gross)

@@ -15,19 +15,27 @@ import numpy as np
 from esg.kernels.jit import inline
 from esg.kernels.lanes import Lanes, convert, lane_numbers, splat
 
-OUTER, INNER, JUMPS, HALVING = range(4)
+OUTER, INNER, JUMPS, HALVING, SCRAMBLING, SHIFTING = range(6)
 _LOW = 0xFFFFFFFF
+
+
+@inline
+def _round(state: Lanes, seed: np.uint64, number: int) -> Lanes:
+    a, b, c, d = state
+    key_low = np.uint64(seed) + np.uint64(number * 0x9E3779B9)
+    key_high = (np.uint64(seed) >> np.uint64(32)) + np.uint64(number * 0xBB67AE85)
+    first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
+    return (second >> 32) ^ b ^ key_low, second, (first >> 32) ^ d ^ key_high, first
 
 
 @inline
 def philox(seed: np.uint64, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
     """Four uint32 lanes from four counter words, held in uint64 lanes for the wide multiply."""
-    key_low, key_high = np.uint64(seed), np.uint64(seed) >> np.uint64(32)
-    for _ in range(10):
-        first, second = (a & _LOW) * 0xD2511F53, (c & _LOW) * 0xCD9E8D57
-        a, b, c, d = (second >> 32) ^ b ^ key_low, second, (first >> 32) ^ d ^ key_high, first
-        key_low += np.uint64(0x9E3779B9)
-        key_high += np.uint64(0xBB67AE85)
+    # Spelt out because LLVM will not unroll it, and so would not hoist the constant early rounds.
+    state = _round(_round(_round((a, b, c, d), seed, 0), seed, 1), seed, 2)
+    state = _round(_round(_round(state, seed, 3), seed, 4), seed, 5)
+    state = _round(_round(_round(state, seed, 6), seed, 7), seed, 8)
+    a, b, c, d = _round(state, seed, 9)
     word = np.uint32
     return convert(a, word), convert(b, word), convert(c, word), convert(d, word)
 

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from esg.blocks import LANES, Array
-from esg.kernels.jit import kernel
-from esg.kernels.lanes import fma, load, maximum, minimum, splat, store, where
+from esg.kernels.jit import inline, kernel
+from esg.kernels.lanes import Lanes, fma, load, maximum, minimum, splat, store, where
 from esg.settings import Positive, Share, Whole
 from greeks.contracts.base import Contract, Depth, Paths, Valuation
 from greeks.mortality import Mortality
@@ -65,20 +65,68 @@ class Gmwb(Contract):
         valuation = Valuation.blank(paths, depth)
         cap = np.inf if self.ratchet_cap is None else 1 + self.ratchet_cap
         terms = self.premium, self.withdrawal_rate - self.guarantee_charge, self.fund_charge, cap
-        _project(
-            paths.growth,
-            paths.discount,
-            paths.level,
-            self.in_force,
-            terms,
-            min(self.ratchet_years, self.term),
-            *valuation.arrays,
-        )
+        inputs = paths.growth, paths.discount, paths.level, self.in_force, terms
+        ratchet_years = min(self.ratchet_years, self.term)
+        if depth == Depth.SWEEP:
+            _sweep(*inputs, ratchet_years, *valuation.arrays)
+        else:
+            _project(*inputs, ratchet_years, valuation.value, valuation.to_level)
         return valuation
+
+
+@inline
+def _grow(state: Lanes, gross: Lanes, charge: float) -> Lanes:
+    """The state is the amount invested and the claims so far, each followed by its slope."""
+    net = maximum(gross - charge, 0.0)
+    return state[0] * net, state[1] * net
+
+
+@inline
+def _pay(state: Lanes, left: Lanes, d_left: Lanes, weight: Lanes) -> Lanes:
+    invested, d_invested = maximum(left, 0.0), where(left > 0.0, d_left, 0.0)
+    total = fma(weight, invested - left, state[2])
+    return invested, d_invested, total, fma(weight, d_invested - d_left, state[3])
 
 
 @kernel
 def _project(
+    growth: Array,
+    discount: Array,
+    level: float,
+    in_force: Array,
+    terms: tuple[float, float, float, float],
+    ratchet_years: int,
+    value: Array,
+    to_level: Array,
+) -> None:
+    """The value and its slope in the level, carried forward: cheaper than a sweep."""
+    premium, income_rate, charge, cap = terms
+    blocks, paths, years = growth.shape[:3]
+    zero = splat(0, np.float64)
+    for block in range(blocks):
+        for path in range(paths):
+            state = zero + premium * level, zero + premium, zero, zero
+            base, d_base = zero + premium, zero
+            for year in range(ratchet_years):
+                fund, d_fund = _grow(state, load(growth, (block, path, year)), charge)
+                d_base = where(fund > base * cap, d_base * cap, where(fund > base, d_fund, d_base))
+                base = minimum(maximum(fund, base), base * cap)
+                weight = load(discount, (block, year)) * in_force[year]
+                state = _pay(
+                    state, fund - base * income_rate, d_fund - d_base * income_rate, weight
+                )
+            income, d_income = base * income_rate, d_base * income_rate
+            for year in range(ratchet_years, years):
+                fund, d_fund = _grow(state, load(growth, (block, path, year)), charge)
+                weight = load(discount, (block, year)) * in_force[year]
+                state = _pay(state, fund - income, d_fund - d_income, weight)
+            store(value, (block, path), state[2])
+            if to_level.size:
+                store(to_level, (block, path), state[3])
+
+
+@kernel
+def _sweep(
     growth: Array,
     discount: Array,
     level: float,
@@ -103,20 +151,18 @@ def _project(
                 fund = invested * maximum(load(growth, (block, path, year)) - charge, 0.0)
                 if year < ratchet_years:
                     base = minimum(maximum(fund, base), base * cap)
-                left = fma(base, -income_rate, fund)
+                left = fund - base * income_rate
                 invested = maximum(left, 0.0)
                 weight = load(discount, (block, year)) * in_force[year]
                 total = fma(weight, invested - left, total)
             store(value, (block, path), total)
-            if not to_level.size:
-                continue
 
             to_invested = to_base = zero
             for year in range(years - 1, -1, -1):
                 gross = load(growth, (block, path, year))
                 invested, net = load(invested_in, (year,)), maximum(gross - charge, 0.0)
                 fund, before = invested * net, load(base_before, (year,))
-                left = fma(base, -income_rate, fund)
+                left = fund - base * income_rate
                 weight = load(discount, (block, year)) * in_force[year]
                 to_fund = where(left > 0.0, to_invested, 0.0 - weight)
                 to_base = fma(to_fund, -income_rate, to_base)
@@ -126,8 +172,7 @@ def _project(
                     to_base *= where(capped, cap, where(rose, 0.0, zero + 1.0))
                     base = before
                 to_invested = to_fund * net
-                if to_log_growth.size:
-                    at = (block, path, year)
-                    store(to_log_growth, at, where(net > 0.0, to_fund * invested * gross, 0.0))
-                    store(to_log_discount, at, weight * maximum(0.0 - left, 0.0))
+                at = (block, path, year)
+                store(to_log_growth, at, where(net > 0.0, to_fund * invested * gross, 0.0))
+                store(to_log_discount, at, weight * maximum(0.0 - left, 0.0))
             store(to_level, (block, path), to_invested * premium)

@@ -7,7 +7,7 @@ from greeks.sample import Sample
 
 
 def value(sample: Sample) -> Array:
-    return sample.mean(sample.value)
+    return sample.value()
 
 
 _CONTRIBUTIONS = {

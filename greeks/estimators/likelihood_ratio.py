@@ -26,23 +26,17 @@ def needs_variance(case: Case) -> str | None:
     )
 
 
-def score(sample: Sample) -> Array:
-    def make() -> Array:
-        shock, volatility, kept = sample.first_period
-        return (shock / volatility + 1) * kept - 1
-
-    return sample.once("score", make)
-
-
 def delta(sample: Sample) -> Array:
-    return sample.mean(score(sample) * sample.value) / sample.spot
+    return sample.value(sample.score()) / sample.spot
 
 
 def gamma(sample: Sample) -> Array:
-    _, volatility, kept = sample.first_period
-    h = score(sample)
-    weight = h * (h - 1) - (kept / volatility) ** 2 - (h + 1) * (1 - kept)
-    return sample.mean(weight * sample.value) / sample.spot**2
+    weighted = sample.value(sample.score(2))
+    if sample.case.estimate.inner_sampling == "sobol":
+        # The weight is nearly even, so a mirror cancels nothing. But its mean is zero, so the
+        # value with no first shock can be taken away at no bias.
+        weighted -= sample.moved(centred=True).value(sample.score(2))
+    return weighted / sample.spot**2
 
 
 ESTIMATORS = [

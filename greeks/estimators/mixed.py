@@ -3,16 +3,16 @@
 from esg.blocks import Array
 from greeks.contracts.base import Depth
 from greeks.estimators.base import Estimator
-from greeks.estimators.likelihood_ratio import needs_variance, score
+from greeks.estimators.likelihood_ratio import needs_variance
 from greeks.sample import Sample
 
 
 def likelihood_ratio_then_pathwise(sample: Sample) -> Array:
-    return sample.mean(score(sample) * (sample.delta - sample.value / sample.spot)) / sample.spot
+    return (sample.delta(sample.score()) - sample.value(sample.score()) / sample.spot) / sample.spot
 
 
 def pathwise_then_likelihood_ratio(sample: Sample) -> Array:
-    return sample.mean((score(sample) - 1) * sample.delta) / sample.spot
+    return (sample.delta(sample.score()) - sample.delta()) / sample.spot
 
 
 ESTIMATORS = [

@@ -13,7 +13,7 @@ _TANGENT_STEP = 2e-4  # in volatility: small, yet far above the rounding of sing
 
 
 def delta(sample: Sample) -> Array:
-    return sample.mean(sample.delta)
+    return sample.delta()
 
 
 def rho(sample: Sample, key: int = -1) -> Array:
@@ -26,7 +26,7 @@ def _vega(move: str) -> Contribution:
 
     def contribution(sample: Sample) -> Array:
         to_growth = sample.valuation(Depth.SWEEP).to_log_growth / sample.growth
-        return sample.mean(np.sum(to_growth * tangent(sample), axis=2))
+        return np.sum(to_growth * tangent(sample), axis=2).mean(axis=1)
 
     return contribution
 

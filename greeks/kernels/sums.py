@@ -8,17 +8,19 @@ from esg.kernels.lanes import fma, load, splat, store
 
 
 @kernel
-def path_sum(values: Array, weights: Array, out: Array) -> None:
+def path_mean(values: Array, weights: Array, out: Array) -> None:
+    """The mean over inner paths of values times weights. Empty weights are all 1."""
     for block in range(len(out)):
         total = splat(0, np.float64)
         for path in range(values.shape[1]):
-            total = fma(load(values, (block, path)), load(weights, (block, path)), total)
-        store(out, (block,), total)
+            term = load(values, (block, path))
+            total += term * load(weights, (block, path)) if weights.size else term
+        store(out, (block,), total / values.shape[1])
 
 
 @kernel
 def rate_sensitivities(
-    to_log_growth: Array, to_log_discount: Array, weights: Array, directions: Array, out: Array
+    to_log_growth: Array, to_log_discount: Array, directions: Array, out: Array
 ) -> None:
     """out[direction, block]: the derivative along each row of shifts to the periods' integrals.
 
@@ -31,10 +33,11 @@ def rate_sensitivities(
         for period in range(periods - 1, -1, -1):
             own = splat(0, np.float64)
             for path in range(paths):
-                weight = load(weights, (block, path))
-                own = fma(load(to_log_growth, (block, path, period)), weight, own)
-                later = fma(load(to_log_discount, (block, path, period)), weight, later)
+                own += load(to_log_growth, (block, path, period))
+                later += load(to_log_discount, (block, path, period))
             for row in range(len(directions)):
                 if directions[row, period]:
-                    total = fma(own - later, directions[row, period], load(out, (row, block)))
+                    total = fma(
+                        own - later, directions[row, period] / paths, load(out, (row, block))
+                    )
                     store(out, (row, block), total)

@@ -3,7 +3,7 @@
 import importlib
 import sys
 
-NAMES = ["kernels", "cluster", "scale", "hedge", "schemes"]
+NAMES = ["kernels", "cluster", "scale", "hedge", "schemes", "coverage"]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

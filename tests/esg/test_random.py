@@ -92,3 +92,33 @@ def test_exponential():
     x = np.concatenate([np.linspace(-700, 700, 2**16), np.linspace(-1, 1, 2**16)])
     np.testing.assert_allclose(exp(x), np.exp(x), rtol=6e-16)
     np.testing.assert_equal(exp(np.resize([0, 1e3, np.nan], LANES))[:3], [1, np.inf, np.nan])
+
+
+def test_box_muller_normals_match_their_twin_and_fill_the_tails():
+    from esg.kernels.increments import draw_increments
+    from esg.sampling import basis, directions
+
+    drawn = np.empty((256, 601, 2, LANES), np.float32)
+    draw_increments(np.uint64(3), 0, False, directions(), basis(0), 7, drawn)
+    exact = twins.increments(3, range(256 * LANES), 601)
+    # A radius near zero comes from a uniform near one, where single precision is coarse.
+    radius = np.hypot(exact[:, :1], exact[:, 1:])
+    assert (np.abs(twins.unblock(drawn) - exact) < 2e-6 + 1e-7 / radius).all()
+    assert np.mean(drawn.astype(float) ** 2) == pytest.approx(np.mean(exact**2), rel=2e-7)
+    for level in 1, 2, 3, 4, 4.5:
+        for beyond in drawn > level, drawn < -level:
+            assert (
+                stats.binomtest(int(beyond.sum()), drawn.size, stats.norm.sf(level)).pvalue > 1e-4
+            )
+
+
+def test_a_return_is_as_exact_as_its_shock_is_small():
+    @numba.njit
+    def grown(shocks):
+        out = np.empty(len(shocks))
+        for at in range(0, len(shocks), LANES):
+            store(out, (at,), elementary.times_exp(splat(1, np.float64), load(shocks, (at,))))
+        return out
+
+    shocks = (np.geomspace(1e-9, 20, 2**12) * [[1], [-1]]).astype(np.float32).ravel()
+    np.testing.assert_allclose(np.log(grown(shocks)), shocks, rtol=3e-7)

@@ -16,8 +16,7 @@ from tests.support import gap, outer_tables, sample_mean, source, tables
 def test_euler_matches_its_twin(first, dates, steps):
     grid = {"years": 5, "dates_per_year": dates, "steps_per_year": steps, "seed": 2**63 + 5}
     recipe, scenarios = source(scenarios=grid).header.recipe, range(first, first + 70)
-    count = 2 * recipe.dates * recipe.steps_per_date
-    increments = twins.normals(recipe.seed, 0, scenarios, 0, count).reshape(-1, 2, 70)
+    increments = twins.increments(recipe.seed, scenarios, recipe.dates * recipe.steps_per_date)
     outer = generate(recipe, scenarios)
     expected = twins.euler(recipe, increments)
     np.testing.assert_allclose(outer.values[..., outer.columns], expected, atol=2e-6)
@@ -25,7 +24,7 @@ def test_euler_matches_its_twin(first, dates, steps):
 
 def test_euler_truncates_like_its_twin_when_feller_fails():
     recipe = source(case="E", scenarios={"years": 3}).header.recipe
-    expected = twins.euler(recipe, twins.normals(1, 0, range(2048), 0, 120).reshape(-1, 2, 2048))
+    expected = twins.euler(recipe, twins.increments(1, range(2048), 60))
     assert (expected[0] == 0).any()
     # The square root magnifies rounding on the rare path that lands within 1e-7 of zero.
     assert np.quantile(np.abs(generate(recipe, range(2048)).values - expected), 0.999) < 1e-5
@@ -39,7 +38,7 @@ def test_a_scenario_depends_on_neither_its_neighbours_nor_the_horizon(start, cou
 
 
 def test_equal_and_adjacent_seeds_share_no_draws():
-    outer = twins.normals(7, 0, range(64), 0, 32).astype(np.float32)
+    outer = twins.increments(7, range(64), 16)
     inner = [twins.unblock(draw_shocks(seed, range(64), range(1), 32))[0] for seed in (7, 8)]
     np.testing.assert_allclose(inner[0], twins.normals(7, 1, range(64), 0, 32), atol=2e-6)
     correlations = np.corrcoef([each.ravel() for each in (outer, *inner)])

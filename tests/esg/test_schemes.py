@@ -17,7 +17,7 @@ ANDERSEN = CALLS["Andersen I"][0]
 def test_qe_matches_its_twin(market, steps):
     grid = {"years": 3, "scheme": "qe", "steps_per_year": steps}
     recipe = source(market=market, scenarios=grid).header.recipe
-    expected = twins.qe(recipe, twins.normals(1, 0, range(512), 0, 6 * steps).reshape(-1, 2, 512))
+    expected = twins.qe(recipe, twins.increments(1, range(512), 3 * steps))
     np.testing.assert_allclose(generate(recipe, range(512)).values, expected, atol=5e-5)
 
 

@@ -32,7 +32,10 @@ def failures(client, strict=False, **changes):
 )
 @pytest.mark.parametrize("scheme", ["euler", "qe"])
 def test_sound_sets_pass(client, changes, scheme):
-    assert not failures(client, scenarios={"count": 50_000, "scheme": scheme}, **changes)
+    sampling = "sobol" if scheme == "euler" else "antithetic"
+    assert not failures(
+        client, scenarios={"count": 50_000, "scheme": scheme, "sampling": sampling}, **changes
+    )
 
 
 def test_false_alarms_are_rare(client):

@@ -42,7 +42,9 @@ def test_the_reverse_sweep_matches_a_forward_twin_and_finite_differences(changes
         factors = np.moveaxis(discount * discount_scale, 1, 0)[:, :, None]
         return np.array(twins.gmwb(terms, by_year, factors, level))
 
-    np.testing.assert_allclose([swept.value, swept.to_level], twin(), rtol=1e-11, atol=1e-8)
+    forward = parse_contract(terms).evaluate(Paths(growth, discount, 1.0, level), Depth.DELTA)
+    for ours in swept, forward:
+        np.testing.assert_allclose([ours.value, ours.to_level], twin(), rtol=1e-11, atol=1e-8)
     way = random.normal(size=(12, 1))
     up, down = np.exp(1e-7 * way), np.exp(-1e-7 * way)
     for ours, change in (
@@ -68,8 +70,15 @@ def test_the_whole_inner_pass_matches_its_twin():
 
 
 @pytest.mark.parametrize("case", REFERENCE)
-def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case):
-    found = figures(run(case=case, scenarios={"count": 10**6}, estimate={"methods": ALL_METHODS}))
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case, sampling):
+    found = figures(
+        run(
+            case=case,
+            scenarios={"count": 2**19, "sampling": sampling},
+            estimate={"methods": ALL_METHODS},
+        )
+    )
     for measure, reference in zip(["value", "delta", "gamma"], REFERENCE[case], strict=True):
         for key in found:
             if key[0] == measure:
@@ -78,7 +87,7 @@ def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case):
         assert gap(found[measure, method], paper.published(case, measure, method, setup)) < 3
 
 
-@pytest.mark.parametrize(("fund_charge", "count"), [(0.0125, 2_000_000), (0.04, 300_000)])
+@pytest.mark.parametrize(("fund_charge", "count"), [(0.0125, 1_000_000), (0.04, 300_000)])
 def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(
     fund_charge, count, monkeypatch
 ):
@@ -86,7 +95,12 @@ def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(
         scenarios={"count": count, "steps_per_year": 2},
         contract={"fund_charge": fund_charge},
         # Paired differences are sharp enough to see the bias of a 0.5% bump, about 3e-6 in delta.
-        estimate={"methods": ALL_METHODS, "inner_paths": 20, "bump": {"spot": 0.001}},
+        estimate={
+            "methods": ALL_METHODS,
+            "inner_paths": 16,
+            "inner_sampling": "sobol",
+            "bump": {"spot": 0.001},
+        },
     )
     source = chunk_job.case.source
 
@@ -144,3 +158,19 @@ def test_the_starter_file_is_case_a():
 
     starter = read_run_file(files("greeks") / "examples" / "run.toml")
     assert [starter["market"], starter["contract"]] == [tables()["market"], paper.CONTRACT]
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+def test_every_error_at_the_papers_size_is_below_the_one_it_prints(run, case):
+    grid, estimate = (
+        {"count": 10_000, "sampling": None},
+        {"inner_paths": 10, "methods": ALL_METHODS},
+    )
+    # An error from 64 replicates is itself uncertain by 9%, so several runs are pooled.
+    runs = [
+        figures(run(case=case, scenarios=grid | {"seed": seed}, estimate=estimate | {"seed": seed}))
+        for seed in range(16)
+    ]
+    for measure, method, setup in (key for key in paper.PUBLISHED if key[2] == 2):  # 10,000 x 10
+        pooled = np.sqrt(np.mean([found[measure, method][1] ** 2 for found in runs]))
+        assert pooled < paper.published(case, measure, method, setup)[1], (measure, method)

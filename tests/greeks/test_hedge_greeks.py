@@ -34,14 +34,17 @@ def test_rho_and_vega_match_the_reference(run):
     ],
     ids=["gmwb", "asian", "european"],
 )
-def test_every_estimator_matches_bumps_with_jumps_dividends_and_a_curve(run, changes):
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_every_estimator_matches_bumps_with_jumps_dividends_and_a_curve(run, changes, sampling):
     methods = EVERY_METHOD if changes["contract"].get("type") == "european" else EVERY_METHOD[:-1]
     estimate = {
         "greeks": [*EVERY_GREEK, "key_rate_rho"],
         "methods": methods,
         "key_rates": [1, 3, 9],
     }
-    changes = changes | {"scenarios": changes["scenarios"] | {"count": 60_000}}
+    changes = changes | {
+        "scenarios": changes["scenarios"] | {"count": 40_000, "sampling": sampling}
+    }
     result = run(market=RICH_MARKET, estimate=estimate, **changes)
     found = figures(result)
     for row in estimates(result):
