@@ -19,9 +19,9 @@ from esg.progress import progress_bar
 from esg.task import Job, Partial, build, package
 from esg.tree import Tree
 
-_TASK_SECONDS = 0.5  # long beside the scheduler's cost, short beside a user's patience
+_TASK_SECONDS = 1.0  # long beside the scheduler's cost, short beside a user's patience
 _SECONDS_PER_THREAD = 0.02  # on a large cluster tasks lengthen, so that their rate stays level
-_LONGEST_SECONDS = 30.0
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 0.1, 30.0
 _LOOK_SECONDS = 1.0
 _ATTEMPTS = 3  # Dask itself lets each attempt outlive three workers
 
@@ -86,9 +86,11 @@ def _failure(state: str, detail: Any) -> Exception:
 def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int:
     """The widest tree node at `start` that is short enough, and leaves work for every thread."""
     seconds = min(max(_TASK_SECONDS, _SECONDS_PER_THREAD * threads), _LONGEST_SECONDS)
-    most = min(seconds / seconds_per_chunk, left / (2 * threads))
+    most = min(
+        seconds / seconds_per_chunk, max(left / threads, _SHORTEST_SECONDS / seconds_per_chunk)
+    )
     width = 1
-    while 2 * width <= most and start % (2 * width) == 0:
+    while 2 * width <= most and width < left and start % (2 * width) == 0:
         width *= 2
     return width
 
@@ -115,7 +117,7 @@ def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partia
         with progress_bar(label, len(chunks)) as advance:
             while running or submitted < len(chunks):
                 threads = watch.threads()
-                while submitted < len(chunks) and len(running) < 2 * threads:
+                while submitted < len(chunks) and len(running) <= threads + threads // 2:
                     width = _width(submitted, len(chunks) - submitted, threads, seconds_per_chunk)
                     submit(submitted, width, attempt=1)
                     submitted += width
@@ -128,8 +130,9 @@ def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partia
                     state, detail = fetch.result()
                     if state == "done":
                         tree.add(task.start, task.width, detail[0])
-                        seconds_per_chunk = max(detail[1] / task.width, 1e-6)
-                        advance(task.width)
+                        done = min(task.width, len(chunks) - task.start)
+                        seconds_per_chunk = max(detail[1] / done, 1e-6)
+                        advance(done)
                     elif state == "killed" and task.attempt < _ATTEMPTS:
                         submit(task.start, task.width, task.attempt + 1)
                     else:

@@ -12,7 +12,7 @@ from esg.kernels.increments import draw_increments, halve
 from esg.recipe import Recipe
 from esg.sampling import basis, directions, steps_per_cell
 
-_TILE_BYTES = 2**21  # of fine-step normals: few enough to stay in cache
+_TILE_BYTES = 2**22  # of fine-step normals: few enough to stay in cache
 
 
 @dataclass(frozen=True)

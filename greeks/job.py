@@ -11,7 +11,7 @@ from greeks.case import Case
 from greeks.plan import Plan
 from greeks.sample import Sample, Tile
 
-_TILE_VALUES = 2**19  # paths times periods: in cache, yet long beside Python's overhead
+_TILE_VALUES = 2**20  # paths times periods: in cache, yet long beside Python's overhead
 
 
 @dataclass(frozen=True)

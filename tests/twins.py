@@ -88,6 +88,16 @@ def gmwb(terms, growth, discount, level=1.0):
     return value, d_value
 
 
+def inner_pass(market, terms, outer, shocks):
+    """Each scenario's value, pathwise delta and mixed gamma, from shocks[path, year, scenario]."""
+    growth, volatility = index_growth(market, outer, shocks)
+    discount = np.exp(-outer[3].astype(float).cumsum(axis=0))
+    value, to_level = gmwb(terms, growth.transpose(1, 0, 2), discount)
+    share, spot = terms["fund_charge"] / growth[:, 0], market.spot
+    weight = shocks[:, 0] / volatility[0] * (1 - share) - share
+    return np.mean([value, to_level / spot, weight * (to_level - value) / spot**2], axis=1)
+
+
 def cir_bond(r0, kappa, theta, sigma, time):
     h = np.sqrt(kappa**2 + 2 * sigma**2)
     below = 2 * h + (kappa + h) * np.expm1(h * time)

@@ -3,7 +3,17 @@
 import importlib
 import sys
 
-NAMES = ["kernels", "cluster", "scale", "hedge", "schemes", "coverage"]
+NAMES = [
+    "accuracy",
+    "kernels",
+    "hedge",
+    "startup",
+    "cluster",
+    "scale",
+    "schemes",
+    "coverage",
+    "rounding",
+]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

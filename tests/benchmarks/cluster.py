@@ -1,8 +1,11 @@
 """What Dask adds and costs, and what a store saves, at a million scenarios."""
 
+import multiprocessing
 import operator
+import os
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from distributed import Client, LocalCluster
@@ -15,7 +18,8 @@ from tests.benchmarks.measure import report, side_by_side
 from tests.support import bare, job, outer_tables, tables
 
 SIZES = {"count": 10**6, "sampling": None}
-TASKS = 2000
+LONG = SIZES | {"count": 3 * 10**6}
+TASKS = 1000
 
 
 def processes(workers):
@@ -29,7 +33,7 @@ def processes(workers):
 
 
 class Idle:
-    """Claims to be slow, by way of a patched task length, so that every chunk is a task."""
+    """No work, so that a task costs only its scheduling."""
 
     merge = staticmethod(operator.add)
 
@@ -44,48 +48,61 @@ def scheduler_seconds_per_task(client):
     def clocks():
         return client.run_on_scheduler(time.thread_time), time.process_time()
 
-    length, module._TASK_SECONDS = module._TASK_SECONDS, 1e-9
+    length, module._LONGEST_SECONDS = module._LONGEST_SECONDS, 1e-9
     before = clocks()
     fold(Idle(), range(TASKS), client, "Idling")
-    module._TASK_SECONDS = length
+    module._LONGEST_SECONDS = length
     return [(after - start) / TASKS for after, start in zip(clocks(), before, strict=True)], length
 
 
-def main():
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        local_client(1) as one,
-        local_client(2) as two,
-    ):
+def half(_):
+    bare(job(scenarios=LONG | {"count": LONG["count"] // 2}))
+
+
+def on(client, sizes=SIZES, store=None):
+    return lambda: greeks.run(**tables(scenarios=sizes), store=store, scheduler=client)
+
+
+def overhead():
+    with tempfile.TemporaryDirectory() as folder, local_client(1) as one:
         store = Path(folder) / "set.zarr"
-        esg.generate(store, **outer_tables(scenarios=SIZES), scheduler=two)
+        esg.generate(store, **outer_tables(scenarios=SIZES), scheduler=one)
+        os.sync()
         size = sum(path.stat().st_size for path in store.rglob("*") if path.is_file())
-
-        def on(client, store=None):
-            return lambda: greeks.run(**tables(scenarios=SIZES), store=store, scheduler=client)
-
         rivals = {
             "Bare kernels, no Dask": lambda: bare(job(scenarios=SIZES)),
-            "Local cluster, one core": on(one),
-            "Local cluster, two cores": on(two),
-            "One core, from a local store": on(one, store),
+            "Through Dask": on(one),
+            "Through Dask, from a local store": on(one, store=store),
         }
         seconds = side_by_side(rivals, clock=time.perf_counter)
-    first = seconds["Local cluster, one core"]
-    rows = [[name, each, first / each] for name, each in seconds.items()]
+    rows = [[name, each, each / seconds["Bare kernels, no Dask"]] for name, each in seconds.items()]
+    report("A million scenarios on one core", ["Run", "Seconds", "Against bare"], rows)
+    return size / SIZES["count"]
+
+
+def doubling(name, one, two):
+    seconds = side_by_side({1: one, 2: two}, rounds=4, clock=time.perf_counter)
+    return [name, seconds[1], seconds[2], seconds[1] / seconds[2]]
+
+
+def main():
+    size = overhead()
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        limit = "Bare processes: the machine's limit"
+        rows = [doubling(limit, lambda: [*map(half, "ab")], lambda: [*pool.map(half, "ab")])]
+    with local_client(1) as one, local_client(2) as two:
+        rows.append(doubling("Local cluster's threads", on(one, LONG), on(two, LONG)))
     with processes(1) as small, processes(2) as large, Client(small) as one, Client(large) as two:
-        rivals = {"One worker process": on(one), "Two worker processes": on(two)}
-        seconds = side_by_side(rivals, clock=time.perf_counter)
+        rows.append(doubling("Dask worker processes", on(one, LONG), on(two, LONG)))
         (scheduler, both), length = scheduler_seconds_per_task(two)
-    rows += [[name, each, seconds["One worker process"] / each] for name, each in seconds.items()]
-    report("A million scenarios, case A", ["Run", "Seconds", "Speed against one"], rows)
+    report("Three million scenarios", ["Workers", "Seconds on one", "On two", "Speed-up"], rows)
     report(
         "Overheads",
         ["Figure", "Measured"],
         [
-            ["Bytes a stored scenario", size / SIZES["count"]],
+            ["Bytes a stored scenario", size],
             ["ms a task, event loop of scheduler and client", scheduler * 1e3],
             ["ms a task, all their threads", both * 1e3],
-            ["Projected cores fed, at the shortest full task", length / 2 / both],
+            ["Projected cores fed, at the longest tasks", length / 2 / both],
         ],
     )

@@ -3,7 +3,7 @@
 import pytest
 
 from greeks import paper
-from tests.benchmarks import baseline
+from tests.benchmarks import baseline, rounding
 from tests.greeks.test_gmwb import REFERENCE
 from tests.support import gap, sample_mean, source
 
@@ -14,3 +14,7 @@ def test_the_numpy_baselines_give_the_reference_figures(method):
     rows = method(market, paper.CONTRACT, baseline.outer(market, 40_000, random), random)
     for row, reference in zip(rows, REFERENCE["A"], strict=True):
         assert gap(sample_mean(row), reference) < 4
+
+
+def test_single_precision_moves_the_value_by_less_than_a_millionth():
+    assert abs(rounding.differences("A", 4096)[0].mean()) < 1e-6

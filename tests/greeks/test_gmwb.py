@@ -59,12 +59,7 @@ def test_the_whole_inner_pass_matches_its_twin():
     outer = chunk_job.case.source.load(0)
     values = outer.values[..., outer.columns]
     shocks = np.array([twins.normals(9, 1, range(100), path, 30) for path in range(3)])
-    growth, volatility = twins.index_growth(chunk_job.case.market, values, shocks)
-    discount = np.exp(-values[3].astype(float).cumsum(axis=0))
-    value, to_level = twins.gmwb(paper.CONTRACT, growth.transpose(1, 0, 2), discount)
-    share = 0.0125 / growth[:, 0]
-    weight = shocks[:, 0] / volatility[0] * (1 - share) - share
-    expected = np.mean([value, to_level / 1e4, weight * (to_level - value) / 1e8], axis=1)
+    expected = twins.inner_pass(chunk_job.case.market, paper.CONTRACT, values, shocks)
     scale = np.abs(expected).max(axis=1, keepdims=True)
     np.testing.assert_allclose(chunk_job.contributions(outer) / scale, expected / scale, atol=1e-5)
 

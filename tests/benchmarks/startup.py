@@ -1,0 +1,26 @@
+"""A small `greeks run` with a warm cache, beside importing the libraries that it stands on."""
+
+import subprocess
+import sys
+import tempfile
+import time
+
+from tests.benchmarks.measure import report, side_by_side
+from tests.support import command
+
+IMPORTS = "import distributed, numba, pydantic, rich.table, scipy.special, xarray"
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        command("greeks", "init", cwd=folder, check=True)
+        rivals = {
+            "Imports alone": lambda: subprocess.run([sys.executable, "-c", IMPORTS], check=True),
+            "greeks run, 10,000 scenarios": lambda: command(
+                "greeks", "run", "run.toml", cwd=folder, check=True
+            ),
+            "greeks --help": lambda: command("greeks", "--help", check=True),
+        }
+        seconds = side_by_side(rivals, clock=time.perf_counter)
+    rows = [[name, each, each / seconds["Imports alone"]] for name, each in seconds.items()]
+    report("Start-up", ["Command", "Seconds", "Ratio"], rows)
