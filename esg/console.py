@@ -5,6 +5,7 @@ import gc
 import json
 import math
 import os
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -12,6 +13,8 @@ from typing import Any
 import click
 
 from esg.errors import Error
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f]")  # in a user's text, these could drive the terminal
 
 
 class Commands(click.Group):
@@ -64,7 +67,7 @@ def print_table(
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="left" if number < labels else "right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*(_CONTROLS.sub("\ufffd", cell) for cell in row))
     console = Console(file=sys.stdout, width=10_000, markup=False, emoji=False, highlight=False)
     console.print(title, style="bold")
     with console.capture() as drawn:

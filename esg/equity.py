@@ -22,6 +22,7 @@ class Periods:
     ends: Array  # of each period, as a count of stored dates
     times: Array
     loadings: tuple[float, float]
+    own: float
     uncertain: tuple[float, float]
     certain: Array  # [period, (variance, rate, drift)]
     jumps: Jumps | None
@@ -39,11 +40,28 @@ class Periods:
         compensator = jumps.intensity * jumps.mean if jumps else 0
         certain[:, 2] = -(market.dividend_yield + compensator) * np.diff(times)
         uncertain = float(market.variance.sigma > 0), float(market.rate.sigma > 0)
-        return cls(ends, times[1:], market.loadings, uncertain, certain, jumps)
+        own = 1 - market.loadings[0] ** 2 - market.loadings[1] ** 2
+        return cls(ends, times[1:], market.loadings, own, uncertain, certain, jumps)
+
+    @property
+    def years(self) -> Array:
+        """The year, counting from 0, in which each period ends."""
+        return np.ceil(self.times - 1e-9).astype(int) - 1
 
     def forward_shift(self, zero_shift: Array | float) -> Array:
         """The change in each period's integral of r, when zero rates at the ends shift."""
         return np.diff(zero_shift * self.times, prepend=0)
+
+    def scaled(self, scale: float, extra_yield: float) -> Self:
+        """For another index, whose volatility is this one's times `scale`."""
+        certain = self.certain * [scale**2, 1, 1]
+        certain[:, 2] -= self.forward_shift(extra_yield)
+        return replace(
+            self,
+            loadings=(self.loadings[0] * scale, self.loadings[1] * scale),
+            uncertain=(self.uncertain[0] * scale**2, self.uncertain[1]),
+            certain=certain,
+        )
 
     def shifted(self, forward_shift: Array) -> Self:
         certain = self.certain.copy()
@@ -61,18 +79,35 @@ class Draws:
 
     @classmethod
     def of(
-        cls, seed: int, tile: range, paths: range, periods: Periods, sobol: bool = False
+        cls,
+        seed: int,
+        tile: range,
+        paths: range,
+        periods: Periods,
+        sobol: bool = False,
+        indices: int = 1,
     ) -> Self:
-        """With `sobol`, paths come in pairs, so `paths` must start at an even number."""
+        """With `sobol`, paths come in pairs, so `paths` must start at an even number.
+
+        Several `indices` get that many independent shocks a period, and share their jumps.
+        """
         rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol else paths
-        shocks = draw_shocks(seed, tile, rows, len(periods.ends), sobol)
-        counts = empty(shocks.shape if periods.jumps else (0, 0, 0, 0), np.float32)
+        shocks = draw_shocks(seed, tile, rows, len(periods.ends) * indices, sobol)
+        shape = *shocks.shape[:2], len(periods.ends), LANES
+        counts = empty(shape if periods.jumps else (0, 0, 0, 0), np.float32)
         if periods.jumps:
             expected = periods.jumps.intensity * np.diff(periods.times, prepend=0)
             chances = pdtr(np.arange(most_jumps(expected.max())), expected[:, None])
             bounds = np.minimum(np.rint(chances * 2.0**32), 2**32).astype(np.uint64)
             equity.draw_jump_counts(np.uint64(seed), tile.start, rows.start, bounds, counts)
         return cls(len(paths), shocks, counts)
+
+    def first(self, drawn: Array, column: int, mirror: int = 1) -> Array:
+        """A first-period shock or count for every path, as [block, path, lane]."""
+        if drawn.shape[1] == self.paths:
+            return drawn[:, :, column]
+        both = drawn[:, :, None, column] * np.array([[1], [mirror]], drawn.dtype)
+        return both.reshape(len(drawn), -1, LANES)[:, : self.paths]
 
     def centred(self) -> Self:
         """The same, but with no shock in the first period."""
@@ -100,6 +135,7 @@ class Law:
             tile.start - outer.padded.start,
             periods.ends,
             periods.loadings,
+            periods.own,
             periods.uncertain,
             periods.certain,
             law.drift,
@@ -108,8 +144,10 @@ class Law:
         )
         return law
 
-    def growth(self, draws: Draws) -> Array:
-        growth = empty((len(self.drift), draws.paths, *self.drift.shape[1:]))
+    def growth(self, draws: Draws, out: Array | None = None) -> Array:
+        growth = (
+            empty((len(self.drift), draws.paths, *self.drift.shape[1:])) if out is None else out
+        )
         equity.grow(self.drift, self.volatility, self.jump, draws.shocks, draws.jump_counts, growth)
         return growth
 

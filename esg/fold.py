@@ -96,13 +96,16 @@ def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int
 
 
 def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partial:
-    function, name = package(job), f"{label.lower()}-{uuid.uuid4().hex}"
+    """A job with a `narrowed` method sends each task only what that returns for its chunks."""
+    name, narrowed = f"{label.lower()}-{uuid.uuid4().hex}", getattr(job, "narrowed", None)
+    whole = None if narrowed else package(job)
     tree, watch = Tree(len(chunks), job.merge), _Watch(client)
     loop = cast(Any, client.loop).asyncio_loop
     running: dict[concurrent.futures.Future[tuple[str, Any]], _Task] = {}
 
     def submit(start: int, width: int, attempt: int) -> None:
         span = chunks[start : start + width]
+        function = whole or package(cast(Any, narrowed)(span))
         try:
             future = client.submit(function, span.start, span.stop, key=(name, start, attempt))
         except Exception:

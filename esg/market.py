@@ -1,14 +1,16 @@
 """The Heston-CIR market: the `[market]` table."""
 
 import math
+import re
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from esg.curve import Curve
 from esg.settings import Positive, Settings
 
 Coefficient = Annotated[float, Field(gt=-1, lt=1)]
+_RESERVED = "bond", "cash", "rate", "volatility"  # these name other assets, and cross Greeks
 
 
 class Factor(Settings):
@@ -78,6 +80,14 @@ class Jumps(Settings):
         return math.log1p(self.mean) - self.sigma**2 / 2
 
 
+class Index(Settings):
+    """One of a book's equity indices. What is left out is the market's."""
+
+    spot: Positive | None = None
+    scale: float = Field(default=1.0, gt=0, le=5)
+    dividend_yield: float | None = Field(default=None, ge=-1, le=1)
+
+
 class Market(Settings):
     spot: Positive
     variance: Variance
@@ -86,6 +96,35 @@ class Market(Settings):
     dividend_yield: float = Field(default=0.0, ge=-1, le=1)
     jumps: Jumps | None = None
     curve: Curve | None = None
+    indices: dict[str, Index] | None = Field(default=None, min_length=1, max_length=20)
+    index_correlation: list[list[float]] | None = None
+    bond_duration: float | None = Field(default=None, gt=0, le=50)
+
+    @field_validator("indices")
+    @classmethod
+    def _usable_names(cls, indices: dict[str, Index] | None) -> dict[str, Index] | None:
+        names = [name.lower() for name in indices or ()]
+        for name in names:
+            if name in _RESERVED or names.count(name) > 1 or not re.fullmatch(r"[a-z]\w*", name):
+                raise ValueError(
+                    f"{name!r} cannot name an index; use distinct words of letters, digits and _, "
+                    f"other than {', '.join(_RESERVED)}"
+                )
+        return indices
+
+    @field_validator("index_correlation")
+    @classmethod
+    def _symmetric(cls, rows: list[list[float]] | None) -> list[list[float]] | None:
+        columns = [list(column) for column in zip(*rows or [], strict=False)]
+        if rows and (rows != columns or any(row[i] != 1 for i, row in enumerate(rows))):
+            raise ValueError("must be a symmetric matrix with ones on its diagonal")
+        return rows
+
+    @model_validator(mode="after")
+    def _a_row_for_each_index(self) -> Self:
+        if len(self.index_correlation or [1]) != (count := len(self.indices or [1])):
+            raise ValueError(f"index_correlation must have {count} rows, one for each index")
+        return self
 
     @property
     def loadings(self) -> tuple[float, float]:

@@ -53,7 +53,8 @@ class Replicates:
         before = first % REPLICATES
         edges = before, -(before + values.shape[1]) % REPLICATES
         counts = np.pad(np.ones(values.shape[1]), edges).reshape(-1, REPLICATES).sum(axis=0)
-        centred = np.pad(values - values[:, :1], ((0, 0), edges))
+        centred = values - values[:, :1]
+        centred = np.pad(centred, ((0, 0), edges)) if any(edges) else centred
         sums = centred.reshape(len(values), -1, REPLICATES).sum(axis=1)
         return cls(counts, (values[:, :1] + sums / np.maximum(counts, 1)) * (counts > 0))
 
@@ -79,5 +80,6 @@ def tally(values: Array, first: int, sampling: str) -> Tally:
     return Moments.of(values)
 
 
-def merge(left: Any, right: Any) -> Any:
-    return left.merge(right)
+def merge(left: Any, right: Any) -> Tally:
+    merged: Tally = left.merge(right)
+    return merged

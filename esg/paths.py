@@ -1,5 +1,6 @@
 """One index path for each outer scenario, at every date."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -7,8 +8,12 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.equity import Draws, Law, Periods
+from esg.errors import InputError
+from esg.formulas import curve_shift
 from esg.outer import Outer
 from esg.source import Source
+
+_INSTANT = 1e-6  # years over which the curve's shift to the short rate is read
 
 
 @dataclass(frozen=True)
@@ -32,3 +37,27 @@ class IndexPaths:
             for blocked in (growth, law.discount)
         )
         return outer, growth, discount
+
+    def columns(self, chunks: range) -> dict[str, Array]:
+        """Each series as [date from today, scenario]. The rate includes any curve's shift."""
+        market, loaded = self.source.header.market, [self.load(chunk) for chunk in chunks]
+        outers, growth, discount = zip(*loaded, strict=True)
+        times = np.append(0, self.periods.times)
+        shift = (curve_shift(market, times + _INSTANT) - curve_shift(market, times)) / _INSTANT
+
+        def from_today(start: float, later: Sequence[Array]) -> Array:
+            return np.pad(np.hstack(later).astype(float), ((1, 0), (0, 0)), constant_values=start)
+
+        with np.errstate(over="ignore"):
+            columns = {
+                "scenario": np.arange(outers[0].scenarios.start, outers[-1].scenarios.stop),
+                "time": times[:, None],
+                "index": from_today(market.spot, growth).cumprod(axis=0),
+                "discount": from_today(1.0, discount),
+                "rate": from_today(market.rate.r0, [each["rate"] for each in outers])
+                + shift[:, None],
+                "variance": from_today(market.variance.v0, [each["variance"] for each in outers]),
+            }
+        if not all(np.isfinite(column).all() for column in columns.values()):
+            raise InputError("an index path overflows: the market's inputs are too extreme")
+        return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))

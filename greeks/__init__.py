@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from esg.version import __version__
 
 if TYPE_CHECKING:
-    from greeks.api import run
+    from greeks.api import run, trace
 
-__all__ = ["__version__", "run"]
+__all__ = ["__version__", "run", "trace"]
 
 
 def __getattr__(name: str) -> Any:

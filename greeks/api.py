@@ -1,7 +1,8 @@
-"""The public function of `greeks`."""
+"""The public functions of `greeks`."""
 
 import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -9,16 +10,16 @@ from distributed import Client
 
 from esg.cluster import connect
 from esg.errors import InputError
-from esg.files.runfile import read_run_file
-from esg.fold import fold
+from esg.files.runfile import named_files, read_run_file
+from esg.files.writing import require_writable
 from esg.source import Source
 from esg.store.location import Location, locate
-from greeks.case import Case
-from greeks.job import ChunkJob
-from greeks.plan import Plan
-from greeks.precision import refine
-from greeks.result import to_dataset
+from greeks import output as writing
+from greeks.book import trace as tracing
+from greeks.engine import Run
+from greeks.result import Result
 
+File = str | os.PathLike[str]
 Table = Mapping[str, Any]
 _DEFAULT_CAP = 10**8  # scenarios, for a run that asks for a precision and gives no count
 
@@ -36,18 +37,39 @@ def _source(market: object, scenarios: object, location: Location | None) -> Sou
     return Source.of(market, scenarios, location)
 
 
+def _prepare(
+    run_file: File | None, store: File | None, storage_options: Table | None, **given: Any
+) -> Run:
+    if not isinstance(run_file, str | os.PathLike | None):
+        raise InputError("the first argument is a run file; pass tables by name, as market=...")
+    tables = {} if run_file is None else read_run_file(run_file)
+    tables |= {name: table for name, table in given.items() if table is not None}
+    location = None if store is None else locate(store, storage_options)
+    grid, wanted = tables.get("scenarios"), tables.get("estimate")
+    if (
+        not location
+        and isinstance(wanted, Mapping)
+        and wanted.get("precision")
+        and isinstance(grid, dict)
+    ):
+        grid = {"count": _DEFAULT_CAP, **grid}
+    return Run.of(_source(tables.get("market"), grid, location), tables.get("contract"), wanted)
+
+
 def run(
-    run_file: str | os.PathLike[str] | None = None,
+    run_file: File | None = None,
     *,
     market: Table | None = None,
     scenarios: Table | xr.Dataset | None = None,
     contract: Table | None = None,
     estimate: Table | None = None,
-    store: str | os.PathLike[str] | None = None,
+    store: File | None = None,
     storage_options: Table | None = None,
+    output: File | None = None,
+    report: File | None = None,
     workers: int | None = None,
     scheduler: Client | str | None = None,
-) -> xr.Dataset:
+) -> Result:
     """Value a contract and estimate its Greeks.
 
     `market`, `scenarios`, `contract` and `estimate` are the tables of a run file; each replaces
@@ -59,22 +81,46 @@ def run(
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
 
     The result has `estimate`, `stderr` and the 95% interval `low` to `high`, indexed by `measure`
-    and `estimator` (the method). Its attributes record what made it.
+    and `estimator` (the method). Its attributes record what made it. `output` also writes its
+    tables to a .csv, .parquet or .xlsx file, and `report` an .html page.
     """
-    if not isinstance(run_file, str | os.PathLike | None):
-        raise InputError("the first argument is a run file; pass tables by name, as market=...")
-    given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
-    tables = {} if run_file is None else read_run_file(run_file)
-    tables |= {name: table for name, table in given.items() if table is not None}
-    location = None if store is None else locate(store, storage_options)
-    grid, wanted = tables.get("scenarios"), tables.get("estimate")
-    if not location and isinstance(grid, Mapping) and isinstance(wanted, Mapping):
-        grid = {"count": _DEFAULT_CAP, **grid} if wanted.get("precision") else grid
-    case = Case.of(_source(tables.get("market"), grid, location), tables.get("contract"), wanted)
-    job, outcome = ChunkJob(case, Plan.of(case)), None
+    tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
+    prepared = _prepare(run_file, store, storage_options, **tables)
+    if output is not None:
+        inputs = list(named_files(prepared.case.record()))
+        writing.check(Path(output), inputs, len(prepared.inforce or ()))
+    if report is not None:
+        require_writable(Path(report), [".html", ".htm"])
     with connect(scheduler, workers) as client:
-        if case.estimate.precision:
-            moments, outcome = refine(job, case.estimate.precision, client)
-        else:
-            moments = fold(job, case.source.header.chunks, client, "Valuing").moments()
-    return to_dataset(case, job.plan, moments, outcome)
+        result = prepared.result(client)
+        if output is not None:
+            writing.write(result.tables(), result.attrs, Path(output))
+        if report is not None:
+            from greeks.report.pages import write_hedge_report
+
+            write_hedge_report(prepared, result, Path(report), client)
+    return result
+
+
+def trace(
+    run_file: File | None = None,
+    *,
+    policy: str | int,
+    scenario: int = 0,
+    path: int = 0,
+    market: Table | None = None,
+    scenarios: Table | xr.Dataset | None = None,
+    contract: Table | None = None,
+    estimate: Table | None = None,
+    store: File | None = None,
+    storage_options: Table | None = None,
+) -> xr.Dataset:
+    """One policy of a book on one path, period by period. The other arguments are as for `run`.
+
+    `discounted_net` sums to the path's value, which is the attribute `value`.
+    """
+    tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
+    prepared = _prepare(run_file, store, storage_options, **tables)
+    if prepared.inforce is None:
+        raise InputError('a trace needs a contract of type "book"')
+    return tracing.trace(prepared.case, prepared.inforce, str(policy), scenario, path)

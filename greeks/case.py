@@ -12,19 +12,21 @@ from esg.errors import InputError
 from esg.market import Market
 from esg.recipe import Recipe, Scenarios
 from esg.source import Source
-from greeks.contracts import parse_contract
 from greeks.contracts.base import Contract
 from greeks.settings import Estimate
 from greeks.shift import Shift, key_weights
 
 
-def _with_defaults(estimate: object, scenarios: Scenarios) -> object:
+def _with_defaults(estimate: object, scenarios: Scenarios, contract: Contract) -> object:
     """Plain outer scenarios get plain inner paths, as in the paper."""
     given = {} if estimate is None else estimate
     if not isinstance(given, Mapping):
         return given
     sampling = given.get("inner_sampling", "random" if scenarios.sampling == "random" else "sobol")
-    return {"inner_sampling": sampling, "inner_paths": 10 if sampling == "random" else 32, **given}
+    defaults = {"inner_paths": 10 if str(sampling).lower() == "random" else 32}
+    if contract.type == "book":  # its paths cost far more than their scenario, so they take few
+        defaults = {"inner_paths": 2, "cash_flows": True}
+    return {"inner_sampling": sampling, **defaults, **given}
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class Case:
     _shifted: dict[Shift, tuple[Recipe, Periods]] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: Source, contract: object, estimate: object) -> Self:
-        header, terms = source.header, parse_contract(contract)
-        settings = Estimate.parse(_with_defaults(estimate, header.scenarios), "estimate")
+    def of(cls, source: Source, terms: Contract, estimate: object) -> Self:
+        header = source.header
+        settings = Estimate.parse(_with_defaults(estimate, header.scenarios, terms), "estimate")
         if header.scenarios.units < 2:
             fewest = 4 if header.scenarios.sampling == "antithetic" else 2
             raise InputError(

@@ -1,12 +1,14 @@
 """The experiment of Cathcart, Morrison and McNeil: its inputs, and the figures that they print."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from distributed import Client
 
 from esg.version import __version__
 from greeks.api import run
-from greeks.result import estimates
+from greeks.display import Panel
+from greeks.tables import estimates
 
 # Variance kappa and sigma, rate kappa and sigma, equity-variance correlation.
 CASES = {
@@ -29,6 +31,18 @@ CONTRACT = {
     "lapse": 0.04,
     "mortality": {"modal_age": 89.5, "dispersion": 10.0},
 }
+TABLES = {
+    "value": ("Liability", 1),
+    "delta": ("Delta x 1,000", 1e3),
+    "gamma": ("Gamma x 1,000,000", 1e6),
+}
+METHOD = (
+    "Set-up 1 is 36,000 paths with a 0.5% bump. Set-up 2 is 10,000 scenarios with 10 inner paths "
+    "each. Both use plain sampling. Gap is the difference in combined standard errors; a set-up's "
+    "five cases share their random numbers, so their gaps move together. The likelihood-ratio "
+    "weights here allow for the fund charge, which the paper's do not."
+)
+INFERENCE = "The paper does not state these inputs. They are inferred, not the authors' own:"
 INFERRED = [
     "an index level of 10,000, with one unit held",
     "a guarantee base equal to the premium, fixed when the index moves",
@@ -94,3 +108,18 @@ def reproduce(client: Client) -> dict[str, Any]:
                 estimate, stderr = published(case, row["measure"], row["method"], setup)
                 rows.append(label | row | {"published": estimate, "published_stderr": stderr})
     return {"estimates": rows, "inferred_inputs": INFERRED, "runs": runs, "version": __version__}
+
+
+def panels(comparison: dict[str, Any]) -> Iterator[Panel]:
+    headings = ["Case", "Set-up", "Method", "Here", "Std error", "Paper", "Std error", "Gap"]
+    for measure, (title, scale) in TABLES.items():
+        lines = []
+        for row in (row for row in comparison["estimates"] if row["measure"] == measure):
+            ours, error, theirs, their_error = (
+                row[name] * scale
+                for name in ("estimate", "stderr", "published", "published_stderr")
+            )
+            figures = (f"{figure:.2f}" for figure in (ours, error, theirs, their_error))
+            gap = (ours - theirs) / (error**2 + their_error**2) ** 0.5
+            lines.append([row["case"], str(row["setup"]), row["method"], *figures, f"{gap:+.1f}"])
+        yield Panel(title, headings, lines, 3)

@@ -1,14 +1,16 @@
 """Every quantity that a run estimates, in the order that its moments are kept."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from operator import methodcaller
 from typing import Any, Literal, Self
 
 from esg.blocks import Array
+from esg.errors import InputError
 from greeks.case import Case
+from greeks.contracts.base import Depth
 from greeks.estimators import best, choose
 from greeks.estimators.base import Estimator
-from greeks.sample import Sample
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,11 @@ class Quantity:
     arguments: dict[str, Any] = field(default_factory=dict)
     spot: float = 0.0
     rate: float = 0.0
+    index: int | None = None  # of a book, if this is a Greek of one index alone
 
-    def contribution(self, sample: Sample) -> Array:
+    def contribution(self, sample: Any) -> Array:
+        if self.index is not None:
+            sample = sample.along(self.index)
         if self.spot or self.rate:
             sample = sample.moved(self.spot, rate=self.rate)
         own = self.estimator.contribution(sample, **self.arguments)
@@ -32,12 +37,17 @@ class Quantity:
         return 2 * (own - self.estimator.contribution(sample.moved(halved=True), **self.arguments))
 
 
-def _spelt_out(case: Case, estimator: Estimator) -> Iterator[tuple[str, dict[str, Any]]]:
-    if estimator.measure == "key_rate_rho":
+def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
+    measure = estimator.measure
+    if measure == "key_rate_rho":
         for key, tenor in enumerate(case.estimate.key_rates):
-            yield f"rho_{tenor:g}y", {"key": key}
-    else:
-        yield estimator.measure, {}
+            yield Quantity(estimator, f"rho_{tenor:g}y", arguments={"key": key})
+        return
+    yield Quantity(estimator, measure)
+    for part in case.contract.parts if measure == "value" else ():
+        yield Quantity(Estimator(part, "mean", methodcaller("part", part)), part)
+    for index, name in enumerate(case.contract.indices if measure in ("delta", "gamma") else ()):
+        yield Quantity(estimator, f"{measure}_{name}", index=index)
 
 
 def _cautions(case: Case) -> Iterator[str]:
@@ -60,15 +70,15 @@ def _cautions(case: Case) -> Iterator[str]:
 @dataclass(frozen=True)
 class Plan:
     quantities: list[Quantity]
+    flows: int  # rows of cash flows, after the quantities
     notes: list[str]
 
     @classmethod
     def of(cls, case: Case) -> Self:
         estimators, notes = choose(case)
-        rows = [(each, *spelt) for each in estimators for spelt in _spelt_out(case, each)]
-        quantities = [Quantity(each, name, "estimate", which) for each, name, which in rows]
+        quantities = [quantity for each in estimators for quantity in _spelt_out(case, each)]
         if case.estimate.step_bias:
-            quantities += [Quantity(each, name, "step_bias", which) for each, name, which in rows]
+            quantities += [replace(quantity, part="step_bias") for quantity in quantities]
         if ladder := case.estimate.ladder:
             quantities += [
                 Quantity(each, each.measure, "ladder", spot=spot, rate=rate)
@@ -76,15 +86,26 @@ class Plan:
                 for spot in ladder.spot
                 for rate in ladder.rate
             ]
-        return cls(quantities, [*notes, *_cautions(case)])
+        flows = 0
+        if case.estimate.cash_flows:
+            if obstacle := case.contract.obstacle(Depth.SWEEP):
+                raise InputError(f"estimate.cash_flows = true: needs derivatives, but {obstacle}")
+            flows = 2 * len(case.contract.flows) * int(case.periods.years[-1] + 1)
+        return cls(quantities, flows, [*notes, *_cautions(case)])
+
+    @property
+    def size(self) -> int:
+        return len(self.quantities) + self.flows
 
     def positions(self, part: str) -> list[int]:
         return [position for position, each in enumerate(self.quantities) if each.part == part]
 
     @property
     def order(self) -> list[tuple[int, Quantity]]:
-        """One rate shock at a time and deepest first, so that most valuations are found made."""
-        return sorted(
-            enumerate(self.quantities),
-            key=lambda pair: (pair[1].rate != 0, pair[1].rate, -pair[1].estimator.depth),
-        )
+        """One shock at a time and deepest first, so that most valuations are found made."""
+
+        def turn(pair: tuple[int, Quantity]) -> tuple[float, ...]:
+            each = pair[1]
+            return each.rate != 0, each.rate, each.spot != 0, each.spot, -each.estimator.depth
+
+        return sorted(enumerate(self.quantities), key=turn)

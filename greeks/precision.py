@@ -8,14 +8,10 @@ from distributed import Client
 
 from esg.blocks import Array
 from esg.errors import InputError
-from esg.fold import fold
-from esg.moments import Moments
 from esg.settings import suggest
-from greeks.job import ChunkJob
 from greeks.plan import Plan
 from greeks.settings import Precision
 
-_FIRST_ROUND = 8192  # scenarios: enough that the first errors are not small by luck
 # Aiming past the target makes it rare to stop just because an error was underestimated.
 _MARGIN, _MOST_GROWTH = 1.3, 16
 
@@ -40,20 +36,21 @@ def _excess(precision: Precision, names: list[str], mean: Array, stderr: Array) 
         return np.where(stderr > 0, stderr / target, 0.0)
 
 
-def refine(job: ChunkJob, precision: Precision, client: Client) -> tuple[Moments, dict[str, Any]]:
-    """Add rounds of chunks. The rounds depend only on the numbers, so any cluster agrees."""
+def refine(job: Any, precision: Precision, client: Client) -> tuple[Any, int, list[str]]:
+    """The job's total, the scenarios that it took, and the measures that fall short.
+
+    The rounds depend only on the numbers, so any cluster agrees.
+    """
     header, rows = job.case.source.header, targeted(precision, job.plan)
     names = [job.plan.quantities[row].measure for row in rows]
-    done, goal, total = 0, math.ceil(_FIRST_ROUND / header.chunk_size), None
+    done, goal, total = 0, math.ceil(job.first_round / header.chunk_size), None
     while True:
         chunks = header.chunks[done:goal]
-        latest = fold(job, chunks, client, "Valuing")
-        total, done = latest if total is None else job.merge(total, latest), chunks.stop
+        total, done = job.extend(total, chunks, client), chunks.stop
         moments = total.moments()
         excess = _excess(precision, names, moments.mean[rows], moments.stderr[rows])
-        if excess.max() <= 1 or done == len(header.chunks):
+        if not excess.max() > 1 or done == len(header.chunks):
             missed = [name for name, ratio in zip(names, excess, strict=True) if ratio > 1]
-            count = min(done * header.chunk_size, header.count)
-            return moments, {"met": not missed, "missed": missed, "count": count}
+            return total, min(done * header.chunk_size, header.count), missed
         # Sobol errors can fall faster than the square root, so far targets are neared in steps.
         goal = math.ceil(done * min(_MARGIN * min(excess.max(), 10) ** 2, _MOST_GROWTH))

@@ -1,36 +1,56 @@
-"""A result: an xarray dataset, and the same as JSON."""
+"""A result: an xarray dataset that also shows itself as tables."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import stdtrit
 
+from esg.blocks import Array
 from esg.errors import InputError
 from esg.moments import Moments
 from esg.version import __version__
+from greeks import display
+from greeks.book.inforce import Inforce
 from greeks.case import Case
 from greeks.plan import Plan
+from greeks.tables import tables
 
 _FEW = 500
 
 
+class Result(xr.Dataset):
+    __slots__ = ()
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each part as a pandas table: the estimates, and any groups, policies, flows or ladder."""
+        return tables(self)
+
+    def _repr_html_(self) -> str:
+        from greeks.report.html import render
+
+        try:
+            panels, notes = list(display.panels(self)), self.attrs["notes"]
+        except (KeyError, ValueError, IndexError):  # a selection, no longer a whole result
+            return super()._repr_html_()
+        return render("panels.html", panels=panels, notes=[*notes, display.provenance(self)])
+
+
 def _require_finite(plan: Plan, moments: Moments) -> None:
     if not (finite := np.isfinite(moments.mean + moments.stderr)).all():
-        quantity = plan.quantities[finite.argmin()]
+        quantity = plan.quantities[finite.argmin() % len(plan.quantities)]
         raise InputError(
             f"{quantity.measure} by {quantity.estimator.method} is not finite on some path: the "
             "inputs are too extreme for it, such as a variance near zero or amounts that overflow"
         )
 
 
-def _notes(moments: Moments, count: int, precision: dict[str, Any] | None) -> Iterator[str]:
-    if precision and not precision["met"]:
+def _notes(moments: Moments, count: int, missed: list[str] | None) -> Iterator[str]:
+    if missed:
         yield (
-            f"PRECISION NOT REACHED for {', '.join(precision['missed'])}: the run stopped at its "
-            f"cap of {count:,} scenarios. Raise scenarios.count."
+            f"PRECISION NOT REACHED for {', '.join(missed)}: the run stopped at its cap of "
+            f"{count:,} scenarios. Raise scenarios.count."
         )
     if moments.mean[0] == moments.stderr[0] == 0:
         yield "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
@@ -38,18 +58,18 @@ def _notes(moments: Moments, count: int, precision: dict[str, Any] | None) -> It
         yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
 
 
-def to_dataset(
-    case: Case, plan: Plan, moments: Moments, precision: dict[str, Any] | None
-) -> xr.Dataset:
+def to_result(
+    case: Case, plan: Plan, moments: Moments, count: int, missed: list[str] | None
+) -> Result:
+    """`missed` names the measures short of the precision, if one was asked for."""
     _require_finite(plan, moments)
-    count = precision["count"] if precision else case.source.header.count
     mean, stderr, rows = moments.mean + 0.0, moments.stderr, plan.positions("estimate")
     reach = stdtrit(moments.units - 1, 0.975) * stderr
     columns = {"estimate": mean, "stderr": stderr, "low": mean - reach, "high": mean + reach}
     labels = [(plan.quantities[row].measure, plan.quantities[row].estimator.method) for row in rows]
     # A level named "method" could not be selected: xarray's `sel` has an argument of that name.
     index = pd.MultiIndex.from_tuples(labels, names=["measure", "estimator"])
-    result = xr.Dataset(
+    result = Result(
         {name: ("row", values[rows]) for name, values in columns.items()},
         coords=xr.Coordinates.from_pandas_multiindex(index, "row"),
         attrs={
@@ -58,40 +78,49 @@ def to_dataset(
             "scenario_set": case.source.record(),
             "degrees_of_freedom": moments.units - 1,
             "scenarios_used": count,
-            **({"precision_met": precision["met"]} if precision else {}),
-            "notes": [*_notes(moments, count, precision), *plan.notes],
+            **({} if missed is None else {"precision_met": not missed}),
+            "notes": [*_notes(moments, count, missed), *plan.notes],
         },
     )
-    if biases := plan.positions("step_bias"):
-        result["step_bias"] = "row", mean[biases]
-        result["step_bias_stderr"] = "row", stderr[biases]
-    if ladder := case.estimate.ladder:
-        result = result.assign_coords(spot_shock=ladder.spot, rate_shock=ladder.rate)
-        for suffix, values in ("", mean), ("_stderr", stderr):
+    for suffix, values in ("", mean), ("_stderr", stderr):
+        if biases := plan.positions("step_bias"):
+            result[f"step_bias{suffix}"] = "row", values[biases]
+        if ladder := case.estimate.ladder:
+            result.coords.update({"spot_shock": ladder.spot, "rate_shock": ladder.rate})
             grids = values[plan.positions("ladder")].reshape(2, len(ladder.spot), -1)
             for measure, grid in zip(("value", "delta"), grids, strict=True):
                 result[f"ladder_{measure}{suffix}"] = ("spot_shock", "rate_shock"), grid
+        if plan.flows:
+            kinds = list(case.contract.flows)
+            flows = values[len(plan.quantities) : plan.size].reshape(2, -1, len(kinds))
+            result.coords.update({"year": np.arange(1, flows.shape[1] + 1), "flow": kinds})
+            for name, grid in zip(("cash_flow", "cash_flow_discounted"), flows, strict=True):
+                result[name + suffix] = ("year", "flow"), grid
     return result
 
 
-def estimates(result: xr.Dataset) -> list[dict[str, Any]]:
-    names = [str(name) for name, each in result.data_vars.items() if each.dims == ("row",)]
-    columns = [result[name].values.tolist() for name in ("measure", "estimator", *names)]
-    names = ["measure", "method", *names]
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-
-
-def ladder(result: xr.Dataset) -> list[dict[str, Any]]:
-    names = [name for name in result.data_vars if str(name).startswith("ladder_")]
-    if not names:
-        return []
-    table = result[names].to_dataframe().reset_index()
-    rows: list[dict[str, Any]] = table.rename(
-        columns=lambda name: name.removeprefix("ladder_")
-    ).to_dict("records")
-    return rows
-
-
-def to_json(result: xr.Dataset) -> dict[str, Any]:
-    rungs = ladder(result)
-    return {"estimates": estimates(result), **({"ladder": rungs} if rungs else {}), **result.attrs}
+def add_book(
+    result: Result, inforce: Inforce, moments: Moments, first_group: int, policies: Array
+) -> None:
+    result.attrs["notes"] += inforce.notes
+    result.coords["policy"] = np.array(inforce.ids, object)
+    for name, values in zip(("estimate", "stderr"), policies + 0.0, strict=True):
+        result[f"policy_{name}"] = ("policy", "row"), values.T
+    groups = [
+        (column, label, size)
+        for column, (labels, members) in inforce.groups.items()
+        for label, size in zip(labels, np.bincount(members), strict=True)
+    ]
+    if groups:
+        for name, labelled in zip(
+            ("group_by", "group", "group_size"), zip(*groups, strict=True), strict=True
+        ):
+            result.coords[name] = (
+                "group",
+                np.array(labelled, int if name == "group_size" else object),
+            )
+        for name, values in ("estimate", moments.mean + 0.0), ("stderr", moments.stderr):
+            result[f"group_{name}"] = (
+                ("group", "row"),
+                values[first_group:].reshape(len(groups), -1),
+            )

@@ -5,8 +5,8 @@ would make the threads take turns.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,14 @@ from greeks.shift import Shift
 Item = TypeVar("Item")
 _SHIFTS_KEPT = 5
 _TODAY = Shift()
-_UNWEIGHTED = np.empty((0, 0, 0))
+UNWEIGHTED = np.empty((0, 0, 0))
+
+
+def path_mean(values: Array, weights: Array = UNWEIGHTED) -> Array:
+    """Average [..., block, path, lane] over its paths, times any weights[block, path, lane]."""
+    out = empty((*values.shape[:-2], LANES))
+    sums.path_mean(values.reshape(-1, *values.shape[-2:]), weights, out.reshape(-1, LANES))
+    return out
 
 
 @dataclass
@@ -39,7 +46,14 @@ class Tile:
     def draws(self) -> Draws:
         if self._draws is None:
             seed, sobol = self.case.estimate.seed, self.case.estimate.inner_sampling == "sobol"
-            self._draws = Draws.of(seed, self.scenarios, self.paths, self.case.periods, sobol)
+            self._draws = Draws.of(
+                seed,
+                self.scenarios,
+                self.paths,
+                self.case.periods,
+                sobol,
+                len(self.case.contract.indices) or 1,
+            )
         return self._draws
 
     def memo(self, shift: Shift) -> dict[Any, Any]:
@@ -58,10 +72,10 @@ class Sample:
     level: float = 1.0
     shift: Shift = _TODAY
 
-    def moved(self, spot: float = 0.0, **moves: float) -> "Sample":
+    def moved(self, spot: float = 0.0, **moves: float) -> Self:
         """The same random numbers after a relative move of the spot, and any moves of `Shift`."""
         shift = self.shift.plus(**moves) if moves else self.shift
-        return Sample(self.tile, self.level * (1 + spot), shift)
+        return replace(self, level=self.level * (1 + spot), shift=shift)
 
     def once(self, key: object, make: Callable[[], Item]) -> Item:
         memo = self.tile.memo(self.shift)
@@ -79,14 +93,20 @@ class Sample:
         return self.case.market.spot * self.level
 
     @property
-    def law(self) -> Law:
-        def make() -> Law:
-            (recipe, periods), outer = self.case.shifted(self.shift), self.tile.outer
-            if self.shift.restepped:
-                outer = generate(recipe, self.tile.scenarios, halved=bool(self.shift.halved))
-            return Law.of(outer, self.tile.scenarios, periods)
+    def outer(self) -> Outer:
+        if not self.shift.restepped:
+            return self.tile.outer
+        recipe = self.case.shifted(self.shift)[0]
+        return generate(recipe, self.tile.scenarios, halved=bool(self.shift.halved))
 
-        return self.once("law", make)
+    @property
+    def law(self) -> Law:
+        periods = self.case.shifted(self.shift)[1]
+        return self.once("law", lambda: Law.of(self.outer, self.tile.scenarios, periods))
+
+    @property
+    def discount(self) -> Array:
+        return self.law.discount
 
     @property
     def growth(self) -> Array:
@@ -104,18 +124,13 @@ class Sample:
         valuation: Valuation = memo[self.level][1]
         return valuation
 
-    def _mean(self, values: Array, weights: Array) -> Array:
-        out = np.empty((len(values), LANES))
-        sums.path_mean(values, weights, out)
-        return out
-
-    def value(self, weights: Array = _UNWEIGHTED) -> Array:
+    def value(self, weights: Array = UNWEIGHTED) -> Array:
         """The mean over inner paths of the value, times any weights."""
-        return self._mean(self.valuation(Depth.VALUE).value, weights)
+        return path_mean(self.valuation(Depth.VALUE).value, weights)
 
-    def delta(self, weights: Array = _UNWEIGHTED) -> Array:
+    def delta(self, weights: Array = UNWEIGHTED) -> Array:
         """Likewise for the pathwise delta."""
-        return self._mean(self.valuation(Depth.DELTA).to_level, weights) / self.case.market.spot
+        return path_mean(self.valuation(Depth.DELTA).to_level, weights) / self.case.market.spot
 
     @property
     def rhos(self) -> Array:
@@ -148,3 +163,16 @@ class Sample:
             return out
 
         return self.once(("score", order), make)
+
+    def period_flows(self) -> Array:
+        """The mean flows, not discounted, as [kind, block, period, lane]."""
+        return (self.valuation(Depth.SWEEP).to_log_discount.mean(axis=1) / self.discount)[None]
+
+    def cash_flows(self) -> Array:
+        """Each year's flows of each kind, plain and then discounted, as [row, scenario]."""
+        flows, years = self.period_flows().transpose(2, 0, 1, 3), self.case.periods.years
+        out = np.zeros((2, years[-1] + 1, *flows.shape[1:]))
+        starts = np.flatnonzero(np.diff(years, prepend=-1))
+        for row, factor in enumerate((1.0, self.discount.swapaxes(0, 1)[:, None])):
+            out[row, years[starts]] = np.add.reduceat(flows * factor, starts)
+        return out.reshape(-1, len(self.tile.scenarios))

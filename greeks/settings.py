@@ -60,6 +60,8 @@ class Estimate(Settings):
     )
     ladder: Ladder | None = None
     step_bias: bool = False
+    cash_flows: bool = False
+    fair_fee: bool = False
     precision: Precision | None = None
 
     @field_validator("key_rates")

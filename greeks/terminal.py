@@ -1,82 +1,41 @@
-"""Results as tables for people."""
+"""Results as text for people."""
 
 import textwrap
+from collections.abc import Iterable
 from typing import Any
 
 import click
 import xarray as xr
 
-from esg.console import print_table, rounded
-from greeks.result import estimates, ladder
-
-_PAPER_TABLES = {
-    "value": ("Liability", 1),
-    "delta": ("Delta x 1,000", 1e3),
-    "gamma": ("Gamma x 1,000,000", 1e6),
-}
+from esg.console import print_table
+from greeks import display, paper
 
 
-def _say(text: str) -> None:
-    click.echo(textwrap.fill(text, 100))
+def _show(panels: Iterable[display.Panel], notes: Iterable[str]) -> None:
+    for panel in panels:
+        print_table(*panel)
+    for note in notes:
+        click.echo(textwrap.fill(note, 100))
 
 
 def print_result(result: xr.Dataset) -> None:
-    inputs, origin = result.attrs["inputs"], result.attrs["scenario_set"]
-    scenarios, estimate = inputs["scenarios"], inputs["estimate"]
-    headings, rows = ["Measure", "Method", "Estimate", "Std error"], []
-    for row in estimates(result):
-        rows.append([row["measure"], row["method"], *rounded(row["estimate"], row["stderr"])])
-        if "step_bias" in row:
-            rows[-1] += rounded(row["step_bias"], row["step_bias_stderr"])
-    print_table(
-        f"{inputs['contract']['type']}: {result.attrs['scenarios_used']:,} scenarios",
-        headings + ["Step bias", "Std error"] * ("step_bias" in result),
-        rows,
-        labels=2,
-    )
-    if rungs := ladder(result):
-        print_table(
-            "Shock ladder",
-            ["Spot", "Rate, bp", "Value", "Std error", "Delta", "Std error"],
-            [
-                [
-                    f"{rung['spot_shock'] * 100:+g}%",
-                    f"{rung['rate_shock'] * 1e4:+g}",
-                    *rounded(rung["value"], rung["value_stderr"]),
-                    *rounded(rung["delta"], rung["delta_stderr"]),
-                ]
-                for rung in rungs
-            ],
-            labels=0,
-        )
-    for note in result.attrs["notes"]:
-        _say(note)
-    click.echo(
-        f"Scenario set {origin['identity']} ({origin['store'] or 'in flight'}), seeds "
-        f"{scenarios['seed']} and {estimate['seed']}, va-greeks {result.attrs['version']}."
-    )
+    _show(display.panels(result), result.attrs["notes"])
+    click.echo(display.provenance(result))
 
 
 def print_paper(comparison: dict[str, Any]) -> None:
-    for measure, (title, scale) in _PAPER_TABLES.items():
-        lines = []
-        for row in comparison["estimates"]:
-            if row["measure"] == measure:
-                gap = row["estimate"] - row["published"]
-                spread = (row["stderr"] ** 2 + row["published_stderr"] ** 2) ** 0.5
-                figures = "estimate", "stderr", "published", "published_stderr"
-                lines.append(
-                    [row["case"], str(row["setup"]), row["method"]]
-                    + [f"{row[name] * scale:.2f}" for name in figures]
-                    + [f"{gap / spread:+.1f}"]
-                )
-        headings = ["Case", "Set-up", "Method", "Here", "Std error", "Paper", "Std error", "Gap"]
-        print_table(title, headings, lines, labels=3)
-    _say(
-        "Set-up 1 is 36,000 paths with a 0.5% bump. Set-up 2 is 10,000 scenarios with 10 inner "
-        "paths each. Gap is the difference in combined standard errors. The likelihood-ratio "
-        "weights here allow for the fund charge, which the paper's do not."
-    )
-    click.echo("\nThe paper does not state these inputs. They are inferred, not the authors' own:")
+    _show(paper.panels(comparison), [paper.METHOD, "", paper.INFERENCE])
     for inferred in comparison["inferred_inputs"]:
         click.echo(f"  - {inferred}")
+
+
+def print_trace(trace: xr.Dataset) -> None:
+    table = trace.to_dataframe().reset_index()
+    digits = {"time": 3, "opening_in_force": 5, "fund_return": 4, "discount": 5}
+    rows = [
+        [f"{cell + 0.0:,.{digits.get(name, 2)}f}" for name, cell in row.items()]
+        for row in table.to_dict("records")
+    ]
+    title = "Policy {policy}, scenario {scenario}, path {path}".format(**trace.attrs)
+    print_table(title, [name.replace("_", "\n") for name in table.columns], rows, labels=0)
+    click.echo(f"The discounted net flows add up to the path's value, {trace.attrs['value']:,.2f}.")

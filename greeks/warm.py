@@ -20,6 +20,12 @@ def _runs() -> Iterator[dict[str, Any]]:
             "contract": contract,
             "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
         }
+    policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1}
+    yield {
+        "market": market,
+        "scenarios": {"count": 64, "years": 2},
+        "contract": {"type": "book", "policies": [policy]},
+    }
 
 
 def compile_kernels(client: Client) -> None:

@@ -15,9 +15,10 @@ from esg.source import Source
 from esg.task import fold_serially
 from greeks import paper
 from greeks.case import Case
+from greeks.contracts.registry import parse_contract
 from greeks.job import ChunkJob
 from greeks.plan import Plan
-from greeks.result import estimates
+from greeks.tables import estimates
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -55,7 +56,7 @@ def source(**changes):
 
 def job(**changes):
     given = tables(**changes)
-    case = Case.of(source(**changes), given["contract"], given["estimate"])
+    case = Case.of(source(**changes), parse_contract(given["contract"]), given["estimate"])
     return ChunkJob(case, Plan.of(case))
 
 

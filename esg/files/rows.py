@@ -69,22 +69,22 @@ def _delimited(text: str, path: Path) -> Sheet:
     return Sheet("", rows(), separator)
 
 
-def _spell(value: Any) -> str:
+def spell(value: Any) -> str:
     """A typed cell, in a spelling that has only one reading."""
-    if value is None or value != value:
+    if value is None or (not isinstance(value, str) and str(value) in ("nan", "NaT", "<NA>")):
         return ""
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if isinstance(value, float):
-        text = str(int(value)) if value.is_integer() else repr(value)
+        text = str(int(value)) if value.is_integer() else repr(float(value))
         return text + "0" if _THREE_DECIMALS.fullmatch(text) else text
     return str(value)
 
 
 def _spell_cell(cell: Any) -> str:
     if isinstance(cell.value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
-        return _spell(float(f"{cell.value * 100:.15g}")) + "%"
-    return _spell(cell.value)
+        return spell(float(f"{cell.value * 100:.15g}")) + "%"
+    return spell(cell.value)
 
 
 def _guarded(rows: Iterable[list[str]], path: Path, kind: str) -> Iterator[tuple[int, list[str]]]:
@@ -120,7 +120,7 @@ def _parquet_rows(content: bytes, most_rows: int) -> Iterator[list[str]]:
     if file.metadata.num_rows > most_rows:
         raise ValueError(f"it has more than the limit of {most_rows:,} rows")
     records = (
-        map(list, zip(*(map(_spell, column.to_pylist()) for column in batch.columns), strict=True))
+        map(list, zip(*(map(spell, column.to_pylist()) for column in batch.columns), strict=True))
         for batch in file.iter_batches(8192)
     )
     yield from chain([file.schema_arrow.names], chain.from_iterable(records))

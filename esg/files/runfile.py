@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +12,36 @@ from esg.files.text import decode, read_bytes, undecoded
 from esg.settings import show, suggest
 
 TABLES = "market", "scenarios", "contract", "estimate"
-_FILE_KEYS = {"file", "table"}
+_FILE_KEYS = {
+    "curve": ["file"],
+    "contract": ["file"],
+    "fund_map": ["file"],
+    "mortality": [
+        "table",
+        "male",
+        "female",
+        "improvement",
+        "male_improvement",
+        "female_improvement",
+    ],
+}
 
 
-def _resolve(value: Any, key: str, path: Path) -> Any:
+def named_files(table: Mapping[str, Any], name: str = "") -> Iterator[str]:
+    """Every file that these tables name."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from named_files(value, key)
+        elif key in _FILE_KEYS.get(name, ()):
+            yield value
+
+
+def _resolve(value: Any, key: str, path: Path, table: str = "") -> Any:
     """Fold the keys' case, anchor file names at the run file, and refuse undecoded text."""
     if isinstance(value, dict):
-        folded = {name.lower(): _resolve(item, name.lower(), path) for name, item in value.items()}
+        folded = {
+            name.lower(): _resolve(item, name.lower(), path, key) for name, item in value.items()
+        }
         if len(folded) < len(value):
             raise InputError(f"{path}: two keys of {key or 'the file'} differ only in letter case")
         return folded
@@ -26,7 +50,7 @@ def _resolve(value: Any, key: str, path: Path) -> Any:
     if isinstance(value, str):
         if undecoded(value):
             raise InputError(f"{path}: the value of {key} is not UTF-8; save the file as UTF-8")
-        if key in _FILE_KEYS:
+        if key in _FILE_KEYS.get(table, ()):
             return str(path.parent / os.path.expanduser(value))
     return value
 

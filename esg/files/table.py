@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from esg.blocks import Array
 from esg.errors import InputError
 from esg.files import dates
 from esg.files.numbers import readings
-from esg.files.rows import Sheet, read_sheets
+from esg.files.rows import Sheet, read_sheets, spell
 from esg.files.text import undecoded
 from esg.settings import Settings, suggest
 
@@ -164,10 +164,10 @@ class Table:
         return self.convert(column, read)
 
     def convert(
-        self, column: int, read: Callable[[str], float | str], given: Array | None = None
+        self, column: int | None, read: Callable[[str], float | str], given: Array | None = None
     ) -> Array:
         """Read each distinct cell once. `read` returns a number, or why the cell is bad."""
-        cells = (self.cells(column) if given is None else given).tolist()
+        cells = (self.cells(column or 0) if given is None else given).tolist()
         known = {cell: read(cell) if cell else np.nan for cell in set(cells)}
         values = np.full(len(cells), np.nan)
         for row, cell in enumerate(cells):
@@ -177,18 +177,30 @@ class Table:
                 values[row] = value
         return values
 
-    def _note(self, row: int, column: int, cell: str, why: str) -> None:
-        if (row, column) not in self._bad_cells:  # one complaint a cell is enough
+    def _note(self, row: int, column: int | None, cell: str, why: str) -> None:
+        line = self.lines[row]
+        if column is None:
+            self._problems.append((line, f"row {line}: {f'{cell!r} ' * bool(cell)}{why}"))
+        elif (row, column) not in self._bad_cells:  # one complaint a cell is enough
             self._bad_cells.add((row, column))
-            line, heading = self.lines[row], self.header[column] or column + 1
-            quoted = f"{cell[:60]!r} " if cell else ""
+            heading, quoted = self.header[column] or column + 1, f"{cell[:60]!r} " * bool(cell)
             self._problems.append((line, f"row {line}, column {heading}: {quoted}{why}"))
 
-    def flag(self, rows: Array, column: int, why: str) -> None:
+    def flag(self, rows: Array, column: int | None, why: str) -> None:
         if rows.any():
-            cells = self.cells(column)
+            cells = np.full(len(self), "") if column is None else self.cells(column)
             for row in np.flatnonzero(rows).tolist():
-                self._note(row, column, cells[row], why)
+                self._note(row, column, str(cells[row]), why)
+
+    def flag_repeats(self, keys: Array, column: int | None) -> None:
+        seen: dict[object, int] = {}
+        for row, key in enumerate(keys.tolist()):
+            if (first := seen.setdefault(key, row)) != row:
+                self._note(row, column, spell(key), f"repeats row {self.lines[first]}")
+
+    def complain(self, problem: str) -> None:
+        """About the table as a whole."""
+        self._problems.append((0, problem))
 
     def finish(self) -> None:
         """Raise one error for everything that was flagged."""
@@ -242,3 +254,12 @@ def read_table(
     table = Table(str(path), header, sheet, options, most_rows)
     table.title = [" ".join(filter(None, cells)) for cells in title]
     return table
+
+
+def table_of(
+    name: str, records: list[dict[str, Any]], options: FileOptions, most_rows: int
+) -> Table:
+    """A table given in a run file or from Python, read by the same rules. Rows count from 1."""
+    header = list(dict.fromkeys(key for record in records for key in record))
+    rows = ([spell(record.get(key)) for key in header] for record in records)
+    return Table(name, header, Sheet("", enumerate(rows, 1)), options, most_rows)

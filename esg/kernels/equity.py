@@ -24,6 +24,7 @@ def condition(
     column: int,
     ends: Array,
     loadings: tuple[float, float],
+    own: float,
     uncertain: tuple[float, float],
     certain: Array,
     drift: Array,
@@ -33,10 +34,9 @@ def condition(
     """Mean and deviation of each period's log return, and the discount factor at its end.
 
     A period sums the stored dates up to `ends[period]`. The stored integrals of variance and rate
-    are scaled by `uncertain` (1 or 0), and `certain[period]` adds to the variance, the rate and
-    the drift alone.
+    are scaled by `uncertain`, and `certain[period]` adds to the variance, the rate and the drift
+    alone. `own` is the share of the variance that is left to the inner shock.
     """
-    own = 1 - loadings[0] ** 2 - loadings[1] ** 2
     for period in range(len(ends)):
         start, stop = ends[period - 1] if period else 0, ends[period]
         for block in range(drift.shape[0]):

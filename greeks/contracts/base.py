@@ -16,7 +16,8 @@ class Depth(IntEnum):
 
     VALUE = 0
     DELTA = 1
-    SWEEP = 2
+    SWEEP = 2  # enough for the rhos
+    RETURNS = 3  # each path's derivative to each return; a single contract's sweep has them
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Contract(Settings):
 
     type: str
     has_formula: ClassVar[bool] = False
+    preferred_method: ClassVar[str] = ""  # ahead of the usual order, where it is valid
 
     @property
     def dates(self) -> Array:
@@ -69,6 +71,25 @@ class Contract(Settings):
     @property
     def first_charge(self) -> float:
         return 0.0
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What the value is made of, if those are reported too."""
+        return ()
+
+    @property
+    def flows(self) -> tuple[str, ...]:
+        return ("claims",)
+
+    @property
+    def indices(self) -> tuple[str, ...]:
+        """The named indices that get a delta and a gamma of their own."""
+        return ()
+
+    @property
+    def density_obstacle(self) -> str | None:
+        """Why likelihood ratios would be wrong for this contract, if they would."""
+        return None
 
     def obstacle(self, depth: Depth) -> str | None:
         """Why the contract cannot give derivatives this deep, if it cannot."""

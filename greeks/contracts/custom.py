@@ -36,7 +36,7 @@ class Custom(Contract):
     def obstacle(self, depth: Depth) -> str | None:
         if depth and not self.derivative:
             return "the contract has no derivative function"
-        if depth == Depth.SWEEP and not self.discount_derivative:
+        if depth >= Depth.SWEEP and not self.discount_derivative:
             return "the contract has no discount_derivative function"
         return None
 

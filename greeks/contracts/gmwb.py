@@ -17,7 +17,7 @@ from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, minimum, splat, store, where
 from esg.settings import Positive, Share, Whole
 from greeks.contracts.base import Contract, Depth, Paths, Valuation
-from greeks.mortality import Mortality
+from greeks.mortality.basis import Mortality
 
 
 class Gmwb(Contract):
@@ -55,7 +55,7 @@ class Gmwb(Contract):
 
     @cached_property
     def in_force(self) -> Array:
-        alive = self.mortality.survival(self.age, self.dates) if self.mortality else 1.0
+        alive = self.mortality.survival(self.age, self.term) if self.mortality else 1.0
         return (1 - self.lapse) ** self.dates * alive
 
     def prepare(self) -> None:

@@ -48,6 +48,7 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
         offered = {each.method: each for each in _ALL if each.measure == greek}
         obstacles = {method: each.obstacle(case) for method, each in offered.items()}
         valid = [method for method in offered if not obstacles[method]]
+        valid.sort(key=lambda method: method != case.contract.preferred_method)
         taken = [method for method in methods if method in valid] if methods else valid[:1]
         chosen += [offered[method] for method in taken]
         if not taken:

@@ -48,6 +48,6 @@ ESTIMATORS = [
 ]
 # No cheaper or steadier than a bump, since the variance is stepped again either way.
 VEGAS = [
-    Estimator("vega", "pathwise", _vega("volatility"), Depth.SWEEP, _needs_feller),
-    Estimator("vega_long", "pathwise", _vega("long_volatility"), Depth.SWEEP, _needs_feller),
+    Estimator("vega", "pathwise", _vega("volatility"), Depth.RETURNS, _needs_feller),
+    Estimator("vega_long", "pathwise", _vega("long_volatility"), Depth.RETURNS, _needs_feller),
 ]

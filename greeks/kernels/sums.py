@@ -9,12 +9,12 @@ from esg.kernels.lanes import fma, load, splat, store
 
 @kernel
 def path_mean(values: Array, weights: Array, out: Array) -> None:
-    """The mean over inner paths of values times weights. Empty weights are all 1."""
+    """The mean over inner paths of values times weights. Weights repeat; empty ones are 1."""
     for block in range(len(out)):
         total = splat(0, np.float64)
         for path in range(values.shape[1]):
             term = load(values, (block, path))
-            total += term * load(weights, (block, path)) if weights.size else term
+            total += term * load(weights, (block % len(weights), path)) if weights.size else term
         store(out, (block,), total / values.shape[1])
 
 

@@ -6,7 +6,7 @@ generator, and draws one inner normal a year, not one a step.
 
 import numpy as np
 
-from greeks.contracts import parse_contract
+from greeks.contracts.registry import parse_contract
 
 
 def generator(seed):

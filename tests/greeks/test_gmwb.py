@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 
 from esg.blocks import LANES
 from greeks import paper
-from greeks.contracts import parse_contract
 from greeks.contracts.base import Depth, Paths
+from greeks.contracts.registry import parse_contract
 from tests import twins
 from tests.support import ALL_METHODS, figures, gap, job, sample_mean, tables
 

@@ -5,7 +5,7 @@ import pytest
 
 import esg
 from esg import formulas
-from greeks.result import estimates
+from greeks.tables import estimates
 from tests.greeks.test_options import ASIAN, EVERY_GREEK, EVERY_METHOD
 from tests.support import CALLS, command, figures, gap, source, write_run_file
 

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import esg
 from esg import formulas
-from greeks.result import estimates
+from greeks.tables import estimates
 from tests.support import ALL_METHODS, CALLS, figures, gap, heston, source
 
 EVERY_GREEK = [

@@ -1,0 +1,90 @@
+"""A result as titled tables of rounded text, for terminals, notebooks and reports."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import xarray as xr
+
+from esg.console import rounded
+from greeks.tables import estimates, tables
+
+
+class Panel(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int  # how many columns are text
+
+
+def headline(result: xr.Dataset) -> str:
+    subject = (
+        f"{result.sizes['policy']:,} policies"
+        if "policy" in result.sizes
+        else result.attrs["inputs"]["contract"]["type"]
+    )
+    return f"{subject}, {result.attrs['scenarios_used']:,} scenarios"
+
+
+def provenance(result: xr.Dataset) -> str:
+    inputs, origin = result.attrs["inputs"], result.attrs["scenario_set"]
+    return (
+        f"Scenario set {origin['identity']} ({origin['store'] or 'in flight'}), seeds "
+        f"{inputs['scenarios']['seed']} and {inputs['estimate']['seed']}, "
+        f"va-greeks {result.attrs['version']}."
+    )
+
+
+def _estimates(result: xr.Dataset) -> Panel:
+    headings, rows = ["Measure", "Method", "Estimate", "Std error", "95% from", "to"], []
+    for row in estimates(result):
+        interval = (rounded(row[end], row["stderr"])[0] for end in ("low", "high"))
+        rows.append(
+            [row["measure"], row["method"], *rounded(row["estimate"], row["stderr"]), *interval]
+        )
+        if "step_bias" in row:
+            rows[-1] += rounded(row["step_bias"], row["step_bias_stderr"])
+    return Panel(
+        headline(result), headings + ["Step bias", "Std error"] * ("step_bias" in result), rows, 2
+    )
+
+
+def panels(result: xr.Dataset) -> Iterator[Panel]:
+    found = tables(result, policies=False)
+    yield _estimates(result)
+    if "fair_fee" in found:
+        row = list(rounded(*found["fair_fee"].iloc[0] * 1e4))
+        yield Panel("Fair rider fee", ["Basis points a year", "Std error"], [row], 0)
+    for column, table in (
+        found["groups"].groupby("group_by", sort=False) if "groups" in found else ()
+    ):
+        shown = [name for name in ("value", "delta", "gamma", "rho") if name in table]
+        headings = [
+            str(column),
+            "Policies",
+            *(text for name in shown for text in (name.title(), "Std error")),
+        ]
+        rows = [
+            [
+                row["group"],
+                f"{row['policies']:,}",
+                *(text for name in shown for text in rounded(row[name], row[f"{name}_stderr"])),
+            ]
+            for row in table.to_dict("records")
+        ]
+        yield Panel(f"By {column}", headings, rows, 1)
+    if "ladder" in found:
+        rows = [
+            [
+                f"{rung.spot_shock * 100:+g}%",
+                f"{rung.rate_shock * 1e4:+g}",
+                *rounded(rung.value, rung.value_stderr),
+                *rounded(rung.delta, rung.delta_stderr),
+            ]
+            for rung in found["ladder"].itertuples()
+        ]
+        yield Panel(
+            "Shock ladder",
+            ["Spot", "Rate, bp", "Value", "Std error", "Delta", "Std error"],
+            rows,
+            0,
+        )

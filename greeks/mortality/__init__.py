@@ -1,0 +1,1 @@
+"""Mortality: the `mortality` table of a contract, and the files that it names."""

@@ -1,0 +1,76 @@
+"""The hedge report and the paper's report, with the further runs that their charts need."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from distributed import Client
+
+from esg.files.writing import whole
+from esg.paths import IndexPaths
+from esg.settings import show
+from greeks import display, paper
+from greeks.contracts.base import Depth
+from greeks.engine import Run
+from greeks.output import flattened
+from greeks.report import charts
+from greeks.report.html import render
+
+_SPOT_SHOCKS = [-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4]
+_FEWEST, _FAN = 64, 4096  # scenarios
+
+
+def _save(target: Path, **content: Any) -> None:
+    with whole(target) as scratch:
+        scratch.write_text(render("page.html", **content), "utf-8", "replace")
+
+
+def write_hedge_report(run: Run, result: xr.Dataset, target: Path, client: Client) -> None:
+    count, case = result.attrs["scenarios_used"], run.case
+    has_flows = not case.contract.obstacle(Depth.SWEEP)
+    wanted = {"greeks": ["key_rate_rho"], "ladder": {"spot": _SPOT_SHOCKS}, "cash_flows": has_flows}
+    more = run.asking(wanted, count).result(client)
+    shown = [greek for greek in ("delta", "gamma") if greek in case.estimate.greeks]
+    methods = {
+        "methods": [str(result.sel(measure=greek).estimator.values[0]) for greek in shown] or None
+    }
+    counts = [count // 4**step for step in (3, 2, 1) if count // 4**step >= _FEWEST]
+    earlier = [run.asking({"greeks": shown} | methods, fewer).result(client) for fewer in counts]
+    source = replace(case.source, header=case.source.header.resized(count=min(count, _FAN)))
+    _save(
+        target,
+        title="Hedge report",
+        subtitle=display.provenance(result),
+        panels=display.panels(result),
+        notes=result.attrs["notes"],
+        charts=[
+            charts.key_rates(more),
+            charts.spot_ladder(more),
+            charts.convergence([*earlier, result]),
+            *([charts.cash_flows(more)] if has_flows else []),
+            charts.fans(IndexPaths.of(source, case.estimate.seed).columns(source.header.chunks)),
+        ],
+        inputs=flattened(result.attrs["inputs"]),
+    )
+
+
+def write_paper_report(comparison: dict[str, Any], target: Path) -> None:
+    _save(
+        target,
+        title="Cathcart, Morrison and McNeil, recomputed",
+        subtitle=f"va-greeks {comparison['version']}",
+        panels=paper.panels(comparison),
+        notes=[paper.METHOD, f"{paper.INFERENCE} {'; '.join(paper.INFERRED)}."],
+        charts=[
+            charts.paper_comparison(comparison["estimates"], measure, *paper.TABLES[measure])
+            for measure in ("delta", "gamma")
+        ],
+        inputs=flattened(
+            {"contract": paper.CONTRACT}
+            | {
+                f"case {case}": {key: show(value) for key, value in paper.market(case).items()}
+                for case in paper.CASES
+            }
+        ),
+    )
