@@ -136,6 +136,6 @@ def read_sheets(path: Path, encoding: str | None, megabytes: int, most_rows: int
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted Excel file; save it as xlsx or CSV")
     text = decode(content, path, encoding)
-    if text.count("\n") > 2 * most_rows:
+    if text.count("\n") > most_rows + 1000 and len(re.findall(r"\n\W*\w", text)) > most_rows + 1000:
         raise InputError(f"{path}: has more than the limit of {most_rows:,} rows")
     return [_delimited(text, path)]

@@ -7,6 +7,7 @@ NAMES = [
     "accuracy",
     "kernels",
     "hedge",
+    "book",
     "startup",
     "cluster",
     "scale",

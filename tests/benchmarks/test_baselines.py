@@ -1,9 +1,10 @@
 """A baseline that computed something else would make every ratio meaningless."""
 
+import numpy as np
 import pytest
 
 from greeks import paper
-from tests.benchmarks import baseline, rounding
+from tests.benchmarks import baseline, book, book_baseline, rounding
 from tests.greeks.test_gmwb import REFERENCE
 from tests.support import gap, sample_mean, source
 
@@ -18,3 +19,9 @@ def test_the_numpy_baselines_give_the_reference_figures(method):
 
 def test_single_precision_moves_the_value_by_less_than_a_millionth():
     assert abs(rounding.differences("A", 4096)[0].mean()) < 1e-6
+
+
+def test_the_numpy_book_values_all_nineteen_products_alike(tmp_path):
+    sample = book.first_sample(book.write_book(tmp_path, 57), scenarios=32)
+    ours = sample.value().mean(axis=(1, 2))
+    np.testing.assert_allclose(book_baseline.revaluation(sample)(), ours, rtol=1e-9)
