@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 LANES = 32
+HALF = LANES // 2
 _CACHE_LINE = 64
 _POOLED_FROM = 2**15
 _POOL_BYTES = 2**27
@@ -68,3 +69,21 @@ def empty(shape: tuple[int, ...], dtype: DTypeLike = np.float64) -> Array:
 def covering(start: int, stop: int) -> range:
     """The smallest run of whole blocks that holds scenarios start to stop."""
     return range(start - start % LANES, stop + -stop % LANES)
+
+
+def split_blocks(array: Array, axis: int = 0) -> Array:
+    """Twice the blocks along an axis, each of `HALF` lanes."""
+    shape = array.shape
+    out = empty((*shape[:axis], 2 * shape[axis], *shape[axis + 1 : -1], HALF), array.dtype)
+    halves = np.moveaxis(array.reshape(*shape[:-1], 2, HALF), -2, axis + 1)
+    out.reshape(halves.shape)[:] = halves
+    return out
+
+
+def join_blocks(array: Array, axis: int) -> Array:
+    """The reverse of `split_blocks`."""
+    before, blocks, after = array.shape[:axis], array.shape[axis] // 2, array.shape[axis + 1 : -1]
+    out = empty((*before, blocks, *after, LANES), array.dtype)
+    halves = np.moveaxis(array.reshape(*before, blocks, 2, *after, HALF), axis + 1, -2)
+    out.reshape(halves.shape)[:] = halves
+    return out

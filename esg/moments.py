@@ -80,6 +80,7 @@ def tally(values: Array, first: int, sampling: str) -> Tally:
     return Moments.of(values)
 
 
+@np.errstate(all="ignore")  # whoever reads the total reports what is not finite
 def merge(left: Any, right: Any) -> Tally:
     merged: Tally = left.merge(right)
     return merged

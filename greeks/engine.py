@@ -71,6 +71,7 @@ class Run:
 
         return fair_fee.solve(valued)
 
+    @np.errstate(all="ignore")  # what is not finite is reported by name
     def result(self, client: Client) -> Result:
         case, inforce = self.case, self.inforce
         job: Any = self.job()

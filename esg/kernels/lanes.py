@@ -4,7 +4,7 @@ Kernels read like scalar code, and LLVM maps each operation to the widest vector
 the processor has. Nothing depends on the auto-vectoriser, which gives up silently on a call, a
 branch or two arrays that might overlap. A scalar operand takes the type of the lanes it meets.
 
-`load` and `store` touch `LANES` consecutive elements and check no bounds.
+`load` and `store` touch consecutive elements and check no bounds.
 """
 
 import operator
@@ -16,26 +16,23 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from esg.blocks import LANES
+from esg.blocks import HALF, LANES
 
 Lanes: TypeAlias = Any
 _INT32 = ir.IntType(32)
 
 
 class LanesType(types.Type):
-    def __init__(self, dtype: Any) -> None:
-        self.dtype = dtype
-        super().__init__(f"lanes({dtype})")
+    def __init__(self, dtype: Any, width: int) -> None:
+        self.dtype, self.width = dtype, width
+        super().__init__(f"lanes({dtype}, {width})")
 
 
 @register_model(LanesType)
 class _LanesModel(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: LanesType) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
-        super().__init__(manager, lanes, ir.VectorType(element, LANES))
-
-
-_MASK = LanesType(types.boolean)
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.width))
 
 
 def _common(*operands: Any) -> LanesType | None:
@@ -49,7 +46,9 @@ def _spread(context: Any, builder: Any, value: Any, given: Any, lanes: Any) -> A
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     scalar = context.cast(builder, value, given, lanes.dtype)
     first = builder.insert_element(empty, scalar, _INT32(0))
-    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, LANES), None))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(_INT32, lanes.width), None)
+    )
 
 
 def _operands(context: Any, builder: Any, given: Any, values: Any) -> list[Any]:
@@ -63,7 +62,7 @@ def _define(operators: list[Any], on_floats: str, on_integers: str) -> None:
 
     def result_type(left: Any, right: Any) -> Any:
         lanes = _common(left, right)
-        return _MASK if lanes and compares else lanes
+        return LanesType(types.boolean, lanes.width) if lanes and compares else lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         left, right = _operands(context, builder, signature.args, values)
@@ -106,7 +105,8 @@ def _llvm(name: str, *given: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         operands = _operands(context, builder, signature.args, values)
         vector = operands[0].type
-        suffix = f"v{LANES}{'f' if lanes.dtype in types.real_domain else 'i'}{lanes.dtype.bitwidth}"
+        kind = "f" if lanes.dtype in types.real_domain else "i"
+        suffix = f"v{lanes.width}{kind}{lanes.dtype.bitwidth}"
         declared = ir.FunctionType(vector, [vector] * len(operands))
         function = cgutils.get_or_insert_function(builder.module, declared, f"llvm.{name}.{suffix}")
         return builder.call(function, operands)
@@ -171,21 +171,10 @@ def minimum(typing: Any, a: Any, b: Any) -> Any:
 @_operation
 def any_lane(typing: Any, mask: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        bits = ir.IntType(LANES)
+        bits = ir.IntType(mask.width)
         return builder.icmp_unsigned("!=", builder.bitcast(values[0], bits), bits(0))
 
     return types.boolean(mask), lower
-
-
-@_operation
-def splat(typing: Any, value: Any, dtype: Any) -> Any:
-    """The same scalar in every lane."""
-    lanes = LanesType(dtype.instance_type)
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], signature.args[0], lanes)
-
-    return lanes(value, dtype), lower
 
 
 @_operation
@@ -195,7 +184,7 @@ def lane_numbers(typing: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return ir.Constant(ir.VectorType(ir.IntType(64), LANES), list(range(LANES)))
 
-    return LanesType(types.uint64)(), lower
+    return LanesType(types.uint64, LANES)(), lower
 
 
 @_operation
@@ -214,7 +203,7 @@ def convert(typing: Any, x: Any, dtype: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
         return getattr(builder, instruction)(values[0], vector)
 
-    return LanesType(target)(x, dtype), lower
+    return LanesType(target, x.width)(x, dtype), lower
 
 
 @_operation
@@ -224,10 +213,10 @@ def view(typing: Any, x: Any, dtype: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
 
-    return LanesType(dtype.instance_type)(x, dtype), lower
+    return LanesType(dtype.instance_type, x.width)(x, dtype), lower
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, values: Any, lanes: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     array = context.make_array(kind)(context, builder, values[0])
     index = [
@@ -236,23 +225,41 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     ]
     index += [context.get_constant(types.intp, 0)] * (kind.ndim - len(index))
     pointer = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(pointer, context.get_value_type(LanesType(kind.dtype)).as_pointer())
-
-
-@_operation
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """Read lanes from a C-ordered array. Trailing zeros of the index tuple may be left out."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values), align=1)
-
-    return (LanesType(array.dtype)(array, index), lower) if array.layout == "C" else None
+    return builder.bitcast(pointer, context.get_value_type(lanes).as_pointer())
 
 
 @_operation
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        builder.store(values[2], _address(context, builder, signature, values), align=1)
+        builder.store(values[2], _address(context, builder, signature, values, value), align=1)
 
-    fits = array.layout == "C" and array.mutable and value == LanesType(array.dtype)
+    fits = array.layout == "C" and array.mutable and value.dtype == array.dtype
     return (types.void(array, index, value), lower) if fits else None
+
+
+def _sources(width: int) -> tuple[Callable[..., Lanes], Callable[..., Lanes]]:
+    """The two operations that choose a width. All others follow their operands."""
+
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """Read lanes from a C-ordered array. Trailing zeros of the index tuple may be left out."""
+        lanes = LanesType(array.dtype, width)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return builder.load(_address(context, builder, signature, values, lanes), align=1)
+
+        return (lanes(array, index), lower) if array.layout == "C" else None
+
+    def splat(typing: Any, value: Any, dtype: Any) -> Any:
+        """The same scalar in every lane."""
+        lanes = LanesType(dtype.instance_type, width)
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            return _spread(context, builder, values[0], signature.args[0], lanes)
+
+        return lanes(value, dtype), lower
+
+    return _operation(load), _operation(splat)
+
+
+load, splat = _sources(LANES)
+load_half, splat_half = _sources(HALF)  # for a kernel with too much state for the registers

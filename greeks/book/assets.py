@@ -16,7 +16,7 @@ from esg.errors import InputError
 from esg.formulas import curve_shift, log_transform
 from esg.kernels.elementary import exp
 from esg.kernels.jit import kernel
-from esg.kernels.lanes import fma, load, splat, store
+from esg.kernels.lanes import load, store
 from esg.market import Index, Market
 from greeks.book.funds import Holdings
 from greeks.book.policies import ANNUITY_YEARS
@@ -126,25 +126,3 @@ class Assets:
 def _exponentiate(values: Array) -> None:
     for row in range(len(values)):
         store(values, (row,), exp(load(values, (row,))))
-
-
-@kernel
-def fund_prices(growth: Array, levels: Array, weights: Array, kept: Array, out: Array) -> None:
-    """out[block, path, fund, date] from growth[asset, block, path, period].
-
-    Funds rebalance each period. A move of a level falls within the first, with units held.
-    """
-    assets, blocks, paths, periods = growth.shape[:4]
-    for block in range(blocks):
-        for path in range(paths):
-            for fund in range(len(weights)):
-                price = splat(1, np.float64)
-                store(out, (block, path, fund, 0), price * (weights[fund] * levels).sum())
-                for period in range(periods):
-                    gross = splat(0, np.float64)
-                    for asset in range(assets):
-                        weight = weights[fund, asset] * (1.0 if period else levels[asset])
-                        if weight:
-                            gross = fma(load(growth, (asset, block, path, period)), weight, gross)
-                    price *= gross * kept[fund]
-                    store(out, (block, path, fund, period + 1), price)

@@ -168,6 +168,7 @@ class BookJob:
             policies[number] = np.array([moments.mean, moments.stderr]).reshape(2, estimates, -1)
         return Gathered(chunks, batches, book, policies)
 
+    @np.errstate(all="ignore")
     def merge(self, left: Gathered, right: Gathered) -> Gathered:
         both = left.book and right.book
         return self._close(

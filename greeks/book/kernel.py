@@ -1,266 +1,264 @@
-"""Every policy of a batch along every path of a tile, forward and then in one reverse sweep."""
+"""Every policy of a batch along every path of a tile, forward and then in one reverse sweep.
+
+Its blocks are half as wide as elsewhere, so that a path's fund prices and tape stay in cache.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from esg.blocks import LANES, Array
+from esg.blocks import HALF, Array
 from esg.kernels.elementary import exp
 from esg.kernels.jit import inline, kernel
-from esg.kernels.lanes import Lanes, fma, load, maximum, splat, store
+from esg.kernels.lanes import Lanes, fma, store
+from esg.kernels.lanes import load_half as load
+from esg.kernels.lanes import splat_half as splat
 from greeks.book import parts
 from greeks.book.parts import Terms
-from greeks.book.policies import SETTLE, STEP_UP, WITHDRAW, Schedule
+from greeks.book.policies import ANNUITY_YEARS, SETTLE, STEP_UP, WITHDRAW, Schedule
+from greeks.book.returns import World, add, attribute, expose, mix
 
 DEATH, WITHDRAWAL, MATURITY, FEE = range(4)  # kinds of flow
-STATE, GROSS, INVERSE, TAPE = 0, 4, 5, 6  # rows of the tape; a state takes four
-
-
-class World(NamedTuple):
-    """A tile's markets. Dates count from today, at 0; periods from the first, at 0."""
-
-    prices: Array  # [block, path, fund, date, lane]: of 1 invested before any shock
-    first_growth: Array  # [block, path, asset, lane]: level times the first period's return
-    levels: Array  # [asset]
-    weights: Array  # [fund, asset]
-    kept: Array  # [fund]: what its fee leaves each period
-    discount: Array  # [block, period, lane]
-    short_rate: Array  # [block, period, lane]: unshifted, at the period's end
-    bonds: Array  # [(level, slope in the rate), year]: the unshifted log price of a bond
-    shift: Array  # [date]: the integral of the shift to the short rate, far past the horizon
-    keys: Array  # [date]: the lower of the two key tenors that move this date's zero rate
-    key_times: Array  # [date, 2]: time times their weights
-    per_year: int
 
 
 class Outputs(NamedTuple):
-    """An empty array is not wanted. All but `tape` allow for each policy's count."""
+    """An empty array is not wanted. All allow for each policy's count."""
 
     claims: Array  # [policy, block, path, lane]
     fees: Array
     to_levels: Array  # [asset, policy, block, path, lane]: to the logarithm of each level
     rhos: Array  # [key, policy, block, lane], summed over paths
     flows: Array  # [kind, block, period, lane], summed over policies and paths
-    tape: Array  # [period, row, lane]: scratch, left holding the last policy's last path
+    trace: Array  # [block, period, state and gross return, lane] of the last policy's last path
+
+
+class _Policy(NamedTuple):
+    terms: Terms
+    events: Array
+    deaths: Array
+    lapses: Array
+    annuity: Array
+
+
+class _Tape(NamedTuple):
+    """The sweep is bound by this traffic, so a state's slower parts are kept only as they change."""
+
+    accounts: Array  # [period, lane], as each period opens
+    in_force: Array  # likewise, under dynamic lapse
+    same_in_force: Array  # [period], otherwise
+    bases: Array  # [events so far, (base, withdrawn), lane]
+    gross: Array  # [period, lane]; the sweep replaces it by the derivative to the integrated rate
+    inverse: Array  # [date, lane], of the mix; the sweep replaces it by the derivative to the mix
+    payments: Array  # [year, lane], of an annuity
+    rhos: Array  # [key, lane], with a spare row
 
 
 @inline
-def _add(array: Array, index: tuple[int, ...], amount: Lanes) -> None:
-    store(array, index, load(array, index) + amount)
-
-
-@inline
-def _record(out: Outputs, kind: int, block: int, period: int, flow: Lanes) -> None:
-    if out.flows.size:
-        _add(out.flows, (kind, block, period), flow)
-
-
-@inline
-def _expose(world: World, rhos: Array, date: int, amount: Lanes) -> None:
-    """`amount` is the derivative to the integral of the short rate from today to the date."""
-    for side in range(2):
-        _add(rhos, (world.keys[date] + side,), amount * world.key_times[date, side])
-
-
-@inline
-def _bond(world: World, rate: Lanes, date: int, years: int) -> Lanes:
-    shift = world.shift[date + years * world.per_year] - world.shift[date]
-    return exp(fma(rate, world.bonds[1, years], world.bonds[0, years] - shift))
-
-
-@inline
-def _price(world: World, terms: Terms, annuity: Array, block: int, period: int) -> Lanes:
+def _price(world: World, policy: _Policy, block: int, period: int, payments: Array) -> Lanes:
     """Of one unit guaranteed at maturity: 1, or its annuity at the scenario's own bond prices."""
-    if not terms.income:
+    if not policy.terms.income:
         return splat(1, np.float64)
-    rate, price = load(world.short_rate, (block, period)), splat(0, np.float64)
-    for year in range(len(annuity)):
-        if annuity[year] > 1e-12:
-            price = fma(_bond(world, rate, period + 1, year), annuity[year], price)
+    rate, price, date = load(world.short_rate, (block, period)), splat(0, np.float64), period + 1
+    for year in range(len(policy.annuity)):
+        payment = splat(0, np.float64)
+        if policy.annuity[year] > 1e-12:
+            shift = world.shift[date + year * world.per_year] - world.shift[date]
+            payment = exp(fma(rate, world.bonds[1, year], world.bonds[0, year] - shift))
+        store(payments, (year,), payment * policy.annuity[year])
+        price = fma(payment, policy.annuity[year], price)
     return price
 
 
 @inline
-def _mix(prices: Array, funds: Array, shares: Array, held: int, date: int) -> Lanes:
-    """Charges and withdrawals fall on all funds alike, so the account follows today's holdings."""
-    total = load(prices, (funds[0], date)) * shares[0]
-    for slot in range(1, held):
-        total = fma(load(prices, (funds[slot], date)), shares[slot], total)
-    return total
+def _record(flows: Array, kind: int, block: int, period: int, flow: Lanes) -> None:
+    if len(flows):
+        add(flows, (kind, block, period), flow)
 
 
 @inline
 def _forward(
-    world: World,
-    terms: Terms,
-    schedule: Schedule,
-    policy: int,
-    holdings: Lanes,
-    annuity: Array,
-    block: int,
-    out: Outputs,
+    world: World, policy: _Policy, block: int, tape: _Tape, flows: Array, trace: Array
 ) -> Lanes:
-    prices, funds, shares, held = holdings
-    zero, start = splat(0, np.float64), _mix(prices, funds, shares, held, 0)
-    state = start * terms.account, zero + terms.base, zero + terms.withdrawn, zero + terms.count
-    inverse, claims, fees = 1.0 / start, zero, zero
+    terms, zero, discounts = policy.terms, splat(0, np.float64), world.discount[block]
+    account = terms.account / load(tape.inverse, (0,))
+    state, claims, fees = (
+        (account, zero + terms.base, zero + terms.withdrawn, zero + terms.count),
+        zero,
+        zero,
+    )
+    seen, in_force = 0, terms.count
     for period in range(terms.end):
-        mixed = maximum(_mix(prices, funds, shares, held, period + 1), 1e-250)
-        gross, inverse = mixed * inverse, 1.0 / mixed
-        for row in range(4):
-            store(out.tape, (period, STATE + row), state[row])
-        store(out.tape, (period, GROSS), gross)
-        store(out.tape, (period, INVERSE), inverse)
-
-        events, discount = schedule.events[policy, period], load(world.discount, (block, period))
-        state, fee = parts.charge(terms, state, gross)
-        state, claim = parts.decrement(
-            terms, state, schedule.deaths[policy, period], schedule.lapses[policy, period]
-        )
-        _record(out, FEE, block, period, fee)
+        store(tape.accounts, (period,), state[0])
+        store(tape.bases, (seen, 0), state[1])
+        store(tape.bases, (seen, 1), state[2])
+        if terms.lapse_slope:
+            store(tape.in_force, (period,), state[3])
+        tape.same_in_force[period] = in_force
+        in_force *= (1 - policy.lapses[period]) * (1 - policy.deaths[period])
+        if len(trace):
+            for row, item in enumerate((*state, load(tape.gross, (period,)))):
+                store(trace, (block, period, row), item)
+        state, fee = parts.charge(terms, state, load(tape.gross, (period,)))
+        state, claim = parts.decrement(terms, state, policy.deaths[period], policy.lapses[period])
+        _record(flows, FEE, block, period, fee)
         if terms.death:
-            _record(out, DEATH, block, period, claim)
+            _record(flows, DEATH, block, period, claim)
+        events = policy.events[period]
+        seen += events > 0
         if events & STEP_UP:
             state = parts.step_up(terms, state)
         if events & WITHDRAW:
             state, flow = parts.withdraw(terms, state)
             claim += flow
-            _record(out, WITHDRAWAL, block, period, flow)
+            _record(flows, WITHDRAWAL, block, period, flow)
         if events & SETTLE:
-            price = _price(world, terms, annuity, block, period)
+            price = _price(world, policy, block, period, tape.payments)
             state, flow = parts.settle(terms, state, price, period + 1 == terms.end)
             claim += flow
-            _record(out, MATURITY, block, period, flow)
+            _record(flows, MATURITY, block, period, flow)
+        discount = load(discounts, (period,))
         claims, fees = fma(claim, discount, claims), fma(fee, discount, fees)
-    return claims, fees
+    return claims, fees, seen
 
 
 @inline
-def _taped(tape: Array, period: int) -> Lanes:
-    return (
-        load(tape, (period, 0)),
-        load(tape, (period, 1)),
-        load(tape, (period, 2)),
-        load(tape, (period, 3)),
-    )
-
-
-@inline
-def _backward(
-    world: World,
-    terms: Terms,
-    schedule: Schedule,
-    policy: int,
-    holdings: Lanes,
-    annuity: Array,
-    block: int,
-    tape: Array,
-    by_slot: Array,
-    rhos: Array,
+def _events_back(
+    world: World, policy: _Policy, block: int, period: int, tape: _Tape, stayed: Lanes, to: Lanes
 ) -> Lanes:
-    """Sum each holding's derivative over later dates; return today's, to the log of the mix."""
-    prices, funds, _, held = holdings
-    zero = splat(0, np.float64)
+    """Reverse a period's step-up, withdrawal and maturity. Also gives their claims."""
+    terms, events, discount = (
+        policy.terms,
+        policy.events[period],
+        load(world.discount, (block, period)),
+    )
+    stepped = parts.step_up(terms, stayed) if events & STEP_UP else stayed
+    drawn, claim = (
+        parts.withdraw(terms, stepped) if events & WITHDRAW else (stepped, splat(0, np.float64))
+    )
+    if events & SETTLE:
+        price, final = _price(world, policy, block, period, tape.payments), period + 1 == terms.end
+        claim += parts.settle(terms, drawn, price, final)[1]
+        to, to_price = parts.settle_back(terms, drawn, price, final, to, discount)
+        if terms.income:  # each payment is discounted from its own date back to this one
+            for year in range(len(policy.annuity)):
+                own = 0.0 - load(tape.payments, (year,))
+                store(tape.payments, (year,), to_price * (own if year else own + price))
+            last = period + 1 + (len(policy.annuity) - 1) * world.per_year
+            expose(world, tape.payments, period + 1, last, world.per_year, tape.rhos)
+    if events & WITHDRAW:
+        to = parts.withdraw_back(terms, stepped, to, discount)
+    if events & STEP_UP:
+        to = parts.step_up_back(terms, stayed, to)
+    return to, claim
+
+
+@inline
+def _backward(world: World, policy: _Policy, block: int, tape: _Tape, seen: int) -> None:
+    terms, zero, discounts = policy.terms, splat(0, np.float64), world.discount[block]
     to, to_next_return = (zero, zero, zero, zero), zero
     for period in range(terms.end - 1, -1, -1):
-        events, discount = schedule.events[policy, period], load(world.discount, (block, period))
-        dying, lapsing = schedule.deaths[policy, period], schedule.lapses[policy, period]
-        opening, gross = _taped(tape, period), load(tape, (period, GROSS))
+        dying, lapsing = policy.deaths[period], policy.lapses[period]
+        seen -= policy.events[period] > 0
+        opening = (
+            load(tape.accounts, (period,)),
+            load(tape.bases, (seen, 0)),
+            load(tape.bases, (seen, 1)),
+            load(tape.in_force, (period,))
+            if terms.lapse_slope
+            else zero + tape.same_in_force[period],
+        )
+        gross, discount = load(tape.gross, (period,)), load(discounts, (period,))
         charged, fee = parts.charge(terms, opening, gross)
         stayed, claim = parts.decrement(terms, charged, dying, lapsing)
-        if events:
-            stepped = parts.step_up(terms, stayed) if events & STEP_UP else stayed
-            drawn, flow = parts.withdraw(terms, stepped) if events & WITHDRAW else (stepped, zero)
+        if policy.events[period]:
+            to, flow = _events_back(world, policy, block, period, tape, stayed, to)
             claim += flow
-            if events & SETTLE:
-                price, final = _price(world, terms, annuity, block, period), period + 1 == terms.end
-                claim += parts.settle(terms, drawn, price, final)[1]
-                to, to_price = parts.settle_back(terms, drawn, price, final, to, discount)
-                if terms.income and rhos.size:
-                    rate = load(world.short_rate, (block, period))
-                    _expose(world, rhos, period + 1, to_price * price)
-                    for year in range(len(annuity)):
-                        if annuity[year] > 1e-12:
-                            payment = _bond(world, rate, period + 1, year) * -annuity[year]
-                            _expose(
-                                world, rhos, period + 1 + year * world.per_year, to_price * payment
-                            )
-            if events & WITHDRAW:
-                to = parts.withdraw_back(terms, stepped, to, discount)
-            if events & STEP_UP:
-                to = parts.step_up_back(terms, stayed, to)
         to = parts.decrement_back(terms, charged, dying, lapsing, to, discount)
         to, to_return = parts.charge_back(terms, opening, gross, to, 0.0 - discount)
-
         to_log_mix, to_next_return = to_return - to_next_return, to_return
-        to_mix = to_log_mix * load(tape, (period, INVERSE))
-        for slot in range(held):
-            store(
-                by_slot,
-                (slot,),
-                fma(load(prices, (funds[slot], period + 1)), to_mix, load(by_slot, (slot,))),
-            )
-        if rhos.size:  # a higher rate up to this date raises every price and lowers the discount
-            _expose(world, rhos, period + 1, fma(fee - claim, discount, to_log_mix))
-    return to[0] * load(tape, (0, 0)) - to_next_return
+        store(tape.inverse, (period + 1,), to_log_mix * load(tape.inverse, (period + 1,)))
+        # A higher rate up to this date raises every price there, and lowers the discount factor.
+        store(tape.gross, (period,), fma(fee - claim, discount, to_log_mix))
+    today = to[0] * load(tape.accounts, (0,)) - to_next_return
+    store(tape.inverse, (0,), today * load(tape.inverse, (0,)))
+
+
+@inline
+def _value(
+    world: World,
+    policy: _Policy,
+    funds: Array,
+    shares: Array,
+    at: tuple[int, int, int],
+    tape: _Tape,
+    to_levels: Array,
+    out: Outputs,
+) -> None:
+    (number, block, path), end = at, policy.terms.end
+    mix(world.prices[block, path], funds, shares, end, tape.gross, tape.inverse)
+    claims, fees, seen = _forward(world, policy, block, tape, out.flows, out.trace)
+    store(out.claims, at, claims)
+    store(out.fees, at, fees)
+    if not len(out.to_levels):
+        return
+    for key in range(len(tape.rhos)):
+        store(tape.rhos, (key,), splat(0, np.float64))
+    _backward(world, policy, block, tape, seen)
+    attribute(world, block, path, funds, shares, end, tape.inverse, to_levels)
+    for asset in range(len(to_levels)):
+        store(out.to_levels, (asset, number, block, path), load(to_levels, (asset,)))
+    if len(out.rhos):
+        expose(world, tape.gross, 1, end, 1, tape.rhos)
+        for key in range(len(out.rhos)):
+            add(out.rhos, (key, number, block), load(tape.rhos, (key,)))
 
 
 @kernel
 def project(
     world: World,
-    all_terms: Array,
-    all_funds: Array,
-    all_shares: Array,
+    terms: Array,
+    held: Array,
+    funds: Array,
+    shares: Array,
     annuities: Array,
     schedule: Schedule,
+    scratch: Array,
     out: Outputs,
 ) -> None:
-    blocks, paths = world.prices.shape[:2]
-    funds, shares = np.empty(all_funds.shape[1], np.int64), np.empty(all_funds.shape[1])
-    by_slot = np.empty((len(funds), LANES))
-    rhos = np.empty((len(out.rhos) + 1 if out.rhos.size else 0, LANES))
+    """A policy has the first `held` of its `funds` and `shares`. See also `scratch_rows`."""
+    blocks, paths, _, dates = world.prices.shape[:4]
+    annuity, keys = 6 * dates + ANNUITY_YEARS, len(scratch) - len(world.levels)
+    tape = _Tape(
+        scratch[:dates],
+        scratch[dates : 2 * dates],
+        np.empty(dates),
+        scratch[2 * dates : 4 * dates].reshape(dates, 2, HALF),
+        scratch[4 * dates : 5 * dates],
+        scratch[5 * dates : 6 * dates],
+        scratch[6 * dates : annuity],
+        scratch[annuity:keys],
+    )
     for block in range(blocks):
         for path in range(paths):  # outside the policies, so that its prices stay in cache
-            prices = world.prices[block, path]
-            for policy in range(len(all_terms)):
-                terms, annuity, held = all_terms[policy], annuities[policy], 0
-                for slot in range(len(funds)):
-                    funds[held], shares[held] = all_funds[policy, slot], all_shares[policy, slot]
-                    held += shares[held] > 0
-                holdings, at = (prices, funds, shares, held), (policy, block, path)
-                claims, fees = _forward(
-                    world, terms, schedule, policy, holdings, annuity, block, out
+            for n in range(len(terms)):
+                policy = _Policy(
+                    terms[n],
+                    schedule.events[n],
+                    schedule.deaths[n],
+                    schedule.lapses[n],
+                    annuities[n],
                 )
-                store(out.claims, at, claims)
-                store(out.fees, at, fees)
-                if not out.to_levels.size:
-                    continue
-
-                by_slot[:held], rhos[:] = 0, 0
-                today = _backward(
+                _value(
                     world,
-                    terms,
-                    schedule,
                     policy,
-                    holdings,
-                    annuity,
-                    block,
-                    out.tape,
-                    by_slot,
-                    rhos,
+                    funds[n, : held[n]],
+                    shares[n, : held[n]],
+                    (n, block, path),
+                    tape,
+                    scratch[keys:],
+                    out,
                 )
-                today /= _mix(prices, funds, shares, held, 0)
-                for slot in range(held):
-                    first = load(prices, (funds[slot], 1)) * (1 / world.kept[funds[slot]])
-                    store(by_slot, (slot,), load(by_slot, (slot,)) / first)
-                for asset in range(len(world.levels)):
-                    total = splat(0, np.float64)
-                    growth = load(world.first_growth, (block, path, asset))
-                    for slot in range(held):
-                        weight = world.weights[funds[slot], asset] * shares[slot]
-                        if weight:
-                            both = fma(load(by_slot, (slot,)), growth, today * world.levels[asset])
-                            total = fma(both, weight, total)
-                    store(out.to_levels, (asset, policy, block, path), total)
-                for key in range(len(rhos) - 1):
-                    _add(out.rhos, (key, policy, block), load(rhos, (key,)))
+
+
+def scratch_rows(world: World, keys: int) -> int:
+    return int(6 * world.prices.shape[3] + ANNUITY_YEARS + keys + 1 + len(world.levels))

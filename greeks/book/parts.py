@@ -7,8 +7,10 @@ next state and the worth of one unit of the flow, and gives the derivative to th
 
 from typing import Any
 
+import numpy as np
+
 from esg.kernels.jit import inline
-from esg.kernels.lanes import Lanes, fma, maximum, minimum, where
+from esg.kernels.lanes import Lanes, fma, maximum, minimum, splat_half, where
 
 Terms = Any  # one record of `greeks.book.policies.Batch.terms`
 _EMPTY = 1e-30  # stands in for an empty account as a divisor
@@ -54,7 +56,9 @@ def _lapse_multiplier(terms: Terms, moneyness: Lanes) -> Lanes:
 def decrement(terms: Terms, state: Lanes, dying: float, lapsing: float) -> Lanes:
     """Deaths, then lapses. The flow is any death benefit above the account."""
     account, base, withdrawn, in_force = state
-    claim = maximum(base - withdrawn - account, 0.0) * in_force * (dying * terms.death)
+    claim = splat_half(0, np.float64)
+    if terms.death:
+        claim = maximum(base - withdrawn - account, 0.0) * in_force * dying
     if terms.lapse_slope:
         multiplier = _lapse_multiplier(terms, base / maximum(account, _EMPTY))
         in_force *= fma(multiplier, -lapsing, 1.0) * (1 - dying)

@@ -26,6 +26,7 @@ class Batch:
     """Built on the client, so that no worker's own powers and exponentials enter a result."""
 
     terms: Array  # a record for each policy
+    held: Array  # how many slots each uses
     funds: Array  # [policy, slot]
     shares: Array  # [policy, slot] of the account
     deaths: Array  # [policy, policy year from the current one], for one period
@@ -57,9 +58,16 @@ class Batch:
             groups.append(first + members[rows])
             first += len(labels)
         annuities = _annuities(given, terms, yearly, per_year)
-        funds = inforce.holdings.funds[rows]
+        used_first = np.argsort(shares == 0, axis=1, kind="stable")
+        funds, shares = (
+            np.take_along_axis(each, used_first, 1)
+            for each in (inforce.holdings.funds[rows], shares)
+        )
+        held = np.count_nonzero(shares, axis=1)
         needed = deaths[:, : int(given["end"].max()) // per_year + 2]
-        return cls(terms, funds, shares, needed, lapses, annuities, np.array(groups), per_year)
+        return cls(
+            terms, held, funds, shares, needed, lapses, annuities, np.array(groups), per_year
+        )
 
     def schedule(self) -> Schedule:
         """Spelt out on the worker, as it is large and needs only whole-number arithmetic."""

@@ -5,12 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from esg.blocks import LANES, Array, empty
+from esg.blocks import HALF, LANES, Array, empty, join_blocks, split_blocks
 from esg.equity import Law
 from esg.outer import generate
-from greeks.book.assets import Assets, fund_prices
-from greeks.book.kernel import TAPE, Outputs, World, project
+from greeks.book.assets import Assets
+from greeks.book.kernel import Outputs, project, scratch_rows
 from greeks.book.policies import Batch, Schedule
+from greeks.book.returns import World, fund_prices
 from greeks.contracts.base import Depth
 from greeks.sample import UNWEIGHTED, Sample, path_mean
 from greeks.shift import Shift
@@ -21,7 +22,8 @@ _LEVELS_KEPT = 8
 @dataclass(frozen=True)
 class _Markets:
     laws: list[Law]  # of each index
-    growth: Array  # [asset, block, path, period, lane]
+    growth: Array  # [asset, block, path, period, lane], in half blocks like the next two
+    discount: Array
     short_rate: Array
 
 
@@ -32,6 +34,7 @@ class BookSample(Sample):
     schedule: Schedule
     index: int | None = None  # the one that the spot stands for; else all of them together
     own_level: float = 1.0  # of that index, beyond `level`
+    traced: bool = False
 
     def along(self, index: int) -> Self:
         return replace(self, index=index)
@@ -83,7 +86,9 @@ class BookSample(Sample):
         growth[-2:] = assets.fixed_income(periods, rates, integrals, self.case.market.rate.r0)[
             :, :, None
         ]
-        return _Markets(laws, growth, rates)
+        return _Markets(
+            laws, split_blocks(growth, 1), split_blocks(laws[0].discount), split_blocks(rates)
+        )
 
     @property
     def _markets(self) -> _Markets:
@@ -97,13 +102,14 @@ class BookSample(Sample):
         assets, markets = self.assets, self._markets
         levels = np.array([*index_levels, assets.bond_level(self.shift), 1.0])
         _, blocks, paths, periods, _ = markets.growth.shape
-        prices = empty((blocks, paths, len(assets.weights), periods + 1, LANES))
+        prices = empty((blocks, paths, len(assets.weights), periods + 1, HALF))
         fund_prices(markets.growth, levels, assets.weights, assets.kept, prices)
         first = np.moveaxis(markets.growth[:, :, :, 0], 0, 2) * levels[:, None]
         shift = assets.shift + assets.zero_shift(self.shift)[:-1] * assets.times
         return World(
-            prices, np.ascontiguousarray(first), levels, assets.weights, assets.kept, self.discount,
-            markets.short_rate, assets.bonds, shift, *assets.keys(), assets.per_year,
+            prices, np.ascontiguousarray(first), levels, assets.weights, assets.kept,
+            markets.discount, markets.short_rate, assets.bonds, shift, *assets.keys(),
+            assets.per_year,
         )  # fmt: skip
 
     def outputs(self, depth: Depth = Depth.VALUE) -> Outputs:
@@ -123,20 +129,23 @@ class BookSample(Sample):
     def _project(self, levels: tuple[float, ...], depth: Depth) -> Outputs:
         world, batch = self._world(levels), self.batch
         blocks, paths, _, dates, _ = world.prices.shape
-        each = len(batch.terms), blocks, paths, LANES
+        each = len(batch.terms), blocks, paths, HALF
         keys = len(self.case.estimate.key_rates) * (depth >= Depth.SWEEP)
         kinds = len(self.case.contract.flows) * (set(levels) == {1} and self.shift == Shift())
         out = Outputs(
             empty(each),
             empty(each),
             empty((len(world.levels) * (depth >= Depth.DELTA), *each)),
-            empty((keys, *each[:2], LANES)),
-            empty((kinds, blocks, dates - 1, LANES)),
-            empty((dates - 1, TAPE, LANES)),
+            empty((keys, *each[:2], HALF)),
+            empty((kinds, blocks, dates - 1, HALF)),
+            empty((blocks * self.traced, dates - 1, 5, HALF)),
         )
         out.rhos[:], out.flows[:] = 0, 0
-        project(world, batch.terms, batch.funds, batch.shares, batch.annuities, self.schedule, out)
-        return out
+        scratch = empty((scratch_rows(world, len(self.case.estimate.key_rates)), HALF))
+        holdings = batch.held, batch.funds, batch.shares
+        project(world, batch.terms, *holdings, batch.annuities, self.schedule, scratch, out)
+        block_axes = 1, 1, 2, 2, 1, 0
+        return Outputs(*map(join_blocks, out, block_axes))
 
     def part(self, name: str) -> Array:
         return path_mean(getattr(self.outputs(), name))

@@ -7,7 +7,7 @@ from esg.blocks import LANES, covering
 from esg.errors import InputError
 from greeks.book.assets import Assets
 from greeks.book.inforce import Inforce
-from greeks.book.kernel import FEE, GROSS
+from greeks.book.kernel import FEE
 from greeks.book.policies import Batch
 from greeks.book.sample import BookSample
 from greeks.case import Case
@@ -36,7 +36,7 @@ def trace(case: Case, inforce: Inforce, policy: str, scenario: int, path: int) -
 
     def sample(paths: range) -> BookSample:
         tile = Tile(case, outer, covering(scenario, scenario + 1), paths)
-        return BookSample(tile, assets=assets, batch=batch, schedule=batch.schedule())
+        return BookSample(tile, assets=assets, batch=batch, schedule=batch.schedule(), traced=True)
 
     # A mirrored path exists only after its partner, whose flows must then be taken away.
     mirrored = case.estimate.inner_sampling == "sobol" and path % 2
@@ -49,12 +49,12 @@ def trace(case: Case, inforce: Inforce, policy: str, scenario: int, path: int) -
     flows = out.flows - sample(range(path - 1, path)).outputs().flows if mirrored else out.flows
     flows, tape, discount = (
         flows[:, 0, :end, lane],
-        out.tape[:end, :, lane],
+        out.trace[0, :end, :, lane],
         last.discount[0, :end, lane],
     )
     columns = {
         **dict(zip(_OPENING, tape.T, strict=False)),
-        "fund_return": tape[:, GROSS] - 1,
+        "fund_return": tape[:, -1] - 1,
         **dict(zip(case.contract.flows, flows, strict=True)),
         "discount": discount,
         "discounted_net": (flows[:FEE].sum(axis=0) - flows[FEE]) * discount,

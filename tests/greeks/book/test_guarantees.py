@@ -221,3 +221,9 @@ def test_a_traces_flows_add_up_to_the_policys_value(run):
     assert values == pytest.approx([trace.value for trace in traces])
     assert np.mean(values) == pytest.approx(run(**given).policy_estimate.sel(policy=policy)[0])
     assert traces[0].opening_account[0] == pytest.approx(100)
+    for scenario in 3, 20, 40:  # each half of a block, and a later block
+        wider = tables(**given | {"scenarios": grid | {"count": 64}})
+        trace = greeks.trace(**wider, policy=policy, scenario=scenario)
+        grown = trace.opening_account * (1 + trace.fund_return) * trace.opening_in_force
+        on_base = trace.opening_base * trace.opening_in_force * 0.006 / 12
+        assert trace.fees[2] == pytest.approx(-grown[2] * np.expm1(-0.022 / 12) / 2.2 + on_base[2])
