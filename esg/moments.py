@@ -5,7 +5,8 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from esg.blocks import Array
+from esg.blocks import Array, empty
+from esg.kernels.replicates import replicate_means
 from esg.sampling import REPLICATES
 
 
@@ -50,18 +51,17 @@ class Replicates:
     @classmethod
     def of(cls, values: Array, first: int) -> Self:
         """From values[quantity, scenario], the first being scenario number `first`."""
-        before = first % REPLICATES
-        edges = before, -(before + values.shape[1]) % REPLICATES
-        counts = np.pad(np.ones(values.shape[1]), edges).reshape(-1, REPLICATES).sum(axis=0)
-        centred = values - values[:, :1]
-        centred = np.pad(centred, ((0, 0), edges)) if any(edges) else centred
-        sums = centred.reshape(len(values), -1, REPLICATES).sum(axis=1)
-        return cls(counts, (values[:, :1] + sums / np.maximum(counts, 1)) * (counts > 0))
+        found = cls(np.empty(REPLICATES), empty((len(values), REPLICATES)))
+        replicate_means(np.ascontiguousarray(values), first % REPLICATES, found.counts, found.means)
+        return found
 
     def merge(self, other: Self) -> Self:
         counts = self.counts + other.counts
         share = other.counts / np.maximum(counts, 1)
-        return type(self)(counts, self.means + (other.means - self.means) * share)
+        means = np.subtract(other.means, self.means, out=empty(self.means.shape))
+        means *= share
+        means += self.means
+        return type(self)(counts, means)
 
     def moments(self) -> Moments:
         return Moments.of(self.means[:, self.counts > 0])

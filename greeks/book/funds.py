@@ -124,14 +124,14 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
         return values
 
     def number(name: str) -> float | str:
+        key = fold(re.sub(r"^(\d+)[.,]0*$", r"\1", name))  # a spreadsheet may save fund 1 as 1.0
         hint = suggest(name, [fund[0] for fund in funds.values()])
-        return keys.index(fold(name)) if fold(name) in keys else f"is no fund; {hint}"
+        return keys.index(key) if key in keys else f"is no fund; {hint}"
 
     for column, heading in enumerate(table.header):
         if slot := columns.is_gan and re.fullmatch(r"fundvalue(\d+)", fold(heading)):
             named, charged = (table.find(f"{kind}{slot[1]}") for kind in ("FundNum", "FundFee"))
             names = np.full(len(table), slot[1]) if named is None else table.cells(named)
-            names = np.array([*map(_without_decimals, names.tolist())])
             fee = unset if charged is None else amount(charged)
             table.flag(
                 fee > 0.2, charged, "must be at most 0.2, as a decimal or with a percent sign"
@@ -173,8 +173,3 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
         table.complain(f"has {len(distinct):,} pairs of fund and fee; the limit is {_MOST_FUNDS}")
     weights = np.array([fund[1] for fund in funds.values()])[distinct.real.astype(int)]
     return Holdings(weights, distinct.imag, held.reshape(amounts.shape), amounts, notes)
-
-
-def _without_decimals(name: str) -> str:
-    """A fund's number, which a spreadsheet may have saved as 1.0."""
-    return re.sub(r"^(\d+)[.,]0*$", r"\1", name)

@@ -41,7 +41,7 @@ class _Policy(NamedTuple):
 
 
 class _Tape(NamedTuple):
-    """The sweep is bound by this traffic, so a state's slower parts are kept only as they change."""
+    """To save memory traffic, a state's slower parts are kept only as they change."""
 
     accounts: Array  # [period, lane], as each period opens
     in_force: Array  # likewise, under dynamic lapse
