@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import io
 import json
 import math
 import os
@@ -24,6 +25,8 @@ class Commands(click.Group):
         # Imports make many long-lived objects, and collecting among them is a fifth of a small run.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        if isinstance(sys.stdout, io.TextIOWrapper):  # any name must print in any locale
+            sys.stdout.reconfigure(errors="backslashreplace")
         try:
             return super().invoke(ctx)
         except Error as failure:
@@ -32,6 +35,10 @@ class Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             os._exit(130)  # a normal exit would wait for kernels still running in threads
+
+
+def printable(text: str) -> str:
+    return _CONTROLS.sub("\ufffd", text)
 
 
 def print_json(value: object) -> None:
@@ -67,9 +74,9 @@ def print_table(
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="left" if number < labels else "right")
     for row in rows:
-        table.add_row(*(_CONTROLS.sub("\ufffd", cell) for cell in row))
+        table.add_row(*map(printable, row))
     console = Console(file=sys.stdout, width=10_000, markup=False, emoji=False, highlight=False)
-    console.print(title, style="bold")
+    console.print(printable(title), style="bold")
     with console.capture() as drawn:
         console.print(table)
     click.echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))

@@ -10,7 +10,7 @@ from distributed import Client
 
 from esg.cluster import connect
 from esg.errors import InputError
-from esg.files.runfile import named_files, read_run_file
+from esg.files.runfile import read_run_file
 from esg.files.writing import require_writable
 from esg.source import Source
 from esg.store.location import Location, locate
@@ -87,8 +87,7 @@ def run(
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     prepared = _prepare(run_file, store, storage_options, **tables)
     if output is not None:
-        inputs = list(named_files(prepared.case.record()))
-        writing.check(Path(output), inputs, len(prepared.inforce or ()))
+        writing.check(Path(output), list(prepared.files), len(prepared.inforce or ()))
     if report is not None:
         require_writable(Path(report), [".html", ".htm"])
     with connect(scheduler, workers) as client:

@@ -1,5 +1,6 @@
 """From validated inputs to a result."""
 
+import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -8,6 +9,7 @@ import numpy as np
 from distributed import Client
 
 from esg.errors import InputError
+from esg.files.runfile import named_files
 from esg.moments import Moments
 from esg.source import Source
 from greeks.book import fair_fee
@@ -22,18 +24,25 @@ from greeks.precision import refine, targeted
 from greeks.result import Result, add_book, to_result
 
 
+def _digest(name: str) -> str:
+    with open(name, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 @dataclass(frozen=True)
 class Run:
     """Every file is read and every input checked before there is a cluster."""
 
     case: Case
     inforce: Inforce | None
+    files: dict[str, str]  # the SHA-256 of each that was read
 
     @classmethod
     def of(cls, source: Source, contract: object, estimate: object) -> Self:
         terms = parse_contract(contract)
         inforce = Inforce.read(terms, source.header) if isinstance(terms, Book) else None
-        run = cls(Case.of(source, inforce.book if inforce else terms, estimate), inforce)
+        case = Case.of(source, inforce.book if inforce else terms, estimate)
+        run = cls(case, inforce, {name: _digest(name) for name in named_files(case.record())})
         job, wanted = run.job(), run.case.estimate
         if wanted.precision:
             targeted(wanted.precision, job.plan)
@@ -81,6 +90,7 @@ class Run:
         else:
             total = job.extend(None, case.source.header.chunks, client)
         result = to_result(case, job.plan, total.moments(), count, missed)
+        result.attrs["files"] = self.files
         if inforce:
             policies = np.concatenate(
                 [total.policies[key] for key in sorted(total.policies)], axis=2

@@ -7,7 +7,7 @@ from typing import Any
 import click
 import xarray as xr
 
-from esg.console import print_table
+from esg.console import print_table, printable
 from greeks import display, paper
 
 
@@ -15,7 +15,7 @@ def _show(panels: Iterable[display.Panel], notes: Iterable[str]) -> None:
     for panel in panels:
         print_table(*panel)
     for note in notes:
-        click.echo(textwrap.fill(note, 100))
+        click.echo(textwrap.fill(printable(note), 100))
 
 
 def print_result(result: xr.Dataset) -> None:

@@ -17,7 +17,7 @@ from greeks.book.fields import FIELDS, Field, read_choice
 from greeks.book.settings import Book
 
 MOST_POLICIES, MOST_MEGABYTES = 2_000_000, 1000
-_NEVER_BLANK = {"count", "rider_fee", "account_fee"}
+_NEVER_BLANK = {"count", "base", "rider_fee", "account_fee"}
 
 
 def _open(book: Book) -> Table:

@@ -30,7 +30,7 @@ FIELDS = {
     "maturity_date": Field("date"),
     "term": Field(most=200),
     "benefits": Field("benefits"),
-    "base": Field("base", default=0.0),
+    "base": Field("base"),
     "account": Field(),
     "fund": Field("text"),
     "guarantee_base": Field(),

@@ -8,7 +8,7 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.errors import InputError
-from esg.files.numbers import is_number
+from esg.files.numbers import is_number, readings
 from esg.files.table import fold, read_table
 from esg.settings import suggest
 from greeks.book import gan
@@ -25,6 +25,12 @@ class Holdings:
     funds: Array  # [policy, slot]
     amounts: Array  # [policy, slot]
     notes: list[str]
+
+
+def _label(cell: str) -> str:
+    """A fund's or a column's name. A spreadsheet may save the number 1 as 1.0."""
+    number = min(readings(cell).values(), default=0.5)
+    return str(int(number)) if number.is_integer() else cell
 
 
 def _mix(weights: dict[str, float], assets: list[str], setting: str) -> Array:
@@ -54,7 +60,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     filled = [column for column in range(len(table.header)) if (table.cells(column) != "").any()]
     named = table.find("fund", "name", "fund name")
     columns = [column for column in filled if column != (filled[0] if named is None else named)]
-    headings = [table.header[column] for column in columns]
+    headings = [_label(table.header[column]) for column in columns]
     order = given.assets or assets
     if all(heading.isdecimal() for heading in headings) or given.assets:
         places = [int(h) - 1 if h.isdecimal() else place for place, h in enumerate(headings)]
@@ -71,7 +77,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     mixes = {}
     for name, row in zip(names.tolist(), weights.T, strict=True):
         summed = {asset: sum(row[[h == asset for h in headings]]) for asset in headings}
-        mixes[name] = _mix(summed, assets, f"{given.file}: fund {name}")
+        mixes[_label(name)] = _mix(summed, assets, f"{given.file}: fund {name}")
     return mixes
 
 
@@ -101,13 +107,13 @@ def _catalogue(
         mixes |= _gan_funds(assets, notes)
     funds = {fold(name): (name, mix, 0.0) for name, mix in mixes.items()}
     for name, fund in book.funds.items():
-        setting = f"contract.funds.{name}.weights"
-        if not fund.weights and fold(name) not in funds:
+        key, setting = fold(_label(name)), f"contract.funds.{name}.weights"
+        if not fund.weights and key not in funds:
             raise InputError(f"{setting} is missing. Assets: {', '.join(assets)}")
-        mix = _mix(fund.weights, assets, setting) if fund.weights else funds[fold(name)][1]
+        mix = _mix(fund.weights, assets, setting) if fund.weights else funds[key][1]
         if fund.column:
             columns.table.require(fund.column, f"contract.funds.{name}.column")
-        funds[fold(name)] = fund.column or name, mix, fund.fee
+        funds[key] = fund.column or name, mix, fund.fee
     return funds
 
 
@@ -124,7 +130,7 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
         return values
 
     def number(name: str) -> float | str:
-        key = fold(re.sub(r"^(\d+)[.,]0*$", r"\1", name))  # a spreadsheet may save fund 1 as 1.0
+        key = fold(_label(name))
         hint = suggest(name, [fund[0] for fund in funds.values()])
         return keys.index(key) if key in keys else f"is no fund; {hint}"
 

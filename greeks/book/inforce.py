@@ -56,13 +56,15 @@ def _place_in_time(
     columns: Columns, fields: dict[str, Array], day: float, per_year: int, horizon: int
 ) -> None:
     """Add `issue_age`, and the periods `elapsed`, to `maturity` and to the `end`."""
+    month_end = not np.isnan(day) and datetime.date.fromordinal(int(day) + 1).day == 1
     today, months_each = _months(np.array([day]))[0], 12 // per_year
-    since = np.nan_to_num(today - _months(fields["issue_date"]))
-    columns.flag(since < 0, "issue_date", "is after the valuation date")
-    since = np.rint(since)
-    until = _first_given(_months(fields["maturity_date"]) - today, 12 * fields["term"] - since)
-    columns.flag(until <= 0, "maturity_date term", "is not after the valuation date")
-    until = np.maximum(np.rint(until), 1)
+    today = np.floor(today) + 30 / 31 if month_end else today
+    exactly = np.nan_to_num(today - _months(fields["issue_date"]))
+    columns.flag(exactly < -1e-9, "issue_date", "is after the valuation date")
+    since = np.floor(exactly + 1e-9)  # never rounded up, which would skip an anniversary just ahead
+    term = _first_given(_months(fields["maturity_date"]) - today + exactly, 12 * fields["term"])
+    columns.flag(term <= exactly + 1e-9, "maturity_date term", "is not after the valuation date")
+    until = np.maximum(np.rint(term) - since, 1)
     between = "falls between dates; set scenarios.dates_per_year = 12"
     columns.flag(since % months_each > 0, "issue_date", f"has an anniversary that {between}")
     columns.flag((until % months_each > 0) & (until > 1), "maturity_date term", between)
@@ -74,11 +76,11 @@ def _place_in_time(
     )
     terminal = _has(fields, "maturity", "accumulation", "income")
     columns.require(np.isnan(maturity) & terminal, "maturity_date term", " for their benefit")
-    term = elapsed + maturity
-    renewed = maturity + (horizon - maturity) // np.maximum(term, 1) * term
+    periods = np.maximum(elapsed + maturity, 1)
+    renewed = maturity + (horizon - maturity) // periods * periods
     end = np.where(_has(fields, "accumulation"), renewed, maturity)
     age = _first_given((today - _months(fields["birth_date"])) / 12, fields["age"])
-    issue_age = _first_given(age - since / 12, fields["issue_age"])
+    issue_age = _first_given(age - exactly / 12, fields["issue_age"])
     columns.flag((issue_age < 0) | (age > 125), "birth_date age", "is not from issue to age 125")
     fields |= {
         "elapsed": elapsed,
@@ -95,6 +97,10 @@ def _check_terms(columns: Columns, fields: dict[str, Array], per_year: int) -> N
     mortality, withdraws = columns.book.mortality, _has(fields, "lifetime", "withdrawal")
     columns.require_benefits(np.isnan(fields["benefits"]))
     require(True, "guarantee_base")
+    steps_up = (fields["rollup_rate"] > 0) | np.isfinite(fields["ratchet_cap"])
+    require(
+        steps_up | np.isfinite(fields["ratchet_years"]), "base", " beside roll-up or ratchet terms"
+    )
     require(fields["base"] == BASES.index("rollup"), "rollup_rate", " for a roll-up")
     require(withdraws, "withdrawal_rate", " for withdrawals")
     require(

@@ -3,14 +3,24 @@
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PrivateAttr,
+    field_serializer,
+    field_validator,
+    model_validator,
+)
 
 from esg.blocks import Array
+from esg.files.rows import spell
 from esg.files.table import FileOptions
 from esg.settings import Date, Positive, Settings, Share, Whole, suggest
 from greeks.book.fields import FIELDS
 from greeks.contracts.base import Contract, Depth
 from greeks.mortality.basis import Mortality
+
+_MOST_RECORDED = 1000  # inline policies that a result repeats among its inputs
 
 
 def _listed(value: Any) -> Any:
@@ -97,6 +107,12 @@ class Book(Contract, FileOptions):
         if self.dynamic_lapse and max(self.lapse) * self.dynamic_lapse.cap > 1:
             raise ValueError("lapse times dynamic_lapse.cap must be at most 1")
         return self
+
+    @field_serializer("policies")
+    def _spelt(self, policies: list[dict[str, Any]] | None) -> Any:
+        if policies and len(policies) > _MOST_RECORDED:
+            return f"{len(policies):,} policies given in Python"
+        return policies and [{key: spell(cell) for key, cell in row.items()} for row in policies]
 
     def bound(self, periods: int, per_year: int, indices: tuple[str, ...], subtracts: bool) -> Self:
         """With what the estimators must know of the policies that were read."""

@@ -1,5 +1,6 @@
 """The user's own payoff: ordinary NumPy functions of index[path, date] and discount[path, date]."""
 
+import traceback
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -45,7 +46,10 @@ class Custom(Contract):
         try:
             answer = np.asarray(getattr(self, name)(index, discount), np.float64)
         except Exception as failure:
-            raise InputError(f"contract.{name} raised {failure!r}") from failure
+            # A traceback does not survive the journey from a worker, so its line is named here.
+            frame = traceback.extract_tb(failure.__traceback__)[:2][-1]
+            place = f"{frame.filename}, line {frame.lineno}"
+            raise InputError(f"contract.{name} raised {failure!r} ({place})") from failure
         if answer.shape != shape:
             raise InputError(
                 f"contract.{name} returned shape {answer.shape} for index[path, date] of shape "

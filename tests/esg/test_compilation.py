@@ -44,6 +44,7 @@ def probe(script=PROBE, **environment):
     return output.split()
 
 
+@pytest.mark.slow
 def test_compiled_code_is_cached_and_another_processor_gives_the_same_bits(tmp_path):
     baseline = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
     cold, warm = probe(**baseline), probe(**baseline)
@@ -51,6 +52,7 @@ def test_compiled_code_is_cached_and_another_processor_gives_the_same_bits(tmp_p
     assert cold[0] == warm[0] == probe()[0]
 
 
+@pytest.mark.slow
 def test_it_works_with_no_writable_cache_folder():
     read_only = """
 import numba.core.caching as caching

@@ -51,6 +51,7 @@ def test_a_store_is_written_valued_mended_extended_and_replaced(options, client,
         esg.generate("s3://desk/papers", **outer_tables(), overwrite=True, **where)
 
 
+@pytest.mark.slow
 def test_credentials_reach_no_metadata_result_or_log(options, tmp_path):
     flags = [f"--storage-option={key}={value}" for key, value in options.items()]
     run_file, url = write_run_file(tmp_path / "run.toml", scenarios=SMALL), "s3://desk/quiet"

@@ -120,6 +120,7 @@ def test_the_step_bias_estimate_accounts_for_the_error_against_a_formula(run):
     assert bias - noise < row["step_bias"] < 1.5 * bias + noise
 
 
+@pytest.mark.slow
 def test_the_command_prints_ladders_and_step_biases(tmp_path):
     estimate = {"ladder": {"spot": [-0.1, 0.1]}, "step_bias": True}
     line = "greeks", "run", write_run_file(tmp_path / "run.toml", estimate=estimate)

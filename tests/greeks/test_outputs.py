@@ -11,7 +11,10 @@ from tests.greeks.book.books import MONTHLY, book
 from tests.support import command, tables
 
 RISKY = ["=1+1", "@SUM(A1)", "<script>alert(1)</script>", "007", "bell\x07"]
-POLICIES = [{"id": text, "region": text, "benefits": "maturity", "account": 90} for text in RISKY]
+POLICIES = [
+    {"id": text, "region": text, "benefits": "maturity", "account": 90, "base": "ratchet"}
+    for text in RISKY
+]
 
 
 @pytest.fixture

@@ -1,5 +1,7 @@
 import datetime
+import hashlib
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -52,10 +54,26 @@ def assert_same(found, expected):
 
 def test_the_clean_file(read):
     fields = read(CLEAN).fields
-    assert fields["elapsed"].tolist() == [71, 78]
-    assert fields["end"].tolist() == [109, 66]
-    assert fields["issue_age"] == pytest.approx([59.88, 63.66], abs=0.02)
+    assert fields["elapsed"].tolist() == [71, 77]
+    assert fields["end"].tolist() == [109, 67]
+    assert fields["issue_age"] == pytest.approx([59.88, 63.67], abs=0.01)
     assert fields["rider_fee"].tolist() == [0.0075, 0.01]
+
+
+@pytest.mark.parametrize(
+    ("issued", "today", "elapsed"),
+    [
+        ("2020-01-02", "2025-12-31", 71),  # the anniversary in two days is still to come
+        ("2019-12-31", "2025-12-31", 72),
+        ("2020-08-31", "2025-11-30", 63),
+        ("2020-06-16", "2025-06-15", 59),
+        ("2025-11-30", "2025-11-30", 0),
+    ],
+)
+def test_only_completed_months_have_elapsed(issued, today, elapsed):
+    policy = {"benefits": "maturity", "account": 1, "guarantee_base": 1, "age": 60, "term": 10}
+    fields = inforce(policies=[policy | {"issue_date": issued}], valuation_date=today).fields
+    assert (fields["elapsed"], fields["end"]) == (elapsed, 120 - elapsed)
 
 
 EUROPEAN = """In-force extract;;
@@ -90,6 +108,23 @@ def test_xlsx_parquet_and_a_data_frame(read, tmp_path):
         inforce(policies=frame),
     ):
         assert_same(found, read(CLEAN))
+
+
+def test_a_result_records_a_data_frame_with_gaps_and_each_files_digest(run, tmp_path):
+    frame = pd.read_csv(io.StringIO(CLEAN), parse_dates=[3, 4, 5]).assign(age=[pd.NA, 70])
+    frame.loc[1, "birth_date"] = pd.NaT
+    (table := tmp_path / "q.csv").write_bytes(
+        b"age,qx\n" + b"".join(b"%d,0.01\n" % x for x in range(99))
+    )
+    contract = {
+        "type": "book",
+        "policies": frame,
+        "valuation_date": "2025-12-31",
+        "mortality": {"table": table},
+    }
+    result = run(scenarios=GRID, contract=contract)
+    assert result.files == {str(table): hashlib.sha256(table.read_bytes()).hexdigest()}
+    assert run(**json.loads(json.dumps(result.inputs, allow_nan=False))).equals(result)
 
 
 def test_bad_rows_are_reported_together_by_row_and_column(read):
@@ -138,6 +173,7 @@ def test_bad_rows_are_reported_together_by_row_and_column(read):
             "contract.defaults.account_fee = 2: must be from",
         ),
         (CLEAN, {"defaults": {"base": "rollup"}}, "need rollup_rate for a roll-up"),
+        (CLEAN, {"defaults": {"rollup_rate": 0.05}}, "need base beside roll-up"),
         (CLEAN, {"defaults": {"fund": "bnd"}}, "'bnd' is no fund; did you mean 'bond'"),
         (CLEAN, {"market": INDICES}, "need fund"),
         (CLEAN, {"funds": {"a": {"weights": {"equity": 0.6}}}}, "weights sum to 0.6"),
@@ -183,7 +219,7 @@ def test_gans_layout_with_its_own_funds_or_a_fund_map(read, tmp_path):
         189,
         20,
     )
-    (tmp_path / "map.csv").write_text(",2,1\n4,100%,0\n6,0.25,0.75\n")
+    (tmp_path / "map.csv").write_text(",2.0,1\n4.0,100%,0\n6,0.25,0.75\n")
     mapped = read(
         GAN, **options, fund_map={"file": tmp_path / "map.csv", "assets": ["equity", "cash"]}
     )
@@ -223,5 +259,5 @@ def test_real_books(run):
         products={"GMDB": {"benefits": "death"}, "GMAB": {"benefits": "death+maturity"}},
         funds={f"FUND{n}": {"weights": {"equity": 1}} for n in (4, 5, 6)},
     )  # fmt: skip
-    assert lifelib.fields["end"].tolist()[:2] == [81, 68]
+    assert lifelib.fields["end"].tolist()[:2] == [82, 68]
     assert lifelib.holdings.amounts[0] == 550_000

@@ -47,7 +47,7 @@ def test_policies_groups_and_flows_add_up_for_any_split(run, request, sampling, 
 
 
 def test_the_books_error_allows_for_shared_scenarios(run):
-    twins = [{"benefits": "maturity", "account": 100}] * 25
+    twins = [{"benefits": "maturity", "account": 100, "base": "ratchet"}] * 25
     result = run(scenarios=MONTHLY, contract=book(twins))
     np.testing.assert_allclose(result.stderr, 25 * result.policy_stderr[0])  # not 5 times
 
