@@ -11,6 +11,7 @@ from esg.fold import fold
 from esg.moments import Tally, merge, tally
 from esg.outer import Outer
 from greeks.case import Case
+from greeks.contracts.base import Depth
 from greeks.plan import Plan
 from greeks.sample import Sample, Tile
 
@@ -50,7 +51,9 @@ class ChunkJob:
         """Each scenario's average over its inner paths, as [row of the plan, scenario]."""
         plan, order = self.plan, self.plan.order
         out = np.zeros((plan.size, len(outer.padded)))
-        for columns, shared in tiles(self.case, outer, len(self.case.periods.ends)):
+        sweeps = plan.flows or any(each.estimator.depth >= Depth.SWEEP for _, each in order)
+        bulk = len(self.case.periods.ends) * (4 if sweeps else 1)
+        for columns, shared in tiles(self.case, outer, bulk):
             for tile, share in shared:
                 sample = Sample(tile)
                 if plan.flows:

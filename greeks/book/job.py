@@ -130,7 +130,7 @@ class BookJob:
         others = np.zeros((plan.size - estimates, len(outer.padded)))
         grouped, by_policy = np.zeros((self.groups, estimates, len(outer.padded))), None
         series = len(self.assets.weights) + len(self.assets.indices) + 2
-        bulk = max(len(self.case.periods.ends) * series // 4, policies * max(1, estimates // 16))
+        bulk = max(len(self.case.periods.ends) * series // 4, policies * max(2, estimates // 8))
         for columns, shared in tiles(self.case, outer, bulk):
             scenarios = outer.padded[columns]
             values = empty((estimates, policies, len(scenarios)))

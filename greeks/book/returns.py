@@ -10,9 +10,11 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.kernels.jit import inline, kernel
-from esg.kernels.lanes import Lanes, fma, maximum, store
+from esg.kernels.lanes import Lanes, fma, store
 from esg.kernels.lanes import load_half as load
 from esg.kernels.lanes import splat_half as splat
+
+TINY = 1e-250  # stands in for funds that have lost everything, as a divisor
 
 
 class World(NamedTuple):
@@ -60,22 +62,15 @@ def add(array: Array, index: tuple[int, ...], amount: Lanes) -> None:
 
 
 @inline
-def mix(prices: Array, funds: Array, shares: Array, end: int, gross: Array, inverse: Array) -> None:
-    """Each period's gross return, and one over the mix's worth at each date."""
+def mix(prices: Array, funds: Array, shares: Array, end: int, out: Array) -> None:
+    """out[date]: the worth of these shares of these funds."""
     for slot in range(0, len(funds), 2):  # two at a time, to halve the stores
         other = min(slot + 1, len(funds) - 1)
         first, second = prices[funds[slot]], prices[funds[other]]
         share, other_share = shares[slot], shares[other] if other > slot else 0.0
         for date in range(end + 1):
             worth = fma(load(first, (date,)), share, load(second, (date,)) * other_share)
-            store(inverse, (date,), load(inverse, (date,)) + worth if slot else worth)
-    before = 1.0 / load(inverse, (0,))
-    store(inverse, (0,), before)
-    for period in range(end):
-        worth = maximum(load(inverse, (period + 1,)), 1e-250)
-        store(gross, (period,), worth * before)
-        before = 1.0 / worth
-        store(inverse, (period + 1,), before)
+            store(out, (date,), load(out, (date,)) + worth if slot else worth)
 
 
 @inline

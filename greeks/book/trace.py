@@ -6,8 +6,8 @@ import xarray as xr
 from esg.blocks import LANES, covering
 from esg.errors import InputError
 from greeks.book.assets import Assets
+from greeks.book.events import FEE
 from greeks.book.inforce import Inforce
-from greeks.book.kernel import FEE
 from greeks.book.policies import Batch
 from greeks.book.sample import BookSample
 from greeks.case import Case

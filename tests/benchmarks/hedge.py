@@ -9,7 +9,7 @@ from esg.cluster import local_client
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import outer_tables, tables
 
-SIZES = {"count": 400_000, "sampling": None}
+SIZES = {"count": 200_000, "sampling": None}
 RUNS = {
     "Value": [],
     "With delta and gamma": ["delta", "gamma"],
@@ -26,6 +26,6 @@ def main():
             name: partial(run, **tables(scenarios=SIZES, estimate={"greeks": wanted}))
             for name, wanted in RUNS.items()
         }
-        seconds = side_by_side(rivals, rounds=3)
+        seconds = side_by_side(rivals, rounds=5)
     rows = [[name, each, each / seconds["Value"]] for name, each in seconds.items()]
-    report("400,000 stored scenarios, case A", ["Run", "CPU seconds", "Against the value"], rows)
+    report("200,000 stored scenarios, case A", ["Run", "CPU seconds", "Against the value"], rows)

@@ -1,6 +1,7 @@
 """Time and peak memory of the whole command, from one to a hundred million scenarios."""
 
 import os
+import re
 import subprocess
 import tempfile
 import time
@@ -13,10 +14,15 @@ from tests.support import started, write_run_file
 def measured(*words):
     """Seconds and peak megabytes of a command; client, scheduler and workers share its process."""
     began = time.perf_counter()
+    peak = 0
     with started(*words, stdout=subprocess.DEVNULL, stderr=None) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - began, usage.ru_maxrss / 1024
+        # `getrusage` would report this process's peak, inherited at the fork.
+        while process.poll() is None:
+            found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+            peak = int(found[1]) if found else peak
+            time.sleep(0.02)
+    assert process.returncode == 0
+    return time.perf_counter() - began, peak / 1024
 
 
 def main():

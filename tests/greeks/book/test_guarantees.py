@@ -227,3 +227,26 @@ def test_a_traces_flows_add_up_to_the_policys_value(run):
         grown = trace.opening_account * (1 + trace.fund_return) * trace.opening_in_force
         on_base = trace.opening_base * trace.opening_in_force * 0.006 / 12
         assert trace.fees[2] == pytest.approx(-grown[2] * np.expm1(-0.022 / 12) / 2.2 + on_base[2])
+
+
+def test_the_short_cut_between_events_changes_nothing(run):
+    def valued(**changes):
+        defaults = books.POLICY | {"guarantee_charge": 0}
+        exhausted = {
+            "id": "empty",
+            "benefits": "death+lifetime",
+            "base": "ratchet",
+            "mixed": 0,
+            "racy": 0,
+        }
+        contract = book([*HOLDERS, exhausted], funds=FUNDS, defaults=defaults, **changes)
+        estimate = {"greeks": ["delta", "gamma", "key_rate_rho"]}
+        return run(
+            market=INDICES | RICH_MARKET, scenarios=MONTHLY, contract=contract, estimate=estimate
+        )
+
+    # A multiplier pinned at 1 changes no lapse, but makes every period take the general route.
+    short, long = valued(dynamic_lapse=None), valued(dynamic_lapse={"floor": 1, "cap": 1})
+    assert not short.equals(long)
+    for name in short.data_vars:
+        np.testing.assert_allclose(short[name], long[name], rtol=1e-9, atol=1e-11, err_msg=name)
