@@ -20,6 +20,7 @@ def _runs() -> Iterator[dict[str, Any]]:
             "contract": contract,
             "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
         }
+    yield {"market": market, "scenarios": {"count": 64, "years": 30}, "contract": paper.CONTRACT}
     policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1}
     yield {
         "market": market,
