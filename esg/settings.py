@@ -4,10 +4,11 @@ import datetime
 import difflib
 import json
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -20,6 +21,7 @@ from pydantic_core import PydanticCustomError
 
 from esg.errors import InputError
 from esg.files.numbers import readings
+from esg.notes import Caution, Usual
 
 
 def _whole(value: Any) -> Any:
@@ -134,6 +136,19 @@ def _as_meant(value: Any, annotation: Any) -> Any:
     return value
 
 
+def _notes(value: Any, key: str, usual: Usual | None) -> Iterator[str]:
+    if isinstance(value, Settings):
+        yield from value.notes(key)
+    elif isinstance(value, Mapping):
+        for name, item in value.items():
+            yield from _notes(item, f"{key}.{name}", usual)
+    elif usual and value is not None:
+        odd = [item for item in np.ravel(value).tolist() if usual.excludes(item)]
+        if odd:
+            verb = f"has {odd[0]:g}, which" if np.size(value) > 1 else f"= {odd[0]:g}"
+            yield Caution(f"{key} {verb} {usual.explain(odd[0])}.")
+
+
 class Settings(BaseModel):
     """One table of a run file."""
 
@@ -163,6 +178,12 @@ class Settings(BaseModel):
         except ValidationError as failure:
             problems = [_describe(table, error) for error in failure.errors()]
             raise InputError("; ".join(problems[:5])) from None
+
+    def notes(self, key: str) -> Iterator[str]:
+        """What must be said of this table, whose name is `key`, and of those within it."""
+        for name, field in type(self).model_fields.items():
+            usual = next((each for each in field.metadata if isinstance(each, Usual)), None)
+            yield from _notes(getattr(self, name), f"{key}.{name}", usual)
 
     def record(self) -> dict[str, Any]:
         """The settings as JSON. Seeds are text, as other readers round large integers."""

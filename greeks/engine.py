@@ -11,6 +11,7 @@ from distributed import Client
 from esg.errors import InputError
 from esg.files.runfile import named_files
 from esg.moments import Moments
+from esg.notes import cautions, in_order
 from esg.source import Source
 from greeks.book import fair_fee
 from greeks.book.inforce import Inforce
@@ -49,6 +50,11 @@ class Run:
         if wanted.fair_fee and not inforce:
             raise InputError('estimate.fair_fee = true: needs a contract of type "book"')
         return run
+
+    @property
+    def notes(self) -> list[str]:
+        """What there is to say before anything is computed."""
+        return [*Plan.of(self.case).notes, *(self.inforce.notes if self.inforce else ())]
 
     def asking(self, estimate: Mapping[str, Any], count: int) -> Self:
         """Another question of the same paths, on the first `count` scenarios."""
@@ -101,4 +107,6 @@ class Run:
                     result["fair_fee"], result["fair_fee_stderr"] = solved
                 else:
                     result.attrs["notes"].append("No rider fee up to 20% pays for the claims.")
+        notes = result.attrs["notes"]
+        result.attrs |= {"notes": [*map(str, in_order(notes))], "cautions": cautions(notes)}
         return result

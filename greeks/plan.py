@@ -50,8 +50,11 @@ def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
         yield Quantity(estimator, f"{measure}_{name}", index=index)
 
 
-def _cautions(case: Case) -> Iterator[str]:
+def _notes(case: Case) -> Iterator[str]:
     market, recipe = case.market, case.source.header.recipe
+    yield from market.notes("market")
+    yield from case.contract.notes("contract")
+    yield from case.estimate.notes("estimate")
     speed = max(factor.kappa * bool(factor.sigma) for factor in (market.variance, market.rate))
     if recipe.scheme == "euler" and speed * recipe.dt > 1:
         yield (
@@ -91,7 +94,7 @@ class Plan:
             if obstacle := case.contract.obstacle(Depth.SWEEP):
                 raise InputError(f"estimate.cash_flows = true: needs derivatives, but {obstacle}")
             flows = 2 * len(case.contract.flows) * int(case.periods.years[-1] + 1)
-        return cls(quantities, flows, [*notes, *_cautions(case)])
+        return cls(quantities, flows, [*notes, *_notes(case)])
 
     @property
     def size(self) -> int:

@@ -49,7 +49,8 @@ class Table:
     def __init__(
         self, name: str, header: list[str], sheet: Sheet, options: FileOptions, most_rows: int
     ) -> None:
-        self.name, self.header, self.title = name, header, [""]
+        self.name, self.header = name, header
+        self.above: list[list[str]] = []  # the rows over the header that are not empty
         self._separator, self._decimal = sheet.separator, options.decimal
         self._date_order = options.date_order
         self._problems: list[tuple[int, str]] = []
@@ -75,6 +76,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    @property
+    def title(self) -> list[str]:
+        return [" ".join(filter(None, cells)) for cells in self.above]
 
     def find(self, *names: str) -> int | None:
         """The column headed by the first of these names that heads one."""
@@ -252,7 +257,7 @@ def read_table(
         raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
     (*title, header), sheet = found[0]
     table = Table(str(path), header, sheet, options, most_rows)
-    table.title = [" ".join(filter(None, cells)) for cells in title]
+    table.above = title
     return table
 
 

@@ -1,5 +1,6 @@
 """The policies of a book, read and checked before anything is computed."""
 
+import calendar
 import datetime
 from dataclasses import dataclass
 from typing import Self
@@ -23,6 +24,10 @@ def _months(days: Array) -> Array:
     dates = (np.nan_to_num(days, nan=_EPOCH) - _EPOCH).astype(int).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     return np.where(np.isnan(days), np.nan, months.astype(int) + (dates - months).astype(int) / 31)
+
+
+def _in_years(day: datetime.date) -> float:
+    return day.year + day.timetuple().tm_yday / (365 + calendar.isleap(day.year))
 
 
 def _first_given(*choices: Array) -> Array:
@@ -133,7 +138,7 @@ def _group(columns: Columns, name: str) -> tuple[list[str], Array]:
 class Inforce:
     book: Book
     per_year: int
-    year: int | None  # of the valuation date
+    today: float | None  # the end of the valuation date, in calendar years
     ids: list[str]
     fields: dict[str, Array]
     holdings: Holdings
@@ -150,7 +155,7 @@ class Inforce:
             name: columns.values(name) for name, field in FIELDS.items() if field.kind != "text"
         }
         day = _valuation_day(columns, fields)
-        year = None if np.isnan(day) else datetime.date.fromordinal(int(day)).year
+        today = None if np.isnan(day) else _in_years(datetime.date.fromordinal(int(day)))
         _place_in_time(columns, fields, day, per_year, horizon)
         _check_terms(columns, fields, per_year)
         holdings = read_holdings(columns, [*(indices or ["equity"]), "bond", "cash"])
@@ -163,7 +168,7 @@ class Inforce:
                 np.nan_to_num(fields["issue_age"], nan=100),
                 np.maximum(fields["elapsed"], 0) / per_year,
             )
-            first = book.mortality.rates(np.nan_to_num(fields["sex"]), *aged, 1, year)
+            first = book.mortality.rates(np.nan_to_num(fields["sex"]), *aged, 1, today)
             columns.flag(
                 np.isnan(first[:, 0]),
                 "birth_date age issue_age",
@@ -172,6 +177,10 @@ class Inforce:
         columns.table.finish()
 
         notes = list(holdings.notes)
+        if book.mortality:
+            notes += book.mortality.notes_on(
+                np.nan_to_num(fields["sex"]), *aged, fields["end"] / per_year, today
+            )
         if unused := columns.unused():
             notes.append(f"Columns not used: {', '.join(unused)}.")
         if endless := np.isnan(fields["maturity"]).sum():
@@ -182,7 +191,7 @@ class Inforce:
         bound = book.bound(
             int(fields["end"].max()), per_year, indices, bool(fields["return_charge"].any())
         )
-        return cls(bound, per_year, year, ids.tolist(), fields, holdings, groups, notes)
+        return cls(bound, per_year, today, ids.tolist(), fields, holdings, groups, notes)
 
     def __len__(self) -> int:
         return len(self.ids)

@@ -49,7 +49,7 @@ class Batch:
         yearly = np.zeros((len(terms), years))
         if book.mortality:
             lives = given["sex"], given["issue_age"], given["elapsed"] / per_year
-            yearly = book.mortality.rates(*lives, years, inforce.year)
+            yearly = book.mortality.rates(*lives, years, inforce.today)
         deaths, lapses = (
             1 - (1 - rates) ** (1 / per_year) for rates in (yearly, np.array(book.lapse))
         )

@@ -1,5 +1,6 @@
 """A contract's `mortality` table: a Gompertz law or tables, with a multiplier and improvement."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, Self
 
@@ -85,12 +86,12 @@ class Mortality(FileOptions):
         return -np.expm1(-hazard), whole + completed
 
     def rates(
-        self, female: Array, issue_age: Array, elapsed: Array, years: int, year: int | None
+        self, female: Array, issue_age: Array, elapsed: Array, years: int, today: float | None
     ) -> Array:
         """The chance of dying in each policy year from the current one, as [life, year].
 
-        `elapsed` is years since issue, and `year` is today's calendar year. Rates are NaN where
-        a life is younger than its table.
+        `elapsed` is years since issue, and `today` is in calendar years, such as 2024.5. Rates are
+        NaN where a life is younger than its table.
         """
         completed = np.floor(elapsed + 1e-9).astype(int)[:, None] + np.arange(years)
         out = np.empty(completed.shape)
@@ -101,14 +102,20 @@ class Mortality(FileOptions):
             )
             adjusted = plain * self.multiplier
             if scale is not None:
-                if (today := self.year or year) is None:
+                if (year := self.year or today) is None:
                     raise InputError(
                         "contract.mortality.year is missing: improvement needs today's year"
                     )
-                since = today - (self.base_year or 0) + np.arange(years)
+                since = int(year) - (self.base_year or 0) + np.arange(years)
                 adjusted *= (1 - scale[np.minimum(ages, OLDEST - 1)]) ** since
             out[lives] = np.where(plain == 1, 1, np.minimum(adjusted, 1))  # a table's end stays one
         return out
+
+    def notes_on(
+        self, female: Array, issue_age: Array, elapsed: Array, years: Array, today: float | None
+    ) -> Iterator[str]:
+        """What must be said of these lives, each followed for its own `years`."""
+        yield from ()
 
     def survival(self, age: float, years: int) -> Array:
         """To the end of each year, for one life newly insured today."""
