@@ -2,15 +2,23 @@
 
 import math
 import re
+from collections.abc import Iterator
 from typing import Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from esg.curve import Curve
+from esg.notes import UNLIMITED, Usual, number, percent
 from esg.settings import Positive, Settings
 
 Coefficient = Annotated[float, Field(gt=-1, lt=1)]
 _RESERVED = "bond", "cash", "rate", "volatility"  # these name other assets, and cross Greeks
+_DIVIDEND = Usual(-0.02, 0.1, "a yield of {} a year")
+_SHORT_RATE = Usual(0, 0.15, "a rate of {} a year")
+
+
+def _volatility(variance: float) -> str:
+    return percent(math.sqrt(variance))
 
 
 class Factor(Settings):
@@ -36,8 +44,21 @@ class Factor(Settings):
 
 
 class Variance(Factor):
-    v0: float = Field(ge=0, le=10)
-    theta: float = Field(ge=0, le=10)
+    kappa: Annotated[float, Usual(0, 25, "a mean reversion of {} a year", number)] = Field(
+        ge=0, le=1000
+    )
+    theta: Annotated[
+        float, Usual(0.025**2, 0.35**2, "a long-run volatility of {}", _volatility, or_zero=True)
+    ] = Field(ge=0, le=10)
+    sigma: Annotated[float, Usual(0, 4, "a volatility of variance of {}")] = Field(ge=0, le=100)
+    v0: Annotated[
+        float, Usual(0.025**2, 0.9**2, "a volatility today of {}", _volatility, or_zero=True)
+    ] = Field(ge=0, le=10)
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        if 0.35**2 < self.v0 <= 0.9**2:  # a crisis, or a volatility that was not squared
+            yield f"{key}.v0 = {self.v0:g} means a volatility today of {_volatility(self.v0)}."
 
     @property
     def start(self) -> float:
@@ -45,8 +66,14 @@ class Variance(Factor):
 
 
 class Rate(Factor):
-    r0: float = Field(ge=0, le=1)
-    theta: float = Field(ge=0, le=1)
+    kappa: Annotated[float, Usual(0, 5, "a mean reversion of {} a year", number)] = Field(
+        ge=0, le=1000
+    )
+    theta: Annotated[float, _SHORT_RATE] = Field(ge=0, le=1)
+    sigma: Annotated[
+        float, Usual(0, 0.3, "yearly moves of {} from a rate of 4%", lambda x: percent(0.2 * x))
+    ] = Field(ge=0, le=100)
+    r0: Annotated[float, _SHORT_RATE] = Field(ge=0, le=1)
 
     @property
     def start(self) -> float:
@@ -54,9 +81,11 @@ class Rate(Factor):
 
 
 class Correlation(Settings):
-    equity_variance: Coefficient = 0.0
-    equity_rate: Coefficient = 0.0
-    variance_rate: Coefficient = 0.0
+    equity_variance: Annotated[
+        Coefficient, Usual(-1, 0.2, "volatility that rises with the index, at {}")
+    ] = 0.0
+    equity_rate: Annotated[Coefficient, UNLIMITED] = 0.0
+    variance_rate: Annotated[Coefficient, UNLIMITED] = 0.0
 
     @model_validator(mode="after")
     def _positive_definite(self) -> Self:
@@ -71,9 +100,9 @@ class Correlation(Settings):
 
 
 class Jumps(Settings):
-    intensity: float = Field(ge=0, le=100)
-    mean: float = Field(gt=-1, le=10)
-    sigma: float = Field(ge=0, le=5)
+    intensity: Annotated[float, Usual(0, 10, "{} jumps a year", number)] = Field(ge=0, le=100)
+    mean: Annotated[float, Usual(-0.6, 0.3, "a mean jump of {}")] = Field(gt=-1, le=10)
+    sigma: Annotated[float, Usual(0, 0.6, "jumps that vary by {}")] = Field(ge=0, le=5)
 
     @property
     def log_mean(self) -> float:
@@ -83,22 +112,26 @@ class Jumps(Settings):
 class Index(Settings):
     """One of a book's equity indices. What is left out is the market's."""
 
-    spot: Positive | None = None
-    scale: float = Field(default=1.0, gt=0, le=5)
-    dividend_yield: float | None = Field(default=None, ge=-1, le=1)
+    spot: Annotated[Positive | None, UNLIMITED] = None
+    scale: Annotated[float, Usual(0.3, 2.5, "{} of the market's volatility")] = Field(
+        default=1.0, gt=0, le=5
+    )
+    dividend_yield: Annotated[float | None, _DIVIDEND] = Field(default=None, ge=-1, le=1)
 
 
 class Market(Settings):
-    spot: Positive
+    spot: Annotated[Positive, UNLIMITED]
     variance: Variance
     rate: Rate
     correlation: Correlation = Field(default_factory=Correlation)
-    dividend_yield: float = Field(default=0.0, ge=-1, le=1)
+    dividend_yield: Annotated[float, _DIVIDEND] = Field(default=0.0, ge=-1, le=1)
     jumps: Jumps | None = None
     curve: Curve | None = None
     indices: dict[str, Index] | None = Field(default=None, min_length=1, max_length=20)
-    index_correlation: list[list[float]] | None = None
-    bond_duration: float | None = Field(default=None, gt=0, le=50)
+    index_correlation: Annotated[list[list[float]] | None, UNLIMITED] = None
+    bond_duration: Annotated[float | None, Usual(0, 30, "{} years", number)] = Field(
+        default=None, gt=0, le=50
+    )
 
     @field_validator("indices")
     @classmethod

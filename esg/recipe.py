@@ -3,7 +3,8 @@
 import hashlib
 import json
 import math
-from typing import Literal, Self
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,8 +12,9 @@ from pydantic import Field, model_validator
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.market import Coefficient, Market, Rate, Variance
+from esg.notes import UNLIMITED, Caution, Usual, number
 from esg.sampling import REPLICATES
-from esg.settings import Seed, Settings, Whole
+from esg.settings import Count, Seed, Settings, Whole
 
 VARIABLES = {
     "variance": "variance V at the date",
@@ -34,9 +36,9 @@ def digest(value: object) -> str:
 class Grid(Settings):
     """The dates, and how scenarios are drawn and stepped between them."""
 
-    years: float = Field(gt=0, le=200)
-    steps_per_year: Whole = Field(default=20, ge=1)
-    dates_per_year: Whole = Field(default=1, ge=1)
+    years: Annotated[float, Usual(0, 110, "a horizon of {} years", number)] = Field(gt=0, le=200)
+    steps_per_year: Count = Field(default=20, ge=1)
+    dates_per_year: Count = Field(default=1, ge=1)
     seed: Seed = 1
     scheme: Literal["euler", "qe"] = "euler"
     sampling: Literal["random", "antithetic", "sobol"] = "sobol"
@@ -91,8 +93,8 @@ class Grid(Settings):
 class Scenarios(Grid):
     """The `[scenarios]` table."""
 
-    count: Whole = Field(ge=1, le=2**36)
-    chunk_size: Whole | None = Field(default=None, ge=1)
+    count: Count = Field(ge=1, le=2**36)
+    chunk_size: Annotated[Whole | None, UNLIMITED] = Field(default=None, ge=1)
 
     @model_validator(mode="after")
     def _chunk_fits(self) -> Self:
@@ -141,6 +143,26 @@ class Recipe(Grid):
             variance_rate=market.correlation.variance_rate,
             equity_variance=coupling,
         )
+
+    def step_cautions(self) -> Iterator[Caution]:
+        """Where Euler's bias is likely to be many standard errors."""
+        remedy = 'use scenarios.scheme = "qe", or raise steps_per_year'
+        for name, factor in ("variance", self.variance), ("rate", self.rate):
+            level = factor.mean_integral(self.years) / self.years
+            if self.scheme != "euler" or not factor.sigma or level <= 0:
+                continue
+            if factor.kappa * self.dt > 1:
+                yield Caution(
+                    f"Euler steps overshoot the mean at kappa = {factor.kappa:g}: {remedy}."
+                )
+            # The bias grows with the noise of a step beside the level, and the time spent near 0.
+            feller = 2 * factor.kappa * factor.theta / max(factor.sigma**2, 1e-300)
+            if feller < 1 and factor.sigma**2 * self.dt / level > 0.25 * max(feller, 0.02):
+                yield Caution(
+                    f"market.{name} fails the Feller condition badly (2 kappa theta is "
+                    f"{feller:.2g} of sigma squared), so Euler's bias can be several percent: "
+                    f"{remedy}."
+                )
 
     @property
     def variables(self) -> list[str]:

@@ -4,6 +4,7 @@ import datetime
 import difflib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -21,7 +22,7 @@ from pydantic_core import PydanticCustomError
 
 from esg.errors import InputError
 from esg.files.numbers import readings
-from esg.notes import Caution, Usual
+from esg.notes import UNLIMITED, Caution, Usual
 
 
 def _whole(value: Any) -> Any:
@@ -41,7 +42,8 @@ def _date(value: Any) -> Any:
 
 Date = Annotated[datetime.date, BeforeValidator(_date)]
 Whole = Annotated[int, BeforeValidator(_whole)]
-Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_seed)]
+Count = Annotated[Whole, UNLIMITED]
+Seed = Annotated[int, Field(ge=0, lt=2**64), BeforeValidator(_seed), UNLIMITED]
 Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -73,6 +75,15 @@ def suggest(word: object, allowed: Iterable[str]) -> str:
     near = difflib.get_close_matches(str(word).lower(), folded, n=1)
     hint = f"did you mean {folded[near[0]]!r}? " if near else ""
     return f"{hint}Allowed: {', '.join(names)}"
+
+
+def nearest(word: str, allowed: Iterable[str]) -> str | None:
+    """The allowed word that this one is most likely a misspelling of."""
+    folded = {re.sub(r"[\W_]", "", name).lower(): name for name in allowed}
+    bare = re.sub(r"[\W_]", "", word).lower()
+    swapped = [name for name in folded if len(name) > 2 and sorted(name) == sorted(bare)]
+    near = difflib.get_close_matches(bare, folded, n=1, cutoff=0.8) or swapped
+    return folded[near[0]] if near else None
 
 
 def show(value: object) -> str:
@@ -142,7 +153,7 @@ def _notes(value: Any, key: str, usual: Usual | None) -> Iterator[str]:
     elif isinstance(value, Mapping):
         for name, item in value.items():
             yield from _notes(item, f"{key}.{name}", usual)
-    elif usual and value is not None:
+    elif usual and usual is not UNLIMITED and value is not None:
         odd = [item for item in np.ravel(value).tolist() if usual.excludes(item)]
         if odd:
             verb = f"has {odd[0]:g}, which" if np.size(value) > 1 else f"= {odd[0]:g}"
@@ -178,6 +189,8 @@ class Settings(BaseModel):
         except ValidationError as failure:
             problems = [_describe(table, error) for error in failure.errors()]
             raise InputError("; ".join(problems[:5])) from None
+        except RecursionError:
+            raise InputError(f"{table}: is nested too deep") from None
 
     def notes(self, key: str) -> Iterator[str]:
         """What must be said of this table, whose name is `key`, and of those within it."""

@@ -1,6 +1,6 @@
 """Outer scenarios by chunk, read from a store or generated in flight. The numbers are the same."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -81,6 +81,16 @@ class Source:
             return outer
         width = len(covering(wanted.start, wanted.stop))
         return replace(outer, scenarios=wanted, values=outer.values[:, :, :width].copy())
+
+    def notes(self) -> Iterator[str]:
+        yield from self.header.market.notes("market")
+        yield from self.header.scenarios.notes("scenarios")
+        yield from self.header.recipe.step_cautions()
+        if self.regenerates:
+            yield (
+                "The scenarios were stepped again, as QE's stored martingale correction is for "
+                "another equity_variance correlation."
+            )
 
     def record(self) -> dict[str, Any]:
         """Where the scenarios came from, for a result."""

@@ -101,6 +101,7 @@ class Run:
             policies = np.concatenate(
                 [total.policies[key] for key in sorted(total.policies)], axis=2
             )
+            result.attrs |= {"defaults": inforce.defaults, "left_out": inforce.left_out}
             add_book(result, inforce, total.moments(), job.plan.size, policies)
             if case.estimate.fair_fee:
                 if solved := self._fair_fee(inforce, count, client):

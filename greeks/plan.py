@@ -51,23 +51,12 @@ def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
 
 
 def _notes(case: Case) -> Iterator[str]:
-    market, recipe = case.market, case.source.header.recipe
-    yield from market.notes("market")
+    yield from case.source.notes()
     yield from case.contract.notes("contract")
+    yield from case.contract.notes_in(case.market)
     yield from case.estimate.notes("estimate")
-    speed = max(factor.kappa * bool(factor.sigma) for factor in (market.variance, market.rate))
-    if recipe.scheme == "euler" and speed * recipe.dt > 1:
-        yield (
-            f"Euler steps overshoot the mean at kappa = {speed:g}: raise steps_per_year or use "
-            'scheme = "qe".'
-        )
-    if market.curve and (last := market.curve.nodes[0][-1]) < case.periods.times[-1]:
+    if (curve := case.market.curve) and (last := curve.nodes[0][-1]) < case.periods.times[-1]:
         yield f"The curve ends at {last:g} years; its last forward rate continues from there."
-    if case.source.regenerates:
-        yield (
-            "The scenarios were stepped again, as QE's stored martingale correction is for "
-            "another equity_variance correlation."
-        )
 
 
 @dataclass(frozen=True)

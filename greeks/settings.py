@@ -5,7 +5,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from esg.settings import Positive, Seed, Settings, Whole
+from esg.notes import UNLIMITED, Usual, number
+from esg.settings import Count, Positive, Seed, Settings
 
 Greek = Literal[
     "delta", "gamma", "rho", "key_rate_rho", "vega", "vega_long",
@@ -19,14 +20,24 @@ Method = Literal[
 class Bump(Settings):
     """Sizes of central differences."""
 
-    spot: float = Field(default=0.005, ge=1e-6, le=0.5)
-    rate: float = Field(default=0.0005, ge=1e-7, le=0.05)
-    volatility: float = Field(default=0.005, ge=1e-4, le=0.2)
+    spot: Annotated[float, Usual(0, 0.1, "a bump of {} of the spot")] = Field(
+        default=0.005, ge=1e-6, le=0.5
+    )
+    rate: Annotated[float, Usual(0, 0.005, "a bump of {} in rates")] = Field(
+        default=0.0005, ge=1e-7, le=0.05
+    )
+    volatility: Annotated[float, Usual(0, 0.05, "a bump of {} in volatility")] = Field(
+        default=0.005, ge=1e-4, le=0.2
+    )
 
 
 class Ladder(Settings):
-    spot: list[Annotated[float, Field(gt=-1, le=10)]] = Field([0.0], min_length=1, max_length=101)
-    rate: list[Annotated[float, Field(ge=-0.2, le=0.2)]] = Field([0.0], min_length=1, max_length=41)
+    spot: Annotated[list[Annotated[float, Field(gt=-1, le=10)]], Usual(-1, 1, "a shock of {}")] = (
+        Field([0.0], min_length=1, max_length=101)
+    )
+    rate: Annotated[
+        list[Annotated[float, Field(ge=-0.2, le=0.2)]], Usual(-0.05, 0.05, "a shock of {}")
+    ] = Field([0.0], min_length=1, max_length=41)
 
     @field_validator("spot", "rate")
     @classmethod
@@ -37,8 +48,10 @@ class Ladder(Settings):
 class Precision(Settings):
     """A standard error is small enough if it meets either target."""
 
-    relative: float | None = Field(default=None, gt=0, lt=1)
-    absolute: dict[str, Positive] = Field(default_factory=dict)
+    relative: Annotated[float | None, Usual(0, 0.05, "errors of {}")] = Field(
+        default=None, gt=0, lt=1
+    )
+    absolute: Annotated[dict[str, Positive], UNLIMITED] = Field(default_factory=dict)
     measures: list[str] | None = Field(default=None, min_length=1)
 
     @model_validator(mode="after")
@@ -50,12 +63,12 @@ class Precision(Settings):
 
 class Estimate(Settings):
     inner_sampling: Literal["random", "sobol"]
-    inner_paths: Whole = Field(ge=1, le=10**9)
+    inner_paths: Count = Field(ge=1, le=10**9)
     seed: Seed = 2
     greeks: list[Greek] = Field(default=["delta", "gamma"])
     methods: list[Method] | None = Field(default=None, min_length=1)
     bump: Bump = Field(default_factory=Bump)
-    key_rates: list[Positive] = Field(
+    key_rates: Annotated[list[Positive], Usual(0, 100, "a tenor of {} years", number)] = Field(
         [1, 2, 3, 5, 7, 10, 15, 20, 25, 30], min_length=1, max_length=200
     )
     ladder: Ladder | None = None

@@ -12,6 +12,8 @@ _MONTHS = "january february march april may june july august september october n
 _CLOCK = re.compile(
     r"([T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(Z|UTC|[+-]\d\d:?\d\d)?)$", re.I
 )
+LAST = datetime.date(2400, 12, 31)
+_NEVER = "2999", "9998", "9999"  # years that administration systems write for never
 _SERIAL_ZERO = datetime.date(1899, 12, 30)  # of spreadsheets
 
 
@@ -42,10 +44,12 @@ def readings(cell: str) -> dict[str, datetime.date]:
     text = _CLOCK.sub("", cell).strip()
     if re.fullmatch(r"\d{5}([.,]0*)?", text):  # shorter serials, before 1927, look like years
         return {"": _SERIAL_ZERO + datetime.timedelta(int(text[:5]))}
+    if re.fullmatch(r"2958465([.,]\d*)?", text):
+        return {"": datetime.date.max}
     found = {}
     for order, (year, month, day) in _candidates(text).items():
         with suppress(ValueError, OverflowError):
-            if len(year) == 4 and 1800 <= int(year) <= 2400:
+            if len(year) == 4 and (1800 <= int(year) <= LAST.year or year in _NEVER):
                 found[order] = datetime.date(int(year), int(month), int(day))
     return found
 

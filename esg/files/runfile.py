@@ -12,6 +12,12 @@ from esg.files.text import decode, read_bytes, undecoded
 from esg.settings import show, suggest
 
 TABLES = "market", "scenarios", "contract", "estimate"
+_DEEPEST, _MOST_DOTS = 12, 100_000
+_QUOTED = re.compile(  # strings and comments. One that is not closed ends where it must
+    r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
+    r"'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
 _FILE_KEYS = {
     "curve": ["file"],
     "contract": ["file"],
@@ -55,19 +61,35 @@ def _resolve(value: Any, key: str, path: Path, table: str = "") -> Any:
     return value
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _load(text: str, path: Path) -> dict[str, Any]:
+    """The parser's time and memory grow steeply with depth, so that is bounded first."""
+    bare, depth = _QUOTED.sub("s", text), 0
+    dots = [key.count(".") for key in re.findall(r"(?:\.[ \t]*+[\w-]++[ \t]*+){2,}+", bare)]
+    for bracket in re.finditer(r"[][{}]", bare):
+        if (depth := max(depth + (1 if bracket[0] in "[{" else -1), 0)) > _DEEPEST:
+            break
+    if max(depth, 1 + max(dots, default=0)) > _DEEPEST:
+        raise InputError(f"{path}: is nested deeper than the limit of {_DEEPEST} levels")
+    if sum(dots) > _MOST_DOTS:
+        raise InputError(f"{path}: has more than the limit of {_MOST_DOTS:,} parts in dotted keys")
+    return tomllib.loads(text)
+
+
+def _parse(text: str, path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return _load(text, path)
     except tomllib.TOMLDecodeError:  # perhaps pasted from a page or a word processor
-        return tomllib.loads(text.translate(str.maketrans("\xa0“”", ' ""')))
+        return _load(text.translate(str.maketrans("\xa0“”", ' ""')), path)
 
 
 def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
     text = decode(read_bytes(path, megabytes=10), path)
     try:
-        tables: dict[str, Any] = _resolve(_parse(text), "", path)
-    except tomllib.TOMLDecodeError as failure:
+        tables: dict[str, Any] = _resolve(_parse(text, path), "", path)
+    except InputError:
+        raise
+    except ValueError as failure:  # also a number of thousands of digits
         place = re.search(r"at line (\d+)", str(failure))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         quoted = f": {line[:120]!r}" if line else ""

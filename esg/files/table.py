@@ -14,12 +14,14 @@ import numpy as np
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.files import dates
+from esg.files.cells import MERGED, UNREADABLE, Sheet, require_narrow, spell
 from esg.files.numbers import readings
-from esg.files.rows import Sheet, read_sheets, spell
+from esg.files.rows import read_sheets
 from esg.files.text import undecoded
 from esg.settings import Settings, suggest
 
 _TITLE_ROWS = 200
+_CELLS_A_ROW, _CHARACTERS_A_ROW = 60, 1000  # on average, in a table of the most rows allowed
 _SHOWN_PROBLEMS = 40
 _UNDECODED = "\ufffd"
 _TEXT = np.dtypes.StringDType()
@@ -45,6 +47,12 @@ def _clean(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 class Table:
     def __init__(
         self, name: str, header: list[str], sheet: Sheet, options: FileOptions, most_rows: int
@@ -55,24 +63,60 @@ class Table:
         self._date_order = options.date_order
         self._problems: list[tuple[int, str]] = []
         self._bad_cells: set[tuple[int, int]] = set()
-        lines: list[int] = []
-        batches: list[Array] = [np.empty((0, len(header)), _TEXT)]
-        while batch := list(islice(sheet.rows, 4096)):
-            kept = []
-            for line, given in batch:
-                cells = _clean(given)
-                if any(cells[len(header) :]):
-                    self._problems.append((line, f"row {line}: has more cells than the header"))
-                elif any(cells):
-                    kept.append(cells[: len(header)] + [""] * (len(header) - len(cells)))
-                    lines.append(line)
-            batches.append(np.array(kept, _TEXT).reshape(-1, len(header)))
-            if len(lines) > most_rows:
-                raise InputError(f"{name}: has more than the limit of {most_rows:,} rows")
-        self._batches, self.lines = batches, np.array(lines)
-        if not lines:
+        self._batches: list[Array] = []  # each only as wide as its cells
+        self.lines = np.array(self._read(sheet, most_rows))
+        if not len(self):
             self.finish()
             raise InputError(f"{name}: has no rows under its header")
+        self._merged: dict[int, list[slice]] = {}  # by column, the rows that a merge covers
+        for left, top, right, bottom in sheet.merged:
+            first, stop = np.searchsorted(self.lines, [top, bottom + 1])
+            for column in range(left - 1, min(right, len(header))) if top >= self.lines[0] else ():
+                own = column == left - 1 and top in self.lines[first : first + 1]
+                self._merged.setdefault(column, []).append(slice(first + own, stop))
+        self._kept: Array | slice = slice(None)
+
+    def _read(self, sheet: Sheet, most_rows: int) -> list[int]:
+        """Keep the rows that are not empty, and return their numbers."""
+        lines: list[int] = []
+        rows = cells = characters = 0
+        kept: list[list[str]] = []
+
+        def close() -> None:
+            nonlocal cells
+            width = max(map(len, kept))
+            cells += width * len(kept)
+            self._batches.append(np.array([row + [""] * (width - len(row)) for row in kept], _TEXT))
+            kept.clear()
+
+        for line, given in sheet.rows:
+            characters += sum(map(len, given))
+            if row := _trimmed(_clean(given)):
+                rows += 1
+                if len(row) > len(self.header):
+                    self._problems.append((line, f"row {line}: has more cells than the header"))
+                else:
+                    kept.append(row)
+                    lines.append(line)
+                    if len(kept) == 4096:
+                        close()
+            for count, most, unit in (
+                (rows, most_rows, "rows"),
+                (cells, most_rows * _CELLS_A_ROW, "cells"),
+                (characters, most_rows * _CHARACTERS_A_ROW, "characters"),
+            ):
+                if count > most:
+                    raise InputError(f"{self.name}: has more than the limit of {most:,} {unit}")
+        if kept:
+            close()
+        return lines
+
+    def leave_out(self, rows: Array) -> None:
+        """Drop these rows, and whatever was wrong with them."""
+        dropped = set(self.lines[rows].tolist())
+        self._problems = [problem for problem in self._problems if problem[0] not in dropped]
+        self._kept = np.arange(sum(map(len, self._batches)))[self._kept][~rows]
+        self.lines = self.lines[~rows]
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -99,10 +143,20 @@ class Table:
         return column
 
     def cells(self, column: int) -> Array:
-        return np.concatenate([batch[:, column] for batch in self._batches])
+        cells = np.concatenate(
+            [
+                batch[:, column] if column < batch.shape[1] else np.full(len(batch), "", _TEXT)
+                for batch in self._batches
+            ]
+        )
+        for rows in self._merged.get(column, ()):
+            cells[rows] = MERGED
+        return cells[self._kept]
 
     def text(self, column: int) -> Array:
         cells = self.cells(column)
+        for mark, why in UNREADABLE.items():
+            self.flag(cells == mark, column, why)
         self.flag(
             np.strings.find(cells, _UNDECODED) >= 0,
             column,
@@ -115,7 +169,7 @@ class Table:
         """The mark that was set, or else the only one that the first rows prove."""
         if self._decimal:
             return self._decimal
-        sample = set(self._batches[1].ravel().tolist())
+        sample = set(self._batches[0].ravel().tolist())
         proven = {mark for found in map(readings, sample) if len(found) == 1 for mark in found}
         return proven.pop() if len(proven) == 1 else None
 
@@ -144,9 +198,12 @@ class Table:
                     return values
         return self.convert(column, self._number, cells)
 
-    def dates(self, column: int, evidence: list[int], *, required: bool = True) -> Array:
+    def dates(
+        self, column: int, evidence: list[int], *, rows: Array | bool = True, required: bool = True
+    ) -> Array:
         """Ordinal days. Any date in the `evidence` columns may prove the order for all."""
-        self.flag((self.cells(column) == "") & required, column, "is empty")
+        cells = np.where(rows, self.cells(column), "")
+        self.flag((cells == "") & rows & required, column, "is empty")
         witnesses = {cell for other in evidence for cell in self.cells(other).tolist()}
         order = self._date_order or dates.proven_order(witnesses)
         spelt = map(dates.readings, sorted(witnesses))
@@ -166,7 +223,7 @@ class Table:
                 return "has a two-digit year, so its century is unknown; save it with four"
             return "is not a date"
 
-        return self.convert(column, read)
+        return self.convert(column, read, cells)
 
     def convert(
         self, column: int | None, read: Callable[[str], float | str], given: Array | None = None
@@ -183,11 +240,13 @@ class Table:
         return values
 
     def _note(self, row: int, column: int | None, cell: str, why: str) -> None:
-        line = self.lines[row]
+        line = int(self.lines[row])
+        if cell in UNREADABLE:
+            cell, why = "", UNREADABLE[cell]
         if column is None:
             self._problems.append((line, f"row {line}: {f'{cell!r} ' * bool(cell)}{why}"))
-        elif (row, column) not in self._bad_cells:  # one complaint a cell is enough
-            self._bad_cells.add((row, column))
+        elif (line, column) not in self._bad_cells:  # one complaint a cell is enough
+            self._bad_cells.add((line, column))
             heading, quoted = self.header[column] or column + 1, f"{cell[:60]!r} " * bool(cell)
             self._problems.append((line, f"row {line}, column {heading}: {quoted}{why}"))
 
@@ -226,7 +285,9 @@ def _find_header(sheet: Sheet, is_header: IsHeader) -> tuple[list[list[str]], Sh
     """The rows down to the header, and the sheet from there on."""
     top = [(line, _clean(cells)) for line, cells in islice(sheet.rows, _TITLE_ROWS)]
     top = [(line, cells) for line, cells in top if any(cells)]
-    rows = [cells for _, cells in top]
+    # A workbook's rows stop at their last value, so a column may have no heading.
+    width = max((len(cells) for _, cells in top), default=0) if sheet.name else 0
+    rows = [cells + [""] * (width - len(cells)) for _, cells in top]
     for taken, (row, following) in enumerate(pairwise([*rows, []]), 1):
         if is_header(row, following):
             return rows[:taken], replace(sheet, rows=chain(top[taken:], sheet.rows))
@@ -256,6 +317,9 @@ def read_table(
         names = [sheet.name for _, sheet in found]
         raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
     (*title, header), sheet = found[0]
+    for column, heading in enumerate(header, 1):
+        if heading in UNREADABLE:
+            raise InputError(f"{path}: the heading of column {column} {UNREADABLE[heading]}")
     table = Table(str(path), header, sheet, options, most_rows)
     table.above = title
     return table
@@ -266,5 +330,6 @@ def table_of(
 ) -> Table:
     """A table given in a run file or from Python, read by the same rules. Rows count from 1."""
     header = list(dict.fromkeys(key for record in records for key in record))
+    require_narrow(len(header), name)
     rows = ([spell(record.get(key)) for key in header] for record in records)
     return Table(name, header, Sheet("", enumerate(rows, 1)), options, most_rows)

@@ -22,6 +22,8 @@ def read_bytes(path: Path, megabytes: int) -> bytes:
                 return content
     except OSError as failure:
         raise InputError(f"{path}: {failure.strerror}") from None
+    except ValueError:
+        raise InputError(f"{str(path)!r}: is not a possible file name") from None
     raise InputError(f"{path}: is larger than the limit of {megabytes:,} MB for such a file")
 
 

@@ -18,12 +18,10 @@ from esg.kernels.elementary import exp
 from esg.kernels.jit import kernel
 from esg.kernels.lanes import load, store
 from esg.market import Index, Market
-from greeks.book.funds import Holdings
+from greeks.book.funds import BOND_DURATION, Holdings
 from greeks.book.policies import ANNUITY_YEARS
 from greeks.case import Case
 from greeks.shift import Shift, key_weights
-
-_BOND_DURATION = 5.0
 
 
 def _inner_correlation(market: Market) -> Array:
@@ -70,7 +68,7 @@ class Assets:
         market = case.market
         indices = list((market.indices or {"": Index()}).values())
         mixing = np.linalg.cholesky(_inner_correlation(market))
-        duration = max(market.bond_duration or _BOND_DURATION, 1 / per_year)
+        duration = max(market.bond_duration or BOND_DURATION, 1 / per_year)
         times = np.arange(len(case.periods.ends) + 1 + ANNUITY_YEARS * per_year) / per_year
         return cls(
             indices,

@@ -8,13 +8,16 @@ import numpy as np
 
 from esg.blocks import Array
 from esg.errors import InputError
-from esg.files.numbers import is_number, readings
+from esg.files.numbers import is_number
 from esg.files.table import fold, read_table
-from esg.settings import suggest
+from esg.notes import Caution
+from esg.settings import nearest, suggest
 from greeks.book import gan
 from greeks.book.columns import Columns
+from greeks.book.fields import FIELDS, label
 from greeks.book.settings import FundMap
 
+BOND_DURATION = 5.0  # unless the market gives one
 _MOST_FUNDS = 500
 
 
@@ -24,13 +27,6 @@ class Holdings:
     fees: Array  # [fund]
     funds: Array  # [policy, slot]
     amounts: Array  # [policy, slot]
-    notes: list[str]
-
-
-def _label(cell: str) -> str:
-    """A fund's or a column's name. A spreadsheet may save the number 1 as 1.0."""
-    number = min(readings(cell).values(), default=0.5)
-    return str(int(number)) if number.is_integer() else cell
 
 
 def _mix(weights: dict[str, float], assets: list[str], setting: str) -> Array:
@@ -60,7 +56,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     filled = [column for column in range(len(table.header)) if (table.cells(column) != "").any()]
     named = table.find("fund", "name", "fund name")
     columns = [column for column in filled if column != (filled[0] if named is None else named)]
-    headings = [_label(table.header[column]) for column in columns]
+    headings = [label(table.header[column]) for column in columns]
     order = given.assets or assets
     if all(heading.isdecimal() for heading in headings) or given.assets:
         places = [int(h) - 1 if h.isdecimal() else place for place, h in enumerate(headings)]
@@ -77,7 +73,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     mixes = {}
     for name, row in zip(names.tolist(), weights.T, strict=True):
         summed = {asset: sum(row[[h == asset for h in headings]]) for asset in headings}
-        mixes[_label(name)] = _mix(summed, assets, f"{given.file}: fund {name}")
+        mixes[label(name)] = _mix(summed, assets, f"{given.file}: fund {name}")
     return mixes
 
 
@@ -106,8 +102,11 @@ def _catalogue(
     elif columns.is_gan and not any(fund.weights for fund in book.funds.values()):
         mixes |= _gan_funds(assets, notes)
     funds = {fold(name): (name, mix, 0.0) for name, mix in mixes.items()}
+    named: dict[str, str] = {}
     for name, fund in book.funds.items():
-        key, setting = fold(_label(name)), f"contract.funds.{name}.weights"
+        key, setting = fold(label(name)), f"contract.funds.{name}.weights"
+        if named.setdefault(key, name) != name:
+            raise InputError(f"contract.funds: {named[key]} and {name} differ only in punctuation")
         if not fund.weights and key not in funds:
             raise InputError(f"{setting} is missing. Assets: {', '.join(assets)}")
         mix = _mix(fund.weights, assets, setting) if fund.weights else funds[key][1]
@@ -117,20 +116,45 @@ def _catalogue(
     return funds
 
 
+def _unheld(columns: Columns, absent: list[str], assets: list[str], held: list[int]) -> None:
+    """Say what may be missing from holdings that no `account` adds up."""
+    table, spare = columns.table, columns.spare()
+    numeric = [table.header[at] for at in spare if columns.resembles(at, "amount")]
+    for name in absent:
+        near = nearest(name, numeric)
+        if near or name not in assets:
+            hint = f"Is it the one headed {near}? " if near else ""
+            columns.notes.append(
+                Caution(
+                    f"The fund {name} has no column, so no policy holds any. {hint}Name its "
+                    "column in contract.funds, or give an account column that the others add up to."
+                )
+            )
+    for at in spare:
+        if min(held) < at < max(held) and table.header[at] in numeric:
+            columns.notes.append(
+                Caution(
+                    f"Column {table.header[at]} lies among the funds but is not used. Define it "
+                    "in contract.funds, or list it in contract.ignore_columns."
+                )
+            )
+
+
 def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
-    table, notes = columns.table, list[str]()
+    table, notes = columns.table, columns.notes
     funds = _catalogue(columns, assets, notes)
     keys, slots = list(funds), list[tuple[Array, Array, Array]]()  # amount, fund number and own fee
     unset = np.full(len(table), np.nan)
 
+    held: list[int] = []
+
     def amount(column: int) -> Array:
+        held.append(column)
         columns.used.add(column)
-        values = table.numbers(column)
-        table.flag((values < 0) | (values > 1e15), column, "must be from 0 to 1e15")
-        return values
+        return columns.read(column, FIELDS["account"])
 
     def number(name: str) -> float | str:
-        key = fold(_label(name))
+        key = fold(label(name))
         hint = suggest(name, [fund[0] for fund in funds.values()])
         return keys.index(key) if key in keys else f"is no fund; {hint}"
 
@@ -138,26 +162,28 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
         if slot := columns.is_gan and re.fullmatch(r"fundvalue(\d+)", fold(heading)):
             named, charged = (table.find(f"{kind}{slot[1]}") for kind in ("FundNum", "FundFee"))
             names = np.full(len(table), slot[1]) if named is None else table.cells(named)
-            fee = unset if charged is None else amount(charged)
-            table.flag(
-                fee > 0.2, charged, "must be at most 0.2, as a decimal or with a percent sign"
-            )
-            table.flag(names == "", named, "is empty")
-            slots.append(
-                (
-                    amount(column),
-                    table.convert(column if named is None else named, number, names),
-                    fee,
-                )
-            )
-            columns.used.add(column if named is None else named)
+            value = amount(column)
+            fee = unset if charged is None else columns.read(charged, FIELDS["account_fee"])
+            table.flag((value > 0) & (names == ""), named, "is empty")
+            table.flag((value > 0) & np.isnan(fee) & (charged is not None), charged, "is empty")
+            slots.append((value, table.convert(named or column, number, names), fee))
+            columns.used |= {at for at in (named, charged) if at is not None}
+    absent, slotted = [], bool(slots)
     for position, (heading, _, _) in enumerate(funds.values()):
-        if (own := table.find(heading)) is not None and own not in columns.used:
+        if (own := table.find(heading)) is None:
+            absent.append(heading)
+        elif own not in columns.used:
             slots.append((amount(own), np.full(len(table), position), unset))
 
     account = columns.values("account")
     if slots:
-        total = sum(slot[0] for slot in slots)
+        blank = np.all([np.isnan(slot[0]) for slot in slots], axis=0)
+        table.flag(blank & (account != 0), held[0], "is empty, and so is every other fund")
+        total = sum(np.nan_to_num(slot[0]) for slot in slots)
+        if np.isnan(account).any() and not slotted:
+            _unheld(columns, absent, assets, held)
+        if (named_too := columns.text("fund") != "").any():
+            columns.caution(named_too, "fund is not used, since each fund has a column")
         columns.flag(
             np.abs(total - account) > 0.01 * len(slots) + 1e-6 * account,
             "account",
@@ -167,15 +193,16 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
         columns.require(np.isnan(account), "account", ", or a column for each fund")
         names = columns.text("fund")
         if len(assets) == 3 and not columns.book.funds and not columns.book.fund_map:
+            columns.assume("fund", assets[0], names == "")
             names = np.where(names == "", assets[0], names)
         columns.require(names == "", "fund")
         slots.append((account, table.convert(columns.where.get("fund"), number, names), unset))
 
     amounts, numbers, fees = (np.stack(part, axis=1) for part in zip(*slots, strict=True))
-    numbers = np.nan_to_num(numbers).astype(int)
+    amounts, numbers = np.nan_to_num(amounts), np.nan_to_num(numbers).astype(int)
     fees = np.where(np.isnan(fees), np.array([fund[2] for fund in funds.values()])[numbers], fees)
-    distinct, held = np.unique(numbers + 1j * fees, return_inverse=True)
+    distinct, places = np.unique(numbers + 1j * fees, return_inverse=True)
     if len(distinct) > _MOST_FUNDS:
         table.complain(f"has {len(distinct):,} pairs of fund and fee; the limit is {_MOST_FUNDS}")
     weights = np.array([fund[1] for fund in funds.values()])[distinct.real.astype(int)]
-    return Holdings(weights, distinct.imag, held.reshape(amounts.shape), amounts, notes)
+    return Holdings(weights, distinct.imag, places.reshape(amounts.shape), amounts)

@@ -3,19 +3,20 @@
 import calendar
 import datetime
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.store.header import Header
+from greeks.book import headings, review
 from greeks.book.columns import Columns
-from greeks.book.fields import BASES, FIELDS, bit
+from greeks.book.fields import BASES, FIELDS
 from greeks.book.funds import Holdings, read_holdings
+from greeks.book.groups import read_groups
 from greeks.book.settings import Book
 
-_MOST_GROUPS = 500
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -24,6 +25,12 @@ def _months(days: Array) -> Array:
     dates = (np.nan_to_num(days, nan=_EPOCH) - _EPOCH).astype(int).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     return np.where(np.isnan(days), np.nan, months.astype(int) + (dates - months).astype(int) / 31)
+
+
+def _today(day: float) -> float:
+    month_end = not np.isnan(day) and datetime.date.fromordinal(int(day) + 1).day == 1
+    today = _months(np.array([day]))[0]
+    return float(np.floor(today) + 30 / 31 if month_end else today)
 
 
 def _in_years(day: datetime.date) -> float:
@@ -35,10 +42,6 @@ def _first_given(*choices: Array) -> Array:
     for choice in choices[1:]:
         chosen = np.where(np.isnan(chosen), choice, chosen)
     return chosen
-
-
-def _has(fields: dict[str, Array], *benefits: str) -> Array:
-    return np.nan_to_num(fields["benefits"]).astype(int) & bit(*benefits) > 0
 
 
 def _valuation_day(columns: Columns, fields: dict[str, Array]) -> float:
@@ -61,14 +64,15 @@ def _place_in_time(
     columns: Columns, fields: dict[str, Array], day: float, per_year: int, horizon: int
 ) -> None:
     """Add `issue_age`, and the periods `elapsed`, to `maturity` and to the `end`."""
-    month_end = not np.isnan(day) and datetime.date.fromordinal(int(day) + 1).day == 1
-    today, months_each = _months(np.array([day]))[0], 12 // per_year
-    today = np.floor(today) + 30 / 31 if month_end else today
+    today, months_each = _today(day), 12 // per_year
+    for name in "maturity_date", "term":  # never
+        fields[name] = np.where(np.isinf(fields[name]), np.nan, fields[name])
     exactly = np.nan_to_num(today - _months(fields["issue_date"]))
     columns.flag(exactly < -1e-9, "issue_date", "is after the valuation date")
     since = np.floor(exactly + 1e-9)  # never rounded up, which would skip an anniversary just ahead
     term = _first_given(_months(fields["maturity_date"]) - today + exactly, 12 * fields["term"])
-    columns.flag(term <= exactly + 1e-9, "maturity_date term", "is not after the valuation date")
+    ended = "is not after the valuation date; contract.leave_out_matured = true skips such rows"
+    columns.flag(term <= exactly + 1e-9, "maturity_date term", ended)
     until = np.maximum(np.rint(term) - since, 1)
     between = "falls between dates; set scenarios.dates_per_year = 12"
     columns.flag(since % months_each > 0, "issue_date", f"has an anniversary that {between}")
@@ -79,11 +83,11 @@ def _place_in_time(
         "maturity_date term",
         f"is past the scenarios' horizon; raise scenarios.years from {horizon / per_year:g}",
     )
-    terminal = _has(fields, "maturity", "accumulation", "income")
+    terminal = review.has(fields, "maturity", "accumulation", "income")
     columns.require(np.isnan(maturity) & terminal, "maturity_date term", " for their benefit")
     periods = np.maximum(elapsed + maturity, 1)
     renewed = maturity + (horizon - maturity) // periods * periods
-    end = np.where(_has(fields, "accumulation"), renewed, maturity)
+    end = np.where(review.has(fields, "accumulation"), renewed, maturity)
     age = _first_given((today - _months(fields["birth_date"])) / 12, fields["age"])
     issue_age = _first_given(age - exactly / 12, fields["issue_age"])
     columns.flag((issue_age < 0) | (age > 125), "birth_date age", "is not from issue to age 125")
@@ -99,7 +103,7 @@ def _check_terms(columns: Columns, fields: dict[str, Array], per_year: int) -> N
     def require(rows: Array | bool, name: str, purpose: str = "", instead: str = "") -> None:
         columns.require(np.isnan(fields[name]) & rows, instead or name, purpose)
 
-    mortality, withdraws = columns.book.mortality, _has(fields, "lifetime", "withdrawal")
+    mortality, withdraws = columns.book.mortality, review.has(fields, "lifetime", "withdrawal")
     columns.require_benefits(np.isnan(fields["benefits"]))
     require(True, "guarantee_base")
     steps_up = (fields["rollup_rate"] > 0) | np.isfinite(fields["ratchet_cap"])
@@ -120,18 +124,19 @@ def _check_terms(columns: Columns, fields: dict[str, Array], per_year: int) -> N
         "withdrawals_per_year",
         f"must divide the {per_year} dates a year",
     )
-    if mortality is None and _has(fields, "death", "income").any():
+    if mortality is None and review.has(fields, "death", "income").any():
         columns.table.complain("has death or income benefits, but contract.mortality is missing")
 
 
-def _group(columns: Columns, name: str) -> tuple[list[str], Array]:
-    labels, members = np.unique(columns.group(name), return_inverse=True)
-    if len(labels) > _MOST_GROUPS:
-        raise InputError(
-            f'contract.group_by = "{name}": makes {len(labels):,} groups, and the limit is '
-            f"{_MOST_GROUPS}; results by policy are always kept"
-        )
-    return labels.tolist(), members
+def _leave_out_matured(columns: Columns) -> None:
+    names = "valuation_date", "birth_date", "issue_date", "maturity_date", "term"
+    said = len(columns.notes)
+    fields = columns.fields(names)
+    del columns.notes[said:]  # these fields are read again, for the rows that stay
+    day = _valuation_day(columns, fields)
+    by_term = _months(fields["issue_date"]) + 12 * fields["term"] <= _today(day) + 1e-9
+    by_term &= np.isnan(fields["maturity_date"])
+    columns.leave_out((fields["maturity_date"] <= day) | by_term, "matured")
 
 
 @dataclass(frozen=True)
@@ -144,6 +149,8 @@ class Inforce:
     holdings: Holdings
     groups: dict[str, tuple[list[str], Array]]  # each column's labels, and each policy's among them
     notes: list[str]
+    defaults: list[dict[str, Any]]  # each that was used, and for how many policies
+    left_out: list[dict[str, Any]]
 
     @classmethod
     def read(cls, book: Book, header: Header) -> Self:
@@ -151,15 +158,16 @@ class Inforce:
         per_year = book.dates_per_year or int(np.gcd(stored, 12))
         horizon = header.recipe.dates * per_year // stored
         columns, indices = Columns(book), tuple(header.market.indices or ())
-        fields = {
-            name: columns.values(name) for name, field in FIELDS.items() if field.kind != "text"
-        }
+        if book.leave_out_matured:
+            _leave_out_matured(columns)
+        fields = columns.fields(name for name, field in FIELDS.items() if field.kind != "text")
         day = _valuation_day(columns, fields)
+        review.contradictions(columns, fields, day)
         today = None if np.isnan(day) else _in_years(datetime.date.fromordinal(int(day)))
         _place_in_time(columns, fields, day, per_year, horizon)
         _check_terms(columns, fields, per_year)
         holdings = read_holdings(columns, [*(indices or ["equity"]), "bond", "cash"])
-        groups = {name: _group(columns, name) for name in book.group_by}
+        groups = read_groups(columns)
         ids = columns.text("id") if "id" in columns.where else columns.table.lines.astype(str)
         columns.flag(ids == "", "id", "is empty")
         columns.table.flag_repeats(ids, columns.where.get("id"))
@@ -176,13 +184,14 @@ class Inforce:
             )
         columns.table.finish()
 
-        notes = list(holdings.notes)
+        review.fields_in_use(columns, fields)
+        review.amounts(columns, fields, holdings.amounts, ids)
+        review.assumptions(columns, fields, holdings, header.market)
+        notes = [*columns.notes, *headings.notes(columns), *review.summary(columns)]
         if book.mortality:
             notes += book.mortality.notes_on(
                 np.nan_to_num(fields["sex"]), *aged, fields["end"] / per_year, today
             )
-        if unused := columns.unused():
-            notes.append(f"Columns not used: {', '.join(unused)}.")
         if endless := np.isnan(fields["maturity"]).sum():
             notes.append(
                 f"{endless:,} policies have no maturity, and are valued for the scenarios' "
@@ -191,7 +200,8 @@ class Inforce:
         bound = book.bound(
             int(fields["end"].max()), per_year, indices, bool(fields["return_charge"].any())
         )
-        return cls(bound, per_year, today, ids.tolist(), fields, holdings, groups, notes)
+        counts = columns.assumed, columns.left_out
+        return cls(bound, per_year, today, ids.tolist(), fields, holdings, groups, notes, *counts)
 
     def __len__(self) -> int:
         return len(self.ids)

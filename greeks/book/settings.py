@@ -1,6 +1,7 @@
 """The `[contract]` table of a book."""
 
-from typing import Annotated, Any, ClassVar, Self
+from collections.abc import Iterator
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import (
@@ -13,10 +14,12 @@ from pydantic import (
 )
 
 from esg.blocks import Array
-from esg.files.rows import spell
-from esg.files.table import FileOptions
+from esg.files.cells import spell
+from esg.files.table import FileOptions, fold
+from esg.market import Market
+from esg.notes import UNLIMITED, Caution, Usual, number
 from esg.settings import Date, Positive, Settings, Share, Whole, suggest
-from greeks.book.fields import FIELDS
+from greeks.book.fields import FIELDS, LAPSE
 from greeks.contracts.base import Contract, Depth
 from greeks.mortality.basis import Mortality
 
@@ -27,8 +30,25 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-def _records(value: Any) -> Any:
-    return value.to_dict("records") if hasattr(value, "to_dict") else value
+def _records(frame: Any) -> Any:
+    """A DataFrame's rows. An index is kept if it has a name, and is the id if it is text."""
+    if not hasattr(frame, "reset_index"):
+        return frame
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if name is None and frame.index.nlevels == 1 and values.dtype.kind == "O":
+            name = "index" if "id" in [fold(str(heading)) for heading in frame] else "id"
+        if name is not None and name not in frame:
+            frame = frame.assign(**{str(name): values})
+    if frame.columns.has_duplicates:
+        raise ValueError(f"has two columns headed {frame.columns[frame.columns.duplicated()][0]}")
+    return frame.rename(columns=str).to_dict("records")
+
+
+def _distinct(names: dict[str, Any]) -> dict[str, Any]:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError("two names differ only in letter case")
+    return names
 
 
 def _require_fields(given: dict[str, Any]) -> dict[str, Any]:
@@ -39,8 +59,8 @@ def _require_fields(given: dict[str, Any]) -> dict[str, Any]:
 
 
 class Fund(Settings):
-    weights: dict[str, Share] | None = None
-    fee: float = Field(default=0.0, ge=0, le=0.2)
+    weights: Annotated[dict[str, Share] | None, UNLIMITED] = None
+    fee: Annotated[float, FIELDS["account_fee"].usual] = Field(default=0.0, ge=0, le=0.2)
     column: str | None = None
 
 
@@ -52,10 +72,10 @@ class FundMap(FileOptions):
 class DynamicLapse(Settings):
     """The lapse rate's multiplier is 1 - slope * (base / account - threshold), within bounds."""
 
-    slope: Positive = 1.25
-    threshold: float = Field(default=1.1, ge=0)
-    floor: float = Field(default=0.5, ge=0)
-    cap: Positive = 1.0
+    slope: Annotated[Positive, Usual(0, 10, "a slope of {}", number)] = 1.25
+    threshold: Annotated[float, Usual(0.5, 2, "a base of {} of the account")] = Field(1.1, ge=0)
+    floor: Annotated[float, Usual(0, 1, "at least {} of the lapse rate")] = Field(0.5, ge=0)
+    cap: Annotated[Positive, Usual(0.5, 5, "at most {} of the lapse rate")] = 1.0
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -72,14 +92,20 @@ class Book(Contract, FileOptions):
     policies: Annotated[list[dict[str, Any]] | None, BeforeValidator(_records)] = None
     valuation_date: Date | None = None
     columns: dict[str, str] = Field(default_factory=dict)
+    ignore_columns: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
+    codes: dict[Literal["sex", "benefits", "base"], dict[str, str]] = Field(default_factory=dict)
+    leave_out: dict[str, Annotated[list[str | int | bool], BeforeValidator(_listed)]] = Field(
+        default_factory=dict
+    )
+    leave_out_matured: bool = False
     defaults: dict[str, Any] = Field(default_factory=dict)
     products: dict[str, dict[str, Any]] = Field(default_factory=dict)
     funds: dict[str, Fund] = Field(default_factory=dict)
     fund_map: FundMap | None = None
     mortality: Mortality | None = None
-    lapse: Annotated[list[Share], BeforeValidator(_listed), Field(min_length=1)] = [0.0]  # noqa: RUF012
+    lapse: Annotated[list[Share], BeforeValidator(_listed), LAPSE] = Field([0.0], min_length=1)
     dynamic_lapse: DynamicLapse | None = None
-    dates_per_year: Whole | None = None
+    dates_per_year: Annotated[Whole | None, UNLIMITED] = None
     group_by: Annotated[list[str], BeforeValidator(_listed)] = Field(default_factory=list)
 
     _times: Array = PrivateAttr()
@@ -87,6 +113,7 @@ class Book(Contract, FileOptions):
     _subtracts: bool = PrivateAttr()
 
     _known = field_validator("columns", "defaults")(_require_fields)
+    _cased = field_validator("products", "funds")(_distinct)
 
     @field_validator("products")
     @classmethod
@@ -113,6 +140,14 @@ class Book(Contract, FileOptions):
         if policies and len(policies) > _MOST_RECORDED:
             return f"{len(policies):,} policies given in Python"
         return policies and [{key: spell(cell) for key, cell in row.items()} for row in policies]
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        if self.dynamic_lapse and not any(self.lapse):
+            yield Caution(f"{key}.dynamic_lapse does nothing, since it scales {key}.lapse of 0.")
+
+    def notes_in(self, market: Market) -> Iterator[str]:
+        yield from ()
 
     def bound(self, periods: int, per_year: int, indices: tuple[str, ...], subtracts: bool) -> Self:
         """With what the estimators must know of the policies that were read."""

@@ -6,13 +6,13 @@ from pydantic import Field
 from esg.blocks import Array
 from esg.kernels.jit import kernel
 from esg.kernels.lanes import fma, load, maximum, splat, store, where
-from esg.settings import Whole
+from esg.settings import Count
 from greeks.contracts.base import Depth, Paths, Valuation
 from greeks.contracts.option import Option
 
 
 class Asian(Option):
-    fixings: Whole = Field(ge=1, le=100_000)
+    fixings: Count = Field(ge=1, le=100_000)
 
     @property
     def dates(self) -> Array:

@@ -3,11 +3,13 @@
 Arrays run [block, inner path, period, lane], less any axis that they do not vary along.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import ClassVar, Self
 
 from esg.blocks import LANES, Array, empty
+from esg.market import Market
 from esg.settings import Settings
 
 
@@ -94,6 +96,12 @@ class Contract(Settings):
     def obstacle(self, depth: Depth) -> str | None:
         """Why the contract cannot give derivatives this deep, if it cannot."""
         return None
+
+    def notes_in(self, market: Market) -> Iterator[str]:
+        """What must be said of this contract and this market together."""
+        for key in "indices", "bond_duration":
+            if getattr(market, key):
+                yield f"market.{key} is not used: this contract follows market.spot alone."
 
     def prepare(self) -> None:
         """Read any files now, on the client, since workers may not have them."""

@@ -3,13 +3,14 @@
 import traceback
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, field_serializer
 
 from esg.blocks import LANES, Array
 from esg.errors import InputError
+from esg.notes import Usual, number
 from esg.settings import Positive, show
 from greeks.contracts.base import Contract, Depth, Paths, Valuation
 
@@ -17,7 +18,7 @@ Function = Callable[[Array, Array], Any]
 
 
 class Custom(Contract):
-    times: list[Positive] = Field(min_length=1)
+    times: Annotated[list[Positive], Usual(0, 110, "{} years", number)] = Field(min_length=1)
     payoff: Function
     derivative: Function | None = None
     discount_derivative: Function | None = None

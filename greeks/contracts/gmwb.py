@@ -7,7 +7,7 @@ liability = sum of discount * in_force * max(income - fund, 0)
 """
 
 from functools import cached_property
-from typing import Self
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -15,21 +15,23 @@ from pydantic import Field, model_validator
 from esg.blocks import LANES, Array
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, minimum, splat, store, where
-from esg.settings import Positive, Share, Whole
+from esg.notes import UNLIMITED
+from esg.settings import Count, Positive, Share, Whole
+from greeks.book.fields import FIELDS, LAPSE
 from greeks.contracts.base import Contract, Depth, Paths, Valuation
 from greeks.mortality.basis import Mortality
 
 
 class Gmwb(Contract):
-    premium: Positive
-    age: float = Field(ge=0, le=120)
-    term: Whole = Field(ge=1, le=200)
-    withdrawal_rate: Share
-    guarantee_charge: Share = 0.0
-    fund_charge: float = Field(default=0.0, ge=0, lt=1)
-    ratchet_years: Whole = Field(default=0, ge=0)
-    ratchet_cap: float | None = Field(default=None, ge=0)
-    lapse: Share = 0.0
+    premium: Annotated[Positive, UNLIMITED]
+    age: Annotated[float, FIELDS["age"].usual] = Field(ge=0, le=120)
+    term: Annotated[Whole, FIELDS["term"].usual] = Field(ge=1, le=200)
+    withdrawal_rate: Annotated[Share, FIELDS["withdrawal_rate"].usual]
+    guarantee_charge: Annotated[Share, FIELDS["guarantee_charge"].usual] = 0.0
+    fund_charge: Annotated[float, FIELDS["return_charge"].usual] = Field(default=0.0, ge=0, lt=1)
+    ratchet_years: Count = Field(default=0, ge=0)
+    ratchet_cap: Annotated[float | None, FIELDS["ratchet_cap"].usual] = Field(default=None, ge=0)
+    lapse: Annotated[Share, LAPSE] = 0.0
     mortality: Mortality | None = None
 
     @model_validator(mode="after")

@@ -1,18 +1,28 @@
 """What European, digital and Asian options share."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 import numpy as np
 
 from esg.blocks import Array
+from esg.market import Market
+from esg.notes import UNLIMITED, Caution, Usual, number
 from esg.settings import Positive
 from greeks.contracts.base import Contract
+
+_MONEYNESS = Usual(0.1, 10, "{} of the spot")
 
 
 class Option(Contract):
     kind: Literal["call", "put"] = "call"
-    strike: Positive
-    maturity: Positive
+    strike: Annotated[Positive, UNLIMITED]  # judged beside the spot
+    maturity: Annotated[Positive, Usual(0, 60, "{} years", number)]
+
+    def notes_in(self, market: Market) -> Iterator[str]:
+        yield from super().notes_in(market)
+        if _MONEYNESS.excludes(share := self.strike / market.spot):
+            yield Caution(f"contract.strike = {self.strike:g} {_MONEYNESS.explain(share)}.")
 
     @property
     def sign(self) -> float:

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from greeks.api import _prepare
 from tests import twins
+from tests.support import tables
 
 GOMPERTZ = {"modal_age": 85, "dispersion": 10}
+GRID = {"count": 64, "years": 30, "dates_per_year": 12, "steps_per_year": 12}
 MONTHLY = {"count": 512, "years": 8, "dates_per_year": 12, "steps_per_year": 12}
 INDICES = {
     "indices": {"large": {"spot": 50.0}, "small": {"scale": 1.3, "dividend_yield": 0.02}},
@@ -55,6 +58,18 @@ def book(policies=EVERY_GUARANTEE, **changes):
         "lapse": [0.5, 0.03, 0.08],
         "dynamic_lapse": DYNAMIC,
     } | changes
+
+
+def inforce(file=None, market=None, grid=None, **contract):
+    contract = {
+        "type": "book",
+        "file": file,
+        "valuation_date": "2025-12-31",
+        "mortality": GOMPERTZ,
+    } | contract
+    contract = {key: value for key, value in contract.items() if value is not None}
+    given = tables(market=market or {}, scenarios=GRID | (grid or {}), contract=contract)
+    return _prepare(None, None, None, **given).inforce
 
 
 def project(benefits, base_kind, index, discount, rate, market_rate):

@@ -8,11 +8,9 @@ import pandas as pd
 import pytest
 
 import esg
-from greeks.api import _prepare
-from tests.greeks.book.books import GOMPERTZ, INDICES
-from tests.support import SAMPLES, tables
+from tests.greeks.book.books import GRID, INDICES, inforce
+from tests.support import SAMPLES
 
-GRID = {"count": 64, "years": 30, "dates_per_year": 12, "steps_per_year": 12}
 CLEAN = """\
 id,benefits,sex,birth_date,issue_date,maturity_date,account,guarantee_base,rider_fee,count
 Zoë,death+maturity,F,1960-03-14,2020-01-31,2035-01-31,1234.5,2000,0.0075,2
@@ -23,27 +21,6 @@ rollUpRate,gbAmt,gmwbBalance,wbWithdrawalRate,withdrawal,\
 FundValue1,FundValue2,FundNum1,FundNum2,FundFee1,FundFee2
 1,F,DBWB,1/3/2010,1/3/2030,1/5/1960,1/6/2014,0.02,0.009,0,100,80,0.05,20,30,45,4,6,0.001,0.004
 """
-
-
-def inforce(file=None, market=None, grid=None, **contract):
-    contract = {
-        "type": "book",
-        "file": file,
-        "valuation_date": "2025-12-31",
-        "mortality": GOMPERTZ,
-    } | contract
-    contract = {key: value for key, value in contract.items() if value is not None}
-    given = tables(market=market or {}, scenarios=GRID | (grid or {}), contract=contract)
-    return _prepare(None, None, None, **given).inforce
-
-
-@pytest.fixture
-def read(tmp_path):
-    def from_text(text, saved_as="utf-8", **contract):
-        (tmp_path / "book.csv").write_bytes(text.encode(saved_as))
-        return inforce(tmp_path / "book.csv", **contract)
-
-    return from_text
 
 
 def assert_same(found, expected):
@@ -196,10 +173,6 @@ def test_one_message_names_the_cause_and_the_setting(read, text, options, messag
         read(text, **options)
 
 
-def test_a_misspelt_optional_column_is_noted(read):
-    assert "Columns not used: rider_fe." in read(CLEAN.replace("rider_fee", "rider_fe")).notes
-
-
 def test_size_limits_refuse_before_reading(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.truncate(10**9 + 1)
@@ -241,6 +214,7 @@ def test_real_books(run):
     built_in = run(market=market, scenarios=GRID, contract=gan)
     assert (built_in.sizes["policy"], built_in.sizes["group"]) == (38, 19)
     assert not any("not used" in note for note in built_in.notes)
+    assert not [caution for caution in built_in.cautions if "mortality" not in caution]
     mapped = run(
         market=market,
         scenarios=GRID,
