@@ -6,20 +6,35 @@ import io
 import json
 import math
 import os
-import re
+import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import click
 
 from esg.errors import Error
+from esg.text import printable
 
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f]")  # in a user's text, these could drive the terminal
+
+@contextmanager
+def _reported() -> Iterator[None]:
+    try:
+        yield
+    except Error as failure:
+        raise click.ClickException(str(failure)) from None
+    except click.ClickException as failure:  # it may quote an argument
+        failure.message = printable(failure.message, keep="\n")  # type: ignore[misc]
+        raise
 
 
 class Commands(click.Group):
     """Reports a foreseen failure as one message, with no traceback."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with _reported():
+            return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:
         # Imports make many long-lived objects, and collecting among them is a fifth of a small run.
@@ -28,17 +43,50 @@ class Commands(click.Group):
         if isinstance(sys.stdout, io.TextIOWrapper):  # any name must print in any locale
             sys.stdout.reconfigure(errors="backslashreplace")
         try:
-            return super().invoke(ctx)
-        except Error as failure:
-            message = str(failure).encode(errors="replace").decode()
-            raise click.ClickException(message) from None
+            with _reported():
+                return super().invoke(ctx)
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             os._exit(130)  # a normal exit would wait for kernels still running in threads
 
 
-def printable(text: str) -> str:
-    return _CONTROLS.sub("\ufffd", text)
+def _shown(text: str, keep: str = "") -> str:
+    """The text as it will appear, so that it can be measured."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return printable(text, keep=keep).encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _width() -> int:
+    return shutil.get_terminal_size((80, 24)).columns
+
+
+def print_line(text: str) -> None:
+    """Unwrapped, so that a file name in it can be copied."""
+    click.echo(printable(text))
+
+
+def print_text(text: str, lead: str = "", **style: Any) -> None:
+    """Wrapped to the terminal, and indented under any `lead`."""
+    from esg.layout import wrapped
+
+    lines = wrapped(_shown(text), _width() - len(lead))
+    click.secho(lead + f"\n{' ' * len(lead)}".join(lines), **style)
+
+
+def print_cautions(cautions: Sequence[str]) -> None:
+    if cautions:
+        click.echo()
+    for caution in cautions:
+        print_text(caution, lead="Caution: ", fg="yellow", bold=True)
+
+
+def log_cautions(cautions: Iterable[str]) -> None:
+    """On standard error. In a log each has one line, so that a search finds it whole."""
+    for caution in cautions:
+        if sys.stderr and sys.stderr.isatty():
+            print_text(caution, lead="Caution: ", fg="yellow", bold=True, err=True)
+        else:
+            click.echo(f"Caution: {printable(caution)}", err=True)
 
 
 def print_json(value: object) -> None:
@@ -50,7 +98,7 @@ def rounded(estimate: float, stderr: float) -> tuple[str, str]:
     if stderr <= abs(estimate) * 1e-13:
         return f"{estimate + 0.0:.10g}", f"{stderr:.2g}"
     place = int(f"{stderr:.1e}".split("e")[1]) - 1
-    if place >= -6:
+    if place >= -6 and max(abs(estimate), stderr) < 1e18:
         digits = max(0, -place)
         return (
             f"{round(estimate, -place) + 0.0:,.{digits}f}",
@@ -63,20 +111,33 @@ def rounded(estimate: float, stderr: float) -> tuple[str, str]:
 
 
 def print_table(
-    title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1
+    title: str,
+    headings: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    labels: int = 1,
+    keys: int = 0,
 ) -> None:
-    """The first `labels` columns are text and the rest are numbers. No cell is ever cut short."""
+    """The first `labels` columns are text and the rest are numbers. No cell is ever cut short.
+
+    What does not fit goes on in further blocks, which repeat the labels or the first `keys`.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for number, heading in enumerate(headings):
-        table.add_column(heading, justify="left" if number < labels else "right")
-    for row in rows:
-        table.add_row(*map(printable, row))
+    from esg.layout import blocks
+
+    top = [_shown(heading, "\n" * (number >= labels)) for number, heading in enumerate(headings)]
+    cells = [top, *([_shown(cell) for cell in row] for row in rows)]
+    columns = [list(column) for column in zip(*cells, strict=True)]
     console = Console(file=sys.stdout, width=10_000, markup=False, emoji=False, highlight=False)
-    console.print(printable(title), style="bold")
-    with console.capture() as drawn:
-        console.print(table)
-    click.echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))
+    for part, block in enumerate(blocks(columns, labels, max(labels, keys), _width())):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for number, column in enumerate(block):
+            table.add_column(column[0], justify="left" if number < labels else "right")
+        for row in list(zip(*block, strict=True))[1:]:
+            table.add_row(*row)
+        print_text(f"{title}, continued" if part else title, bold=True)
+        with console.capture() as drawn:
+            console.print(table)
+        click.echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))

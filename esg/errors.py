@@ -1,8 +1,17 @@
 """The failures that a user can act on. Commands print their message and no traceback."""
 
+from typing import Any
+
+from esg.text import printable
+
 
 class Error(Exception):
     """Base of every error that this product raises on purpose."""
+
+    result: Any = None  # the valuation, if it had finished
+
+    def __str__(self) -> str:
+        return printable(super().__str__(), keep="\n")
 
 
 class InputError(Error, ValueError):

@@ -1,0 +1,27 @@
+"""Users' text, made fit to show or to save."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+# These drive a terminal, reorder the figures beside them, or cannot be held by XML or UTF-8.
+CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+SURROGATES = re.compile("[\ud800-\udfff]")
+
+
+def printable(text: str, unfit: re.Pattern[str] = CONTROLS, *, keep: str = "") -> str:
+    r"""Unfit characters are spelt out, as \x1b, so that texts which differ still look different."""
+    return unfit.sub(lambda found: found[0] if found[0] in keep else ascii(found[0])[1:-1], text)
+
+
+def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested tables as dotted keys, each with its value in full."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from flattened(value, f"{prefix}{key}.")
+        elif value is not None and value != []:
+            yield (
+                prefix + key,
+                value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
+            )
