@@ -1,6 +1,7 @@
 """The public functions of `esg`."""
 
 import os
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,16 +10,35 @@ from distributed import Client
 
 from esg.cluster import connect
 from esg.dataset import to_dataset
+from esg.notes import cautions, refuse_cautions
 from esg.source import Source
 from esg.store import writer
 from esg.store.location import locate
+from esg.text import printable
 
 Table = Mapping[str, Any]
 
 
+def scenario_cautions(source: Source, strict: bool = False) -> list[str]:
+    notes = list(source.header.market.notes("market"))
+    if strict:
+        refuse_cautions(notes)
+    return cautions(notes)
+
+
+def _warn(source: Source, strict: bool = False) -> None:
+    for caution in scenario_cautions(source, strict):
+        warnings.warn(printable(caution), stacklevel=3)
+
+
 def simulate(*, market: Table, scenarios: Table) -> xr.Dataset:
-    """Outer scenarios as a lazy, chunked dataset. The tables are those of a run file."""
-    return to_dataset(Source.in_flight(market, scenarios))
+    """Outer scenarios as a lazy, chunked dataset. The tables are those of a run file.
+
+    Each caution about them is a `UserWarning`.
+    """
+    source = Source.in_flight(market, scenarios)
+    _warn(source)
+    return to_dataset(source)
 
 
 def generate(
@@ -27,6 +47,7 @@ def generate(
     market: Table,
     scenarios: Table,
     overwrite: bool = False,
+    strict: bool = False,
     storage_options: Table | None = None,
     workers: int | None = None,
     scheduler: Client | str | None = None,
@@ -35,11 +56,13 @@ def generate(
 
     A store of the same scenarios is resumed, repaired or extended. One of other scenarios is an
     error unless `overwrite` is set. `storage_options` go to fsspec, for URLs such as s3://.
+    Each caution is a `UserWarning`, or with `strict` an error before anything is written.
 
     Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
     """
     location = locate(store, storage_options)
+    _warn(Source.in_flight(market, scenarios), strict)
     with connect(scheduler, workers) as client:
         writer.write(location, market, scenarios, overwrite, client)
     return to_dataset(Source.stored(location))

@@ -7,13 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.console import Commands, print_json, print_table, rounded
+from esg.console import Commands, log_cautions, print_json, print_line, print_table, rounded
 from esg.errors import StoreError
 from esg.options import cluster_options, json_option, storage_option
+from esg.text import flattened
 from esg.version import __version__
 
 if TYPE_CHECKING:
     from esg.paths import IndexPaths
+
+strict_option = click.option("--strict", is_flag=True, help="Make each caution an error.")
 
 
 @click.group(cls=Commands)
@@ -26,23 +29,31 @@ def main() -> None:
 @click.argument("run_file", metavar="RUN.toml")
 @click.argument("store")
 @click.option("--overwrite", is_flag=True, help="Replace a store, whatever scenarios it holds.")
+@strict_option
 @storage_option
 @cluster_options
 def generate(
-    run_file: str, store: str, overwrite: bool, storage_options: dict[str, Any], **cluster: Any
+    run_file: str,
+    store: str,
+    overwrite: bool,
+    strict: bool,
+    storage_options: dict[str, Any],
+    **cluster: Any,
 ) -> None:
     """Write a run file's outer scenarios to STORE, or resume, repair or extend it."""
+    from esg.api import scenario_cautions
     from esg.cluster import connect
     from esg.files.runfile import read_run_file
+    from esg.source import Source
     from esg.store import writer
     from esg.store.location import locate
 
     tables, location = read_run_file(run_file), locate(store, storage_options)
+    market, scenarios = tables.get("market"), tables.get("scenarios")
+    log_cautions(scenario_cautions(Source.in_flight(market, scenarios), strict))
     with connect(**cluster) as client:
-        header, written = writer.write(
-            location, tables.get("market"), tables.get("scenarios"), overwrite, client
-        )
-    click.echo(
+        header, written = writer.write(location, market, scenarios, overwrite, client)
+    print_line(
         f"{location.name}: {header.count:,} scenarios; {written:,} chunks written, "
         f"{len(header.chunks) - written:,} already sound"
     )
@@ -69,7 +80,7 @@ def check(store: str, storage_options: dict[str, Any], **cluster: Any) -> None:
         if found.count > len(found.first):
             lines.append(f"and {found.count - len(found.first):,} more")
         raise StoreError("\n  ".join(lines))
-    click.echo(f"{location.name}: all {len(header.chunks):,} chunks are sound")
+    print_line(f"{location.name}: all {len(header.chunks):,} chunks are sound")
 
 
 @main.command()
@@ -78,7 +89,6 @@ def check(store: str, storage_options: dict[str, Any], **cluster: Any) -> None:
 @storage_option
 def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
     """Say what STORE holds."""
-    from esg.settings import show
     from esg.store.header import FORMAT_VERSION, Header
     from esg.store.location import locate
 
@@ -96,9 +106,7 @@ def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
     if as_json:
         print_json(facts | {"market": market, "scenarios": scenarios})
     else:
-        rows = [
-            (key, show(value).strip('"')) for key, value in (scenarios | market | facts).items()
-        ]
+        rows = flattened(scenarios | market | facts)
         print_table(location.name, ["Setting", "Value"], rows, labels=2)
 
 
@@ -144,10 +152,12 @@ def validate(
     strict: bool, as_json: bool, workers: int | None, scheduler: str | None, **which: Any
 ) -> None:
     """Test scenarios against the market's formulas. The exit status is 1 if any test fails."""
+    from esg.api import scenario_cautions
     from esg.cluster import connect
     from esg.validate import validate
 
     paths = _index_paths(**which)
+    log_cautions(scenario_cautions(paths.source))
     with connect(scheduler, workers) as client:
         report = validate(paths, strict, client)
     if as_json:
@@ -165,7 +175,7 @@ def validate(
             for row in report["tests"]
         ]
         headings = ["Test", "Years", "Expected", "Observed", "Std error", "Gap allowed", ""]
-        print_table(f"Scenario set {report['scenario_set']['identity']}", headings, rows)
+        print_table(f"Scenario set {report['scenario_set']['identity']}", headings, rows, keys=2)
         failed = sum(not row["passed"] for row in report["tests"])
         click.echo(f"{failed} of {len(rows)} tests failed." if failed else "Every test passed.")
     sys.exit(0 if report["passed"] else 1)
@@ -175,10 +185,13 @@ def validate(
 @_path_options
 @click.argument("target", metavar="OUT.csv|OUT.parquet", type=Path)
 @click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
-def export(target: Path, overwrite: bool, **which: Any) -> None:
+@strict_option
+def export(target: Path, overwrite: bool, strict: bool, **which: Any) -> None:
     """Write index, discount, rate and variance paths for other systems."""
+    from esg.api import scenario_cautions
     from esg.export import export
 
     paths = _index_paths(**which)
-    export(paths, target, overwrite)
-    click.echo(f"{target}: {paths.source.header.count:,} scenarios")
+    log_cautions(scenario_cautions(paths.source, strict))
+    export(paths, target, overwrite, which["origin"])
+    print_line(f"{target}: {paths.source.header.count:,} scenarios")

@@ -7,6 +7,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from esg.errors import InputError
+from esg.files.runfile import named_files
 from esg.files.writing import require_writable, whole
 from esg.paths import IndexPaths
 from esg.progress import progress_bar
@@ -18,8 +19,10 @@ _SCHEMA = pa.schema(
 )
 
 
-def export(paths: IndexPaths, target: Path, overwrite: bool) -> None:
-    require_writable(target, list(_WRITERS))
+def export(paths: IndexPaths, target: Path, overwrite: bool, origin: str = "") -> None:
+    """`origin` names the run file, if there is one."""
+    inputs = [origin, *named_files(paths.source.header.market.record(), "market")]
+    require_writable(target, list(_WRITERS), inputs)
     if target.exists() and not overwrite:
         raise InputError(f"{target}: already exists; --overwrite replaces it")
     chunks = paths.source.header.chunks
