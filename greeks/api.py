@@ -11,13 +11,14 @@ from distributed import Client
 from esg.cluster import connect
 from esg.errors import InputError
 from esg.files.runfile import read_run_file
-from esg.files.writing import require_writable
+from esg.notes import Caution, cautions, refuse_cautions
 from esg.source import Source
 from esg.store.location import Location, locate
-from greeks import output as writing
 from greeks.book import trace as tracing
+from greeks.delivery import Delivery, keeping
 from greeks.engine import Run
 from greeks.result import Result
+from greeks.saving import Savable
 
 File = str | os.PathLike[str]
 Table = Mapping[str, Any]
@@ -67,6 +68,7 @@ def run(
     storage_options: Table | None = None,
     output: File | None = None,
     report: File | None = None,
+    strict: bool = False,
     workers: int | None = None,
     scheduler: Client | str | None = None,
 ) -> Result:
@@ -82,22 +84,22 @@ def run(
 
     The result has `estimate`, `stderr` and the 95% interval `low` to `high`, indexed by `measure`
     and `estimator` (the method). Its attributes record what made it. `output` also writes its
-    tables to a .csv, .parquet or .xlsx file, and `report` an .html page.
+    tables to a .csv, .parquet or .xlsx file, and `report` an .html page. The files are replaced
+    together or not at all. With `strict`, each caution is an error. An error that comes after the
+    valuation has finished carries it as `result`.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     prepared = _prepare(run_file, store, storage_options, **tables)
-    if output is not None:
-        writing.check(Path(output), list(prepared.files), len(prepared.inforce or ()))
-    if report is not None:
-        require_writable(Path(report), [".html", ".htm"])
+    delivery = Delivery(prepared, *(None if to is None else Path(to) for to in (output, report)))
+    delivery.check(run_file)
+    if strict:
+        refuse_cautions(prepared.notes)
     with connect(scheduler, workers) as client:
         result = prepared.result(client)
-        if output is not None:
-            writing.write(result.tables(), result.attrs, Path(output))
-        if report is not None:
-            from greeks.report.pages import write_hedge_report
-
-            write_hedge_report(prepared, result, Path(report), client)
+        with keeping(result):
+            if strict:
+                refuse_cautions(map(Caution, result.attrs["cautions"]))
+            delivery.write(result, client)
     return result
 
 
@@ -113,13 +115,19 @@ def trace(
     estimate: Table | None = None,
     store: File | None = None,
     storage_options: Table | None = None,
+    strict: bool = False,
 ) -> xr.Dataset:
     """One policy of a book on one path, period by period. The other arguments are as for `run`.
 
-    `discounted_net` sums to the path's value, which is the attribute `value`.
+    `discounted_net` sums to the path's value, which is the attribute `value`. Another
+    attribute lists the inputs' `cautions`.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     prepared = _prepare(run_file, store, storage_options, **tables)
     if prepared.inforce is None:
         raise InputError('a trace needs a contract of type "book"')
-    return tracing.trace(prepared.case, prepared.inforce, str(policy), scenario, path)
+    notes = prepared.notes
+    if strict:
+        refuse_cautions(notes)
+    traced = tracing.trace(prepared.case, prepared.inforce, str(policy), scenario, path)
+    return Savable(traced.data_vars, attrs=traced.attrs | {"cautions": cautions(notes)})

@@ -2,14 +2,19 @@
 
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.console import Commands, print_json
-from esg.errors import InputError
+from esg.cli import strict_option
+from esg.console import Commands, log_cautions, print_json, print_line
+from esg.errors import Error, InputError
 from esg.options import cluster_options, json_option, storage_option
+from esg.text import printable
 from esg.version import __version__
+
+if TYPE_CHECKING:
+    from greeks.result import Result
 
 store_option = click.option(
     "--scenarios", "store", metavar="STORE", help="Read scenarios from this store."
@@ -23,23 +28,48 @@ def main() -> None:
     """Value variable annuity guarantees and estimate their Greeks."""
 
 
+def _print_result(result: "Result", as_json: bool, policies: bool = False) -> None:
+    from greeks import terminal
+    from greeks.tables import to_json
+
+    if as_json:
+        print_json(to_json(result, policies=policies))
+        log_cautions(result.attrs["cautions"])
+    else:
+        terminal.print_result(result, policies=policies)
+
+
+def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
+    """The policies' figures were bound for a file, and now need another way out."""
+    from greeks.delivery import rescue
+
+    policies = had_output and "policy" in result.sizes
+    folder = rescue(result) if policies and not as_json else None
+    _print_result(result, as_json, policies and not folder)
+    if folder:
+        click.echo(printable(f"This run's tables are kept in {folder}"), err=True)
+
+
 @main.command()
 @click.argument("run_file", metavar="RUN.toml")
 @store_option
 @click.option("--output", metavar="FILE", help="Also write tables to .xlsx, .csv or .parquet.")
 @report_option
+@strict_option
 @json_option
 @storage_option
 @cluster_options
 def run(run_file: str, as_json: bool, **where: Any) -> None:
     """Value the contract of a run file."""
-    from greeks import api, terminal
-    from greeks.tables import to_json
+    from greeks import api
 
-    result = api.run(run_file, **where)
-    print_json(to_json(result)) if as_json else terminal.print_result(result)
-    if as_json and not result.attrs.get("precision_met", True):
-        click.echo(result.attrs["notes"][0], err=True)
+    try:
+        result = api.run(run_file, **where)
+    except (Error, KeyboardInterrupt) as failure:
+        if (finished := getattr(failure, "result", None)) is not None:
+            _print_unsaved(finished, as_json, where["output"] is not None)
+        raise
+    _print_result(result, as_json)
 
 
 @main.command()
@@ -48,6 +78,7 @@ def run(run_file: str, as_json: bool, **where: Any) -> None:
 @click.option("--scenario", default=0, help="Number of the outer scenario.")
 @click.option("--path", default=0, help="Number of its inner path.")
 @store_option
+@strict_option
 @json_option
 @storage_option
 def trace(run_file: str, as_json: bool, **which: Any) -> None:
@@ -59,6 +90,7 @@ def trace(run_file: str, as_json: bool, **which: Any) -> None:
         print_json(
             traced.attrs | {"periods": traced.to_dataframe().reset_index().to_dict("records")}
         )
+        log_cautions(traced.attrs["cautions"])
     else:
         terminal.print_trace(traced)
 
@@ -70,7 +102,7 @@ def trace(run_file: str, as_json: bool, **which: Any) -> None:
 def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
     """Compute the paper's three tables, beside the published figures."""
     from esg.cluster import connect
-    from esg.files.writing import require_writable
+    from esg.files.writing import require_writable, whole
     from greeks import terminal
     from greeks.paper import reproduce
 
@@ -80,9 +112,10 @@ def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
         comparison = reproduce(client)
     print_json(comparison) if as_json else terminal.print_paper(comparison)
     if report:
-        from greeks.report.pages import write_paper_report
+        with whole(report) as scratch:
+            from greeks.report.pages import paper_report
 
-        write_paper_report(comparison, report)
+            scratch.write_text(paper_report(comparison), "utf-8")
 
 
 @main.command()
@@ -104,7 +137,7 @@ def init(run_file: Path | None, book: bool) -> None:
                 file.write((examples / example).read_bytes())
     except OSError as failure:
         raise InputError(f"{failure.filename}: {failure.strerror}") from None
-    click.echo(f"Wrote {', '.join(map(str, copies))}. Next: greeks run {run_file}")
+    print_line(f"Wrote {', '.join(map(str, copies))}. Next: greeks run {run_file}")
 
 
 @main.command("compile")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from esg.console import rounded
+from esg.text import printable
 from greeks.tables import estimates, tables
 
 
@@ -14,6 +15,7 @@ class Panel(NamedTuple):
     headings: list[str]
     rows: list[list[str]]
     labels: int  # how many columns are text
+    keys: int = 0  # how many name a row, if more than those
 
 
 def headline(result: xr.Dataset) -> str:
@@ -32,6 +34,17 @@ def provenance(result: xr.Dataset) -> str:
         f"{inputs['scenarios']['seed']} and {inputs['estimate']['seed']}, "
         f"va-greeks {result.attrs['version']}."
     )
+
+
+def remarks(result: xr.Dataset) -> list[str]:
+    return [note for note in result.attrs["notes"] if note not in result.attrs["cautions"]]
+
+
+def policies(result: xr.Dataset) -> Panel:
+    """Unrounded, as it stands in for a file."""
+    table = tables(result)["policies"]
+    rows = [[str(cell) for cell in row] for row in table.itertuples(index=False)]
+    return Panel("Policies", [*map(printable, table.columns)], rows, 1)
 
 
 def _estimates(result: xr.Dataset) -> Panel:
@@ -86,5 +99,11 @@ def panels(result: xr.Dataset) -> Iterator[Panel]:
             "Shock ladder",
             ["Spot", "Rate, bp", "Value", "Std error", "Delta", "Std error"],
             rows,
-            0,
+            labels=0,
+            keys=2,
         )
+    for name, title in ("defaults", "Defaults used"), ("left_out", "Left out"):
+        if name in found:
+            rows = [[*text, f"{count:,}"] for *text, count in found[name].itertuples(index=False)]
+            headings = [column.title() for column in found[name]]
+            yield Panel(title, headings, rows, len(headings) - 1)

@@ -1,96 +1,124 @@
 """Writing tables to CSV, Parquet or xlsx. A user's text stays text, never a formula."""
 
-import json
+import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from esg.errors import InputError
-from esg.files.writing import require_writable, whole
+from esg.files.writing import FileSet, require_no_input, require_writable
+from esg.text import SURROGATES, flattened, printable
+from greeks.tables import COUNTS, tables
 
 SUFFIXES = ".csv", ".parquet", ".xlsx"
 _SHEET_ROWS = 1_048_575
-_TABLES = "fair_fee", "groups", "policies", "cash_flows", "ladder", "inputs"
+_BREAKS_CSV = re.compile("[\x00\r\x1a\ud800-\udfff]")  # readers end a cell, row or file at these
+_MEASURES = r"value,value_stderr(,(?P<measure>.+),(?P=measure)_stderr)*"
+# The tables that go beside the estimates, and the headings by which an earlier run's are known.
+_SIDE_TABLES = {
+    "fair_fee": "estimate,stderr",
+    "groups": f"group_by,group,policies,{_MEASURES}",
+    "policies": f"id,{_MEASURES}",
+    "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
+    "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
+    **{name: ",".join(columns) for name, columns in COUNTS.items()},
+    "inputs": "key,value",
+}
 
 
-def _paths(target: Path) -> dict[str, Path]:
+def _side_paths(target: Path) -> dict[str, Path]:
     """A workbook holds every table; otherwise the later ones go beside the first."""
-    others = () if target.suffix.lower() == ".xlsx" else _TABLES
-    return {"": target} | {name: target.with_stem(f"{target.stem}_{name}") for name in others}
+    names = () if target.suffix.lower() == ".xlsx" else _SIDE_TABLES
+    return {name: target.with_stem(f"{target.stem}_{name}") for name in names}
 
 
-def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from flattened(value, f"{prefix}{key}.")
-        elif value is not None and value != []:
-            yield (
-                prefix + key,
-                value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
+def _first_row(path: Path) -> pd.DataFrame:
+    if path.suffix.lower() == ".csv":
+        return pd.read_csv(path, nrows=1, dtype=str, encoding="utf-8-sig")
+    import pyarrow.parquet
+
+    with path.open("rb") as file:
+        return next(pyarrow.parquet.ParquetFile(file).iter_batches(1)).to_pandas()
+
+
+def _is_ours(name: str, path: Path) -> bool:
+    """Whether a file is this table of some run, and not a user's own of the same name."""
+    if not os.path.isfile(path):
+        return False
+    try:
+        first = _first_row(path)
+        known = re.fullmatch(_SIDE_TABLES[name], ",".join(first.columns), re.DOTALL)
+        return bool(known) and (name != "inputs" or first["key"][0] == "version")
+    except Exception:  # whatever it is, no run wrote it
+        return False
+
+
+def _require_free(target: Path, names: Iterable[str]) -> None:
+    paths = _side_paths(target)
+    for name in filter(paths.__contains__, names):
+        path = paths[name]
+        empty = os.path.isfile(path) and not path.stat().st_size
+        if os.path.exists(path) and not (empty or _is_ours(name, path)):
+            raise InputError(
+                f"{path}: is not a table that a run wrote, and this run's {name} would replace "
+                "it; move it, or give the output another name"
             )
 
 
-def check(target: Path, inputs: list[str], rows: int = 0) -> None:
-    """Refuse now what could not be written after the run."""
-    require_writable(target, SUFFIXES)
+def check(target: Path, inputs: Sequence[str], names: Iterable[str], rows: int) -> None:
+    """Refuse now what could not be written after the run, which will have the tables named."""
+    require_writable(target, SUFFIXES, inputs)
     if target.suffix.lower() == ".xlsx" and rows > _SHEET_ROWS:
-        raise InputError(f"{target}: a sheet cannot hold {rows:,} policies; use .csv or .parquet")
-    for path in _paths(target).values():
-        if path.is_file() and any(Path(name).is_file() and path.samefile(name) for name in inputs):
-            raise InputError(f"{path}: is an input of this run, and would be overwritten")
+        raise InputError(f"{target}: a sheet cannot hold {rows:,} rows; use .csv or .parquet")
+    for path in _side_paths(target).values():
+        require_no_input(path, inputs)
+    _require_free(target, [*names, "inputs"])
 
 
-def _defused(cell: Any) -> Any:
-    risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
-    return f"'{cell}" if risky else cell
+def _retyped(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """The table with each text changed, headings included."""
+    text = {name: table[name].map(change) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**text).rename(columns=change)
 
 
-def _write_csv(table: pd.DataFrame, path: Path) -> None:
-    text = {name: table[name].map(_defused) for name in table.select_dtypes(exclude="number")}
-    # The byte-order mark tells Excel that it is UTF-8.
-    table.assign(**text).to_csv(path, index=False, encoding="utf-8-sig")
+def _defused(cell: str) -> str:
+    cell = printable(cell, _BREAKS_CSV)
+    return f"'{cell}" if re.match(r"\s*[=+\-@]|\t", cell) else cell
 
 
-def _write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
-    import openpyxl
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.utils import get_column_letter
-
-    book = openpyxl.Workbook(write_only=True)
-
-    def cell(sheet: Any, value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
-        text.data_type = "s"
-        return text
-
-    for name, table in tables.items():
-        sheet = book.create_sheet(name)
-        sheet.freeze_panes = "A2"
-        for number, heading in enumerate(table.columns, 1):
-            sheet.column_dimensions[get_column_letter(number)].width = (
-                40 if name == "inputs" else max(16, len(heading) + 2)
-            )
-        sheet.append([cell(sheet, heading) for heading in table.columns])
-        for row in table.itertuples(index=False):
-            sheet.append([cell(sheet, value) for value in row])
-    book.save(path)
+def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
+    if suffix == ".parquet":
+        table.to_parquet(path, index=False)
+    else:  # the byte-order mark tells Excel that it is UTF-8
+        _retyped(table, _defused).to_csv(path, index=False, encoding="utf-8-sig")
 
 
-def write(tables: dict[str, pd.DataFrame], record: Mapping[str, Any], target: Path) -> None:
-    tables = tables | {"inputs": pd.DataFrame(flattened(record), columns=["key", "value"])}
-    if target.suffix.lower() == ".xlsx":
-        with whole(target) as scratch:
-            return _write_workbook(tables, scratch)
-    for number, (name, table) in enumerate(tables.items()):
-        with whole(_paths(target)[name if number else ""]) as scratch:
-            if target.suffix.lower() == ".csv":
-                _write_csv(table, scratch)
-            else:
-                table.to_parquet(scratch, index=False)
-    return None
+def _record(result: xr.Dataset) -> pd.DataFrame:
+    attrs = {key: value for key, value in result.attrs.items() if key not in COUNTS}
+    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(attrs)]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
+    """Add a result's tables to a set of files, and mark those of an earlier run that must go."""
+    suffix, paths = target.suffix.lower(), _side_paths(target)
+    with files.staged(target) as scratch:
+        found = tables(result) | {"inputs": _record(result)}
+        if suffix == ".xlsx":
+            from greeks.workbook import write_workbook
+
+            if cautions := [printable(caution) for caution in result.attrs["cautions"]]:
+                found["cautions"] = pd.DataFrame({"caution": cautions})
+            write_workbook(found, scratch)
+        else:
+            _require_free(target, found)
+            _write_table(found["estimates"], scratch, suffix)
+    for name, path in paths.items():
+        if name in found:
+            with files.staged(path) as scratch:
+                _write_table(found[name], scratch, suffix)
+        elif _is_ours(name, path):
+            files.stale.append(path)

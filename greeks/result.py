@@ -10,31 +10,35 @@ from scipy.special import stdtrit
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.moments import Moments
+from esg.notes import Caution
+from esg.text import printable
 from esg.version import __version__
 from greeks import display
 from greeks.book.inforce import Inforce
 from greeks.case import Case
 from greeks.plan import Plan
+from greeks.saving import Savable
 from greeks.tables import tables
 
 _FEW = 500
 
 
-class Result(xr.Dataset):
+class Result(Savable):
     __slots__ = ()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        """Each part as a pandas table: the estimates, and any groups, policies, flows or ladder."""
+        """Each part as a pandas table: first the estimates, then any groups, policies and so on."""
         return tables(self)
 
     def _repr_html_(self) -> str:
         from greeks.report.html import render
 
         try:
-            panels, notes = list(display.panels(self)), self.attrs["notes"]
+            panels, notes = list(display.panels(self)), display.remarks(self)
         except (KeyError, ValueError, IndexError):  # a selection, no longer a whole result
-            return super()._repr_html_()
-        return render("panels.html", panels=panels, notes=[*notes, display.provenance(self)])
+            return printable(super()._repr_html_(), keep="\t\n")
+        notes.append(display.provenance(self))
+        return render("panels.html", panels=panels, cautions=self.attrs["cautions"], notes=notes)
 
 
 def _require_finite(plan: Plan, moments: Moments) -> None:
@@ -48,12 +52,14 @@ def _require_finite(plan: Plan, moments: Moments) -> None:
 
 def _notes(moments: Moments, count: int, missed: list[str] | None) -> Iterator[str]:
     if missed:
-        yield (
+        yield Caution(
             f"PRECISION NOT REACHED for {', '.join(missed)}: the run stopped at its cap of "
             f"{count:,} scenarios. Raise scenarios.count."
         )
     if moments.mean[0] == moments.stderr[0] == 0:
-        yield "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
+        yield Caution(
+            "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
+        )
     elif count < _FEW and moments.stderr[0]:
         yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
 

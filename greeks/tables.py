@@ -5,6 +5,9 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+# A book's attributes that are tables too, with their columns.
+COUNTS = {"defaults": ["field", "default", "policies"], "left_out": ["reason", "policies"]}
+
 
 def _estimates(result: xr.Dataset) -> pd.DataFrame:
     names = [name for name, each in result.data_vars.items() if each.dims == ("row",)]
@@ -46,6 +49,9 @@ def tables(result: xr.Dataset, *, policies: bool = True) -> dict[str, pd.DataFra
         found["cash_flows"] = _long(result, "cash_flow")
     if "ladder_value" in result:
         found["ladder"] = _long(result, "ladder_", "ladder_")
+    for name, columns in COUNTS.items():
+        if rows := result.attrs.get(name):
+            found[name] = pd.DataFrame(rows, columns=columns)
     return found
 
 
@@ -54,10 +60,10 @@ def estimates(result: xr.Dataset) -> list[Any]:
     return rows
 
 
-def to_json(result: xr.Dataset) -> dict[str, Any]:
-    """All but the policies, which belong in a file."""
+def to_json(result: xr.Dataset, *, policies: bool = False) -> dict[str, Any]:
+    """By default all but the policies, which belong in a file."""
     rows: dict[str, Any] = {
-        name: table.to_dict("records") for name, table in tables(result, policies=False).items()
+        name: table.to_dict("records") for name, table in tables(result, policies=policies).items()
     }
     if "fair_fee" in rows:
         (rows["fair_fee"],) = rows["fair_fee"]

@@ -4,9 +4,12 @@ from typing import Any
 
 import jinja2
 
+from esg.text import printable
+
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("greeks.report", "."),
     autoescape=True,
+    finalize=lambda value: printable(value) if isinstance(value, str) else value,
     undefined=jinja2.StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,

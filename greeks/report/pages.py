@@ -1,19 +1,17 @@
 """The hedge report and the paper's report, with the further runs that their charts need."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from distributed import Client
 
-from esg.files.writing import whole
 from esg.paths import IndexPaths
 from esg.settings import show
+from esg.text import flattened
 from greeks import display, paper
 from greeks.contracts.base import Depth
 from greeks.engine import Run
-from greeks.output import flattened
 from greeks.report import charts
 from greeks.report.html import render
 
@@ -21,12 +19,7 @@ _SPOT_SHOCKS = [-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4]
 _FEWEST, _FAN = 64, 4096  # scenarios
 
 
-def _save(target: Path, **content: Any) -> None:
-    with whole(target) as scratch:
-        scratch.write_text(render("page.html", **content), "utf-8", "replace")
-
-
-def write_hedge_report(run: Run, result: xr.Dataset, target: Path, client: Client) -> None:
+def hedge_report(run: Run, result: xr.Dataset, client: Client) -> str:
     count, case = result.attrs["scenarios_used"], run.case
     has_flows = not case.contract.obstacle(Depth.SWEEP)
     wanted = {"greeks": ["key_rate_rho"], "ladder": {"spot": _SPOT_SHOCKS}, "cash_flows": has_flows}
@@ -38,12 +31,13 @@ def write_hedge_report(run: Run, result: xr.Dataset, target: Path, client: Clien
     counts = [count // 4**step for step in (3, 2, 1) if count // 4**step >= _FEWEST]
     earlier = [run.asking({"greeks": shown} | methods, fewer).result(client) for fewer in counts]
     source = replace(case.source, header=case.source.header.resized(count=min(count, _FAN)))
-    _save(
-        target,
+    return render(
+        "page.html",
         title="Hedge report",
         subtitle=display.provenance(result),
         panels=display.panels(result),
-        notes=result.attrs["notes"],
+        cautions=result.attrs["cautions"],
+        notes=display.remarks(result),
         charts=[
             charts.key_rates(more),
             charts.spot_ladder(more),
@@ -55,12 +49,13 @@ def write_hedge_report(run: Run, result: xr.Dataset, target: Path, client: Clien
     )
 
 
-def write_paper_report(comparison: dict[str, Any], target: Path) -> None:
-    _save(
-        target,
+def paper_report(comparison: dict[str, Any]) -> str:
+    return render(
+        "page.html",
         title="Cathcart, Morrison and McNeil, recomputed",
         subtitle=f"va-greeks {comparison['version']}",
         panels=paper.panels(comparison),
+        cautions=[],
         notes=[paper.METHOD, f"{paper.INFERENCE} {'; '.join(paper.INFERRED)}."],
         charts=[
             charts.paper_comparison(comparison["estimates"], measure, *paper.TABLES[measure])
