@@ -1,7 +1,7 @@
 """Today's yield curve. Forward rates are flat between its tenors and past the last."""
 
-import datetime
 import math
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import Literal, Self
@@ -10,10 +10,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from esg.blocks import Array
+from esg.curve_notes import assumptions, contradictions, in_years, odd_rates, tiny_rates
 from esg.errors import InputError
-from esg.files.curves import Quotes, read_quotes
-from esg.files.table import FileOptions, fold
-from esg.settings import Date
+from esg.files.claims import STARTS
+from esg.files.curves import read_quotes
+from esg.files.quotes import CurveOptions, Quotes
+from esg.files.table import fold
+from esg.settings import show
 
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _ACCRUAL = {"act360": 365.25 / 360, "act365": 1.0, "actact": 1.0, "30360": 1.0}
@@ -48,13 +51,19 @@ def _bootstrap(tenors: Array, coupons: Array, per_year: int) -> Array:
     return logs[1:]
 
 
-class Curve(FileOptions):
-    file: str | None = None
-    column: str | None = None
-    date: Date | None = None
+def _integrate(tenors: Array, forwards: Array) -> Array:
+    """From time zero to each tenor, along a monotone cubic that is flat before the first."""
+    from scipy.interpolate import PchipInterpolator
+
+    if len(tenors) == 1:
+        return tenors * forwards
+    return tenors[0] * forwards[0] + PchipInterpolator(tenors, forwards).antiderivative()(tenors)
+
+
+class Curve(CurveOptions):
     tenors: list[float] | None = Field(default=None, min_length=1)
     values: list[float] | None = None
-    kind: Literal["zero", "discount", "par"] | None = None
+    kind: Literal["zero", "discount", "par", "forward", "instantaneous_forward"] | None = None
     unit: Literal["decimal", "percent"] | None = None
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     day_count: Literal["act/360", "act/365", "act/act", "30/360"] | None = None
@@ -67,64 +76,134 @@ class Curve(FileOptions):
             raise ValueError("a par rate's compounding is how often it pays, so not continuous")
         return self
 
-    def _quotes(self) -> Quotes:
+    @cached_property
+    def _given(self) -> Quotes:
+        """First use reads the file. What was read is pickled too, for workers that lack it."""
         if self.file:
-            date: datetime.date | None = self.date
-            return read_quotes(Path(self.file), self, self.column, date)
-        return Quotes(np.array(self.tenors), np.array(self.values), np.array([False]))
+            return read_quotes(Path(self.file), self)
+        tenors = np.array(self.tenors)
+        return Quotes(tenors, np.array(self.values), np.zeros(len(tenors), bool))
 
-    def _decimals(self, quotes: Quotes) -> Array:
-        """The quotes as decimals, or one error for everything that is left open."""
-        unit, open_questions = self.unit, []
-        if unit is None and ("%" in quotes.heading or "percent" in quotes.heading.lower()):
-            unit = "percent"
+    @property
+    def _kind(self) -> str | None:
+        said = self._given.claims.kind
+        return said if (self.kind, said) == ("forward", "instantaneous_forward") else self.kind
+
+    @property
+    def _unit(self) -> str | None:
+        given = self._given
+        headed = "%" in given.heading or "percent" in given.heading.lower()
+        said = given.claims.unit == "percent" and self.kind != "discount"
+        return self.unit or ("percent" if headed or said else None)
+
+    def _settle(self, bare: Array) -> None:
+        """One error for everything that is left open. `bare` are the quotes with no % sign."""
+        said, questions = self._given.claims, []
+        if said.no_curve and (said.no_curve != STARTS or "forward" in str(self.kind)):
+            raise InputError(
+                f"market.curve: {self.file} holds {said.no_curve}, which make no curve"
+                + "; give the tenors that they end at, headed Tenor" * (said.no_curve == STARTS)
+            )
         if self.kind is None:
-            open_questions.append('kind = "zero", "discount" or "par"')
+            kinds = '"zero", "discount", "par", "forward" or "instantaneous_forward"'
+            questions.append(f"kind = {kinds}" + f" (the file says {said.kind})" * bool(said.kind))
         if self.kind != "discount":
-            if unit is None and self.file and not quotes.in_percent.all():
-                first = quotes.values[~quotes.in_percent][0]
-                open_questions.append(f'unit = "percent" or "decimal" (a quote is {first:g})')
-            if self.compounding is None:
-                open_questions.append(f'compounding = "continuous" or one of {list(_PER_YEAR)}')
-        if open_questions:
-            raise InputError(f"market.curve is ambiguous; set {'; and '.join(open_questions)}")
-        values = quotes.values / np.where(quotes.in_percent | (unit != "percent"), 1, 100)
+            if self._unit is None and self.file and len(bare):
+                questions.append(f'unit = "percent" or "decimal" (a quote is {bare[0]:g})')
+            if self.compounding is None and self._kind != "instantaneous_forward":
+                hint = f" (the file says {said.compounding})" * bool(said.compounding)
+                questions.append(f'compounding = "continuous" or one of {list(_PER_YEAR)}{hint}')
+        if questions:
+            raise InputError(f"market.curve is ambiguous; set {'; and '.join(questions)}")
+
+    def _check_periods(self, tenors: Array) -> None:
+        """Each forward rate must run from the tenor before to its own."""
+        given = self._given
+        gaps = given.tenors[np.isnan(given.values) & (given.tenors < tenors[-1])]
+        if tenors[0] == 0:
+            problem = "none ends at 0; if these start at their tenors, give the tenors they end at"
+        elif len(gaps):
+            problem = f"none may be left out, but there is no quote at {in_years(gaps)}"
+        elif (period := given.claims.period) and np.ptp([period, *np.diff([0, *tenors])]) > 0.02:
+            problem = f"rates for {period:g} years each do not join up at {in_years(tenors)}"
+        else:
+            return
+        raise InputError(f"market.curve: a forward rate runs from the tenor before, so {problem}")
+
+    @cached_property
+    def quotes(self) -> tuple[Array, Array]:
+        """The quoted tenors in order, and their quotes as decimals."""
+        given = self._given
+        order = np.argsort(given.tenors)
+        order = order[~np.isnan(given.values[order])]
+        if not len(order):
+            raise InputError(f"market.curve: {self.file} has no quotes for this curve and date")
+        tenors, values, signed = given.tenors[order], given.values[order], given.in_percent[order]
+        self._settle(values[~signed])
+        values = values / np.where(signed | (self._unit != "percent"), 1, 100)
         low, high = (0, 3) if self.kind == "discount" else (-0.2, 1)
         if (wild := (values <= low) | (values > high)).any():
             raise InputError(
-                f"market.curve: {values[wild][0]:g} at {quotes.tenors[wild][0]:g} years must be "
+                f"market.curve: {values[wild][0]:g} at {tenors[wild][0]:g} years must be "
                 f"above {low} and at most {high} as a decimal; check kind and unit"
             )
-        return values
+        if self._kind == "forward":
+            self._check_periods(tenors)
+        starts = tenors[0] == 0 and (self.kind != "discount" or values[0] == 1)
+        later = tenors[int(starts) :]
+        bad = (np.diff(later, prepend=0) <= 0) | (later > 200)
+        if bad.any() or not len(later):
+            raise InputError(
+                "market.curve: needs tenors that are distinct, above 0 and at most 200 years"
+                + (f", but has {later[bad][0]:g}" if bad.any() else "")
+            )
+        if starts and self._kind != "instantaneous_forward":
+            return later, values[1:]  # says nothing about any discount factor
+        return tenors, values
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
-        """Tenors and log discount factors, from time zero. First use reads the file."""
-        quotes = self._quotes()
-        order = np.argsort(quotes.tenors)
-        tenors, values = quotes.tenors[order], self._decimals(quotes)[order]
-        if len(tenors) and tenors[0] == 0 and (self.kind != "discount" or values[0] == 1):
-            tenors, values = tenors[1:], values[1:]  # says nothing about any discount factor
-        bad = (np.diff(tenors, prepend=0) <= 0) | (tenors > 200)
-        if bad.any() or not len(tenors):
-            raise InputError(
-                "market.curve: needs tenors that are distinct, above 0 and at most 200 years"
-                + (f", but has {tenors[bad][0]:g}" if bad.any() else "")
-            )
+        """Tenors and log discount factors, from time zero."""
+        tenors, values = self.quotes
         per_year = _PER_YEAR.get(self.compounding or "", 0)
-        basis = self.day_count or quotes.day_count or "act/365"
+        basis = self.day_count or self._given.day_count or "act/365"
         if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
             raise InputError(
                 f"{self.file}: unknown day count {basis!r}; set market.curve.day_count"
             )
-        if self.kind == "discount":
+        rates = values * accrual
+        continuous = per_year * np.log1p(rates / per_year) if per_year else rates
+        if self._kind == "discount":
             logs = np.log(values)
-        elif self.kind == "par":
-            logs = _bootstrap(tenors, values * accrual, per_year)
+        elif self._kind == "par":
+            logs = _bootstrap(tenors, rates, per_year)
+        elif self._kind == "zero":
+            logs = -tenors * continuous
+        elif self._kind == "forward":
+            logs = -np.cumsum(np.diff(tenors, prepend=0) * continuous)
         else:
-            rates = values * accrual
-            logs = -tenors * (per_year * np.log1p(rates / per_year) if per_year else rates)
-        return np.append(0, tenors), np.append(0, logs)
+            logs = -_integrate(tenors, continuous)
+        return np.append(0, tenors[tenors > 0]), np.append(0, logs[tenors > 0])
 
     def log_discount(self, times: Array) -> Array:
         return _interpolate(*self.nodes, times)
+
+    def notes(self, key: str) -> Iterator[str]:
+        given, (tenors, values) = self._given, self.quotes
+        yield from super().notes(key)
+        yield from contradictions(key, given, self._kind, self._unit, self.compounding)
+        yield from odd_rates(key, *self.nodes)
+        if self._unit == "percent" and not given.in_percent.any():
+            yield from tiny_rates(key, tenors, values)
+        yield from given.notes
+        if self._kind != self.kind:
+            yield f"{key} has instantaneous forward rates, as its file says."
+        yield from assumptions(key, given, self._kind, tenors)
+        idle = dict.fromkeys([] if self.file else CurveOptions.model_fields, "without a file")
+        if self.kind == "discount":
+            idle |= dict.fromkeys(["compounding", "day_count"], "on discount factors")
+        elif self.day_count and given.day_count:
+            yield f'{key}.day_count = "{self.day_count}" replaces the file\'s {given.day_count}.'
+        for name, reason in idle.items():
+            if (value := getattr(self, name)) is not None:
+                yield f"{key}.{name} = {show(value)} has no effect {reason}."

@@ -1,163 +1,117 @@
 """Finding a curve's tenors and quotes in a file."""
 
-import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from esg.blocks import Array
 from esg.errors import InputError
-from esg.files import dates, numbers
-from esg.files.table import FileOptions, Table, fold, read_table
+from esg.files.claims import claims
+from esg.files.curve_rows import read_rows
+from esg.files.curve_table import NOT_QUOTED, CurveTable, is_tenor, read_curve_table
+from esg.files.curve_tenors import headed_tenors, labelled_tenors, like_tenors
+from esg.files.families import Family, Series, choose, families, left_out
+from esg.files.numbers import is_number
+from esg.files.quotes import CurveOptions, Quotes, is_quoted, over, rows_of, titles
+from esg.files.table import Table
+from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
+from esg.notes import Caution
 
-_YEARS = {
-    **dict.fromkeys(["y", "yr", "yrs", "year", "years"], 1.0),
-    **dict.fromkeys(["m", "mo", "mos", "mth", "mths", "month", "months"], 1 / 12),
-    **dict.fromkeys(["w", "wk", "wks", "week", "weeks"], 7 / 365),
-    **dict.fromkeys(["d", "day", "days"], 1 / 365),
-}
-_TENOR_HEADINGS = "tenor", "maturity", "term", "time", "years", "year", "months"
-_DAY_COUNT_HEADINGS = "day count basis", "day count"
-_NOT_QUOTES = {*map(fold, _DAY_COUNT_HEADINGS), "settlementdays", "startdate", "date", "calendar"}
-
-
-@dataclass(frozen=True)
-class Quotes:
-    tenors: Array
-    values: Array
-    in_percent: Array  # whether a quote had a percent sign, and so is already a decimal
-    heading: str = ""
-    day_count: str | None = None
+_UNITS = re.compile("years|months|weeks|days", re.I)
 
 
-def _tenor(cell: str) -> float | None:
-    """Years, from a number with a unit such as `3 Mo`."""
-    match = re.fullmatch(r"(\d+(?:[.,]\d+)?)[\s_-]*([a-z]+)\.?", cell.lower())
-    if match and match[2] in _YEARS:
-        return float(match[1].replace(",", ".")) * _YEARS[match[2]]
-    return None
+def _holds_words(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.cells(column)[:200].tolist() if cell.lower() not in NOT_QUOTED]
+    return bool(cells) and not any(map(is_number, cells))
 
 
-def _is_data(row: list[str]) -> bool:
-    cells = list(filter(None, row))
-    keyed = any(
-        numbers.is_number(cell) or _tenor(cell) or dates.readings(cell) for cell in cells[:2]
-    )
-    return len(cells) > 1 and keyed and any(map(numbers.is_number, cells[1:]))
+def _columns(found: CurveTable) -> list[Series]:
+    """Each column but the dates. A bare number is in the unit that heads them, as in `months:`."""
+    table = found.table
+    said = [over(table, column) for column in range(len(table.header))]
+    corner = _UNITS.search(table.header[found.date_column or 0])
+    unit = YEARS[corner[0].lower()] if corner else 1.0
+    series = []
+    for column, code in enumerate(codes(table.header, [" ".join(cells) for cells in said])):
+        heading = table.header[column]
+        if is_number(heading) and (count := tenor(heading + "y")) is not None:
+            code = Code("", count * unit)
+        elif code and code.family and _holds_words(table, column):
+            code = None
+        if column != found.date_column:
+            series.append(Series(column, heading or f"column {column + 1}", code, said[column]))
+    return series
 
 
-def _is_header(row: list[str], following: list[str]) -> bool:
-    names = [fold(cell) for cell in row if cell]
-    if len(names) > 1 and {"tenor", "maturity"} & set(names):
-        return True
-    if "date" in names and sum(bool(_tenor(cell)) for cell in row) > 1:
-        return True
-    labels = sum(map(bool, row)) > 1 or (len(row) > 1 and not row[0] and any(row))
-    by_date = any(fold(cell) == "date" for cell in row[:2])
-    return labels and (by_date or not _is_data(row)) and _is_data(following)
-
-
-def _by_date(table: Table, column: int, date: datetime.date | None) -> Array:
-    """Which rows hold the date asked for."""
-    days = table.dates(column, [column])
-    table.finish()
-    first, last = (datetime.date.fromordinal(int(day)) for day in (days.min(), days.max()))
-    if date is None and first == last:
-        return days > 0
-    if date is None or date.toordinal() not in days:
-        problem = "is missing" if date is None else f"= {date}: no row has it"
-        raise InputError(f"market.curve.date {problem}; {table.name} runs from {first} to {last}")
-    return days == date.toordinal()
-
-
-def _wide(table: Table, rows: Array, date_column: int) -> Quotes:
-    """A row for each date and a column for each tenor. An empty cell is a tenor not quoted."""
-    if rows.sum() > 1:
-        raise InputError(f"{table.name}: rows {table.lines[rows].tolist()} have the same date")
-    row, found = rows.argmax(), []
-    for column, heading in enumerate(table.header):
-        cell = table.cells(column)[row]
-        if column == date_column or cell.upper() in ("", "N/A", "NA", "ND"):
-            continue
-        tenor = _tenor(heading) or _tenor(heading + "y")
-        if tenor is None:
-            if not numbers.is_number(cell):
-                continue
-            raise InputError(f"{table.name}: the heading {heading!r} is not a tenor such as 6M")
-        found.append((tenor, table.numbers(column, rows=rows)[row], "%" in cell))
-    tenors, values, in_percent = np.array(found).reshape(-1, 3).T
-    return Quotes(tenors, values, in_percent > 0)
-
-
-def _tenors(table: Table, column: int) -> tuple[Array, int | None]:
-    """Years, and the column of units if they stand apart."""
-    words = re.findall(r"[a-z]+", table.header[column].lower())
-    scale = next((_YEARS[word] for word in words if word in _YEARS), 1.0)
-    labelled = np.array([_tenor(cell) or np.nan for cell in table.cells(column).tolist()])
-    bare = table.numbers(column, rows=np.isnan(labelled))
-    for other in range(len(table.header)):
-        units = np.array([_YEARS.get(cell.lower(), np.nan) for cell in table.cells(other).tolist()])
-        if np.isfinite(units).mean() > 0.5:
-            table.flag(np.isnan(units), other, "is not a unit such as y or m")
-            return np.where(np.isnan(labelled), bare * units, labelled), other
-    return np.where(np.isnan(labelled), bare * scale, labelled), None
-
-
-def _tenor_column(table: Table, used: list[int]) -> int:
-    """The one headed as such; else the one that holds whole months, the first if several do."""
-
-    def tenor_like(cell: str) -> bool:
-        months = (12 * value for value in numbers.readings(cell).values())
-        return bool(_tenor(cell)) or any(m > 0.5 and abs(m - round(m)) < 0.05 for m in months)
-
-    named = [i for i in used if fold(table.header[i]).startswith(_TENOR_HEADINGS)]
-    alike = [i for i in used if np.mean([*map(tenor_like, table.cells(i).tolist())]) > 0.7]
-    if not named and len(alike) != 1 and used[0] not in alike:
-        raise InputError(f"{table.name}: cannot tell which column has the tenors; head it Tenor")
-    return (named or alike)[0]
-
-
-def _long(table: Table, rows: Array, name: str | None) -> Quotes:
-    """A row for each tenor."""
-    used = [i for i in range(len(table.header)) if (table.cells(i) != "").any()]
-    tenor_column = _tenor_column(table, used)
-    tenors, unit_column = _tenors(table, tenor_column)
-    if name is None:
-        choices = [
-            i
-            for i in used
-            if i not in (tenor_column, unit_column)
-            and fold(table.header[i]) not in _NOT_QUOTES
-            and any(map(numbers.is_number, table.cells(i).tolist()))
-        ]
-        if len(choices) != 1:
-            headings = ", ".join(table.header[i] for i in choices) or "none with numbers"
-            raise InputError(f"market.curve.column is missing; {table.name} has: {headings}")
-        (column,) = choices
-    else:
-        column = table.require(name, "market.curve.column")
-    values, day_count = table.numbers(column, rows=rows), None
-    if (basis := table.find(*_DAY_COUNT_HEADINGS)) is not None:
-        day_count = table.cells(basis)[rows][0]
-        table.flag(rows & (table.cells(basis) != day_count), basis, "differs from the first row's")
-    in_percent = np.strings.find(table.cells(column), "%") >= 0
-    return Quotes(tenors[rows], values[rows], in_percent[rows], table.header[column], day_count)
-
-
-def read_quotes(
-    path: Path, options: FileOptions, column: str | None, date: datetime.date | None
+def _read_columns(
+    found: CurveTable, series: list[Series], curves: list[Family], options: CurveOptions
 ) -> Quotes:
-    table = read_table(path, options, _is_header, "labels over tenors and rates")
-    date_column = table.find("date")
-    if date_column is None and date is not None:
-        raise InputError(f"market.curve.date = {date}: {path} has no column headed Date")
-    rows = np.ones(len(table), bool) if date_column is None else _by_date(table, date_column, date)
-    headed = sum(bool(_tenor(heading) or _tenor(heading + "y")) for heading in table.header)
-    if date_column is not None and headed > 1:
-        quotes = _wide(table, rows, date_column)
+    """A row for each date and a column for each tenor."""
+    table, notes = found.table, []
+    key, wanted = ("series", options.series) if options.series else ("column", options.column)
+    plain = [family for family in curves if not family.name]
+    if options.column and (options.series or (plain == curves and options.column != "tenors")):
+        reason = "series picks the curve" if options.series else "each column is a tenor"
+        notes.append(Caution(f'market.curve.column = "{options.column}" has no effect: {reason}.'))
+        wanted = options.series
+    family = choose(curves, wanted, f"market.curve.{key}", table.name)
+    quoted = np.array([is_quoted(table, column) for column in family.places])
+    rows = rows_of(found, options.date, quoted.sum(axis=0) > 0)
+    if rows.sum() > 1:
+        lines = table.lines[rows][:10].tolist()
+        raise InputError(f"{table.name}: rows {lines} have the same date; keep one of them")
+    row = rows.argmax()
+    filled = [each for each in series if is_number(table.cells(each.place)[row])]
+    related = {place for each in curves for place in each.places}
+    for each in filled:
+        spread = len(tenors_in(each.name)) > 1 or None in tenors_in(each.name)
+        if each.name[0].isdigit() and each.place not in related and not (family.name or spread):
+            raise InputError(f"{table.name}: the heading {each.name!r} is not a tenor such as 6M")
+    titled = {unit.lower() for unit in _UNITS.findall(titles(found)[0])}
+    bare = all(is_number(table.header[column]) for column in family.places)
+    corner = _UNITS.search(table.header[found.date_column or 0])
+    if bare and titled and "years" not in titled and not corner:
+        notes.append(
+            Caution(
+                f"market.curve takes its headings for years, but the title says {min(titled)}; "
+                "give each a unit, as in 6M."
+            )
+        )
+    values = [
+        table.numbers(column, rows=rows & has)[row]
+        for column, has in zip(family.places, quoted, strict=True)
+    ]
+    return Quotes(
+        np.array(family.years),
+        np.array(values),
+        np.array(["%" in table.cells(column)[row] for column in family.places]),
+        claims=claims(family.texts, titles(found) if len(curves) == 1 else ()),
+        notes=[*notes, *family.notes(left_out(filled, curves, family))],
+    )
+
+
+def _runs_across(found: CurveTable, curves: list[Family]) -> bool:
+    """Whether the tenors are in the headings."""
+    table, plain = found.table, any(not family.name for family in curves)
+    related = {place for family in curves for place in family.places}
+    others = [i for i in range(len(table.header)) if i not in {*related, found.date_column}]
+    if found.date_column is None:
+        return plain and len(table) == 1 and not any(is_tenor(table.cells(i)[0]) for i in others)
+    if plain or not curves:
+        return plain
+    if found.repeats_dates and like_tenors(table, others, None):
+        return False
+    return not (headed_tenors(table, others) or labelled_tenors(table, others))
+
+
+def read_quotes(path: Path, options: CurveOptions) -> Quotes:
+    found = read_curve_table(path, options, options.date)
+    series = _columns(found)
+    curves = families(series, found.table.above)
+    if _runs_across(found, curves):
+        quotes = _read_columns(found, series, curves, options)
     else:
-        quotes = _long(table, rows, column)
-    table.finish()
-    return quotes
+        quotes = read_rows(found, options)
+    found.table.finish()
+    return replace(quotes, notes=[*quotes.notes, *found.notes])

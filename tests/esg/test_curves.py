@@ -102,6 +102,22 @@ def test_the_three_kinds_of_quote_agree():
         np.testing.assert_allclose(given.log_discount(years), np.log(factors), atol=1e-13)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_forward_rates_compound_over_their_own_periods(seed):
+    chance = np.random.default_rng(seed)
+    halves, rates = chance.integers(1, 9, 12), chance.uniform(-0.01, 0.08, 12)
+    tenors = halves.cumsum() / 2
+    given = curve(tenors=tenors, values=rates, kind="forward", compounding="semiannual")
+    factors = 1 / np.cumprod((1 + rates / 2) ** halves)
+    np.testing.assert_allclose(np.exp(given.log_discount(tenors)), factors, rtol=1e-13)
+
+
+def test_instantaneous_forward_rates_are_integrated():
+    tenors = np.array([0, 0.25, 1, 4, 30])
+    given = curve(tenors=tenors, values=0.01 + 0.002 * tenors, kind="instantaneous_forward")
+    np.testing.assert_allclose(zero_rates(given, tenors[1:]), 0.01 + 0.001 * tenors[1:])
+
+
 @pytest.mark.skipif(not SAMPLES.exists(), reason="needs the sample files")
 def test_real_files():
     def sample(name, **options):
