@@ -75,7 +75,8 @@ def _date_column(header: list[str], first: list[str]) -> int | None:
         if name in names and (name == "date" or is_date(cells[names.index(name)])):
             return names.index(name)
     column = _indent(cells)
-    if not is_date(cells[column]) or is_tenor(header[column]):
+    of_instruments = names[column].startswith(("start", "settle", "effective"))
+    if not is_date(cells[column]) or is_tenor(header[column]) or of_instruments:
         return None
     across = sum(map(is_tenor, header)) > 1 and not names[column].startswith(("days", "tenor"))
     return column if across or not is_number(cells[column]) else None  # a serial may be a tenor

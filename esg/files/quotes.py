@@ -75,7 +75,7 @@ def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None 
         if date is not None:
             raise InputError(
                 f"market.curve.date = {date}: {table.name} has no column headed Date; "
-                "leave date out"
+                "head its dates so, or leave date out if it holds one day's curve"
             )
         return np.ones(len(table), bool)
     if date is None and table.find("date") is None and len(set(table.cells(column))) == 1:
