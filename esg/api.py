@@ -20,7 +20,7 @@ Table = Mapping[str, Any]
 
 
 def scenario_cautions(source: Source, strict: bool = False) -> list[str]:
-    notes = list(source.header.market.notes("market"))
+    notes = list(source.notes())
     if strict:
         refuse_cautions(notes)
     return cautions(notes)

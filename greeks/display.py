@@ -102,8 +102,3 @@ def panels(result: xr.Dataset) -> Iterator[Panel]:
             labels=0,
             keys=2,
         )
-    for name, title in ("defaults", "Defaults used"), ("left_out", "Left out"):
-        if name in found:
-            rows = [[*text, f"{count:,}"] for *text, count in found[name].itertuples(index=False)]
-            headings = [column.title() for column in found[name]]
-            yield Panel(title, headings, rows, len(headings) - 1)

@@ -10,7 +10,7 @@ from typing import Any
 
 from esg.errors import InputError
 
-MOST_COLUMNS = 1024
+MOST_COLUMNS = 2500
 
 # Cells that a workbook shows as holding something, but that hold nothing.
 UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"

@@ -12,9 +12,10 @@ from pathlib import Path
 
 from esg.errors import InputError
 from esg.files import dates
+from esg.files.cells import Sheet
 from esg.files.families import listed
 from esg.files.numbers import is_number
-from esg.files.rows import Sheet, read_sheets
+from esg.files.rows import read_sheets
 from esg.files.table import FileOptions, Table, fold
 from esg.files.tenors import tenor
 from esg.settings import suggest
@@ -22,7 +23,7 @@ from esg.settings import suggest
 Row = tuple[int, list[str]]
 
 MEGABYTES, WORKBOOK_MEGABYTES = 400, 40
-MOST_ROWS, MOST_COLUMNS = 2_000_000, 2_500
+MOST_ROWS = 2_000_000
 MOST_DATES, MOST_CELLS = 100_000, 5_000_000  # of what is kept: one date's rows, one of each other
 _TITLE_ROWS = 200
 _FEWEST_PARAMETERS = 3  # fewer labelled rows over the first tenor may be misspelt quotes
@@ -128,9 +129,7 @@ def _locate(rows: list[list[str]]) -> tuple[int, int] | None:
 def _top(sheet: Sheet, path: Path) -> list[Row]:
     top = []
     for line, given in islice(sheet.rows, _TITLE_ROWS):
-        if any(cell.strip() for cell in given[MOST_COLUMNS:]):
-            raise InputError(f"{path}: has more than the limit of {MOST_COLUMNS:,} columns")
-        cells = [re.sub("[\udc80-\udcff]", "\ufffd", cell).strip() for cell in given[:MOST_COLUMNS]]
+        cells = [re.sub("[\udc80-\udcff]", "\ufffd", cell).strip() for cell in given]
         if any(cells):
             top.append((line, cells))
     return top

@@ -43,7 +43,7 @@ def fold(name: str) -> str:
 
 def _clean(cells: list[str]) -> list[str]:
     if undecoded("".join(cells)):
-        cells = [re.sub("[\udc80-\udcff]", _UNDECODED, cell) for cell in cells]
+        cells = [re.sub("[\ud800-\udfff]", _UNDECODED, cell) for cell in cells]
     return [cell.strip() for cell in cells]
 
 

@@ -1,6 +1,7 @@
 """Bytes to text, for every reader."""
 
 import codecs
+import re
 from pathlib import Path
 
 from esg.errors import InputError
@@ -61,4 +62,4 @@ def decode(content: bytes, path: Path, encoding: str | None = None) -> str:
 
 def undecoded(text: str) -> bool:
     """Whether text holds bytes of an unknown code page."""
-    return not text.isascii() and any("\udc80" <= character <= "\udcff" for character in text)
+    return not text.isascii() and bool(re.search("[\ud800-\udfff]", text))

@@ -87,8 +87,8 @@ def test_styles_out_to_the_last_column_and_row_cost_nothing(sheet):
 
 
 def test_a_workbook_past_its_limits(sheet, monkeypatch):
-    sheet.cell(3, 1025, "stray")
-    with pytest.raises(esg.InputError, match="row 3: has more than the limit of 1,024 columns"):
+    sheet.cell(3, 2501, "stray")
+    with pytest.raises(esg.InputError, match="row 3: has more than the limit of 2,500 columns"):
         table(sheet.saved())
     monkeypatch.setattr(workbook._Parser, "spare", 50)
     for column in range(4, 100):
@@ -120,7 +120,7 @@ def test_a_long_text_repeated_in_a_small_parquet_file(tmp_path):
 @pytest.mark.parametrize(
     ("text", "limit"),
     [
-        ("id," + "x," * 1100 + "\n1,1\n", "1,024 columns"),
+        ("id," + "x," * 2600 + "\n1,1\n", "2,500 columns"),
         ("id,x\n" + "," * 1_000_001, "1,000,000 characters"),
         ("id,x\n" + "\n" * 1_100_000, "5,000 rows"),
         ("id,x\n" + "1,1\n" * 5001, "5,000 rows"),

@@ -29,7 +29,8 @@ def write(client):
 def test_text_stays_text_in_a_workbook(write, tmp_path):
     result = write(output=tmp_path / "out.xlsx")
     workbook = openpyxl.load_workbook(tmp_path / "out.xlsx")
-    assert workbook.sheetnames == ["estimates", "groups", "policies", "cash_flows", "inputs"]
+    sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "inputs", "cautions"]
+    assert workbook.sheetnames == sheets
     assert [cell.value for cell in workbook["policies"]["A"]][1:5] == RISKY[:4]
     assert all(cell.data_type != "f" for sheet in workbook for row in sheet for cell in row)
     assert workbook["estimates"]["C2"].value == pytest.approx(result.estimate[0].item())

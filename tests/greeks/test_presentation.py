@@ -120,23 +120,21 @@ def test_generate_checks_its_tables_before_it_seeks_a_cluster(monkeypatch):
 
 
 @pytest.mark.usefixtures("no_charts")
-def test_defaults_and_rows_left_out_are_tables_everywhere(monkeypatch):
-    counts = {
-        "defaults": [{"field": "rider_fee", "default": "0", "policies": 1200}],
-        "left_out": [{"reason": "has matured", "policies": 3}],
-    }
-    result = Run.result
-    monkeypatch.setattr(Run, "result", lambda *given: result(*given).assign_attrs(counts))
-    write_run_file(Path("run.toml"), **small_book())
+def test_defaults_and_rows_left_out_are_tables_everywhere():
+    given = small_book(["A", "B", "C"])
+    write_run_file(Path("all.toml"), **given)
+    given["contract"]["leave_out"] = {"id": "B"}
+    write_run_file(Path("run.toml"), **given)
     text = invoke("greeks", "run", "run.toml", "--output", "out.csv", "--report", "out.html").stdout
-    assert re.search(r"rider_fee +0 +1,200\n.*has matured +3\n", text, re.DOTALL)
-    assert "has matured" in Path("out.html").read_text("utf-8")
+    for shown in " ".join(text.split()), Path("out.html").read_text("utf-8"):
+        assert "Left out: id = B (1)" in shown and "rider_fee: 0 (2)" in shown
     printed = json.loads(invoke("greeks", "run", "run.toml", "--json").stdout)
-    for name, rows in counts.items():
-        assert printed[name] == rows
-        assert pd.read_csv(f"out_{name}.csv", dtype={"default": str}).to_dict("records") == rows
-    counts["left_out"] = []
-    assert list(greeks.run("run.toml", output="out.csv").tables())[-1] == "defaults"
+    assert printed["left_out"] == [{"reason": "id = B", "policies": 1}]
+    assert {"field": "rider_fee", "default": "0", "policies": 2} in printed["defaults"]
+    for name in "defaults", "left_out":
+        saved = pd.read_csv(f"out_{name}.csv", dtype={"default": str})
+        assert saved.to_dict("records") == printed[name]
+    assert list(greeks.run("all.toml", output="out.csv").tables())[-1] == "defaults"
     assert not Path("out_left_out.csv").exists()
 
 
