@@ -4,7 +4,9 @@ There is no fast-math and every fused multiply-add is written out, so a kernel g
 on every processor. Kernels are serial: Dask supplies the parallelism.
 """
 
+import hashlib
 import inspect
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -13,14 +15,48 @@ from typing import Any, TypeVar, cast
 import locket
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
 
 from esg.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+class _SealedFiles:
+    """A kernel's index and data files, in which whatever is damaged counts as absent.
+
+    Numba would run machine code with a flipped bit. It also writes the index first and reuses the
+    names of data files, so after a failed write the index can point at another kernel's code.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def load(self, key: Any) -> Any:
+        with suppress(Exception):  # a damaged pickle can raise anything
+            seal, content = self._files.load(key)
+            if seal == hashlib.sha256(content).digest():
+                version, saved_key, compiled = pickle.loads(content)
+                if (version, saved_key) == (numba.__version__, key):
+                    return compiled
+        return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        content = dumps((numba.__version__, key, compiled))
+        entry = hashlib.sha256(content).digest(), content
+        try:
+            self._files.save(key, entry)
+        except Exception:  # saving reads the index too
+            self._files.flush()
+            self._files.save(key, entry)
+
+
 class _KernelCache(FunctionCache):
     """Numba's disk cache, made safe for inlined helpers, rival processes and full disks."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _SealedFiles(self._cache_file)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         # Numba watches only the kernel's own file, and would miss an edit to a helper.
