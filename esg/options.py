@@ -1,6 +1,7 @@
 """Command-line options that both commands share."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,11 @@ _TLS_SETTINGS = {
     "--tls-cert": ("client.cert", "This client's certificate."),
     "--tls-key": ("client.key", "This client's key."),
 }
+_WORDS = {"true": True, "false": False, "none": None, "null": None}
+_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
+_NAME_OR_CREDENTIAL = re.compile(
+    r"(key|secret|token|password|passphrase|credential|user|name|profile|project|account|(^|_)id)$"
+)
 
 
 def _configure_tls(_: click.Context, option: click.Parameter, path: str | None) -> None:
@@ -35,6 +41,16 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
     return workers(scheduler(command))
 
 
+def _value(key: str, text: str) -> Any:
+    if text in ("true", "false") or text[:1] == "{":
+        return json.loads(text)
+    if _NAME_OR_CREDENTIAL.search(key):  # these may well look like numbers
+        return None if text == "None" else text
+    if _NUMBER.fullmatch(text) or text[:1] == '"':
+        return json.loads(text)
+    return _WORDS.get(text.lower(), text)
+
+
 def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dict[str, Any]:
     options = {}
     for pair in given:
@@ -42,11 +58,11 @@ def _pairs(_: click.Context, __: click.Parameter, given: tuple[str, ...]) -> dic
         try:
             if not equals:
                 raise ValueError
-            options[key] = (
-                json.loads(text) if text in ("true", "false") or text[:1] == "{" else text
-            )
+            options[key] = _value(key, text)
         except ValueError:  # the text is not echoed, as it may be a secret
-            raise click.BadParameter("must be KEY=VALUE, where a value in { } is JSON") from None
+            raise click.BadParameter(
+                'must be KEY=VALUE, where a value in { } or " " is JSON'
+            ) from None
     return options
 
 

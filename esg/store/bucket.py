@@ -1,6 +1,9 @@
 """A store in object storage. Its options may hold credentials, and are never shown."""
 
+import glob
+import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -8,8 +11,12 @@ import fsspec
 import numpy as np
 
 from esg.blocks import Array
-from esg.errors import InputError, StoreError
+from esg.errors import StoreError
 from esg.store.location import Location
+from esg.store.url import parse, with_switches
+
+_SETTLING_SECONDS = 0.1, 0.5  # for a rival's write to land
+_DELETERS = 16
 
 
 def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
@@ -22,22 +29,14 @@ def _secrets(options: Mapping[str, Any]) -> Iterator[str]:
 
 class Bucket(Location):
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
-        self._protocol, path = url.split("://", 1)
-        if (
-            "?" in path
-            or ("@" in path and ":" in path.partition("@")[0])
-            or "@" in path.split("/")[0]
-        ):
-            raise InputError(
-                "a store's URL must not hold credentials or a query; "
-                "give them as storage options or in the environment"
-            )
-        self.name, self._root, self._options = url.rstrip("/"), path.strip("/"), dict(options)
+        self._protocol, self._root, self._implied = parse(url, options)
+        self.name, self._options = url.rstrip("/"), with_switches(self._protocol, options)
 
     @contextmanager
     def _system(self, action: str) -> Iterator[Any]:
         try:
-            yield fsspec.filesystem(self._protocol, use_listings_cache=False, **self._options)
+            options = self._implied | self._options | {"use_listings_cache": False}
+            yield fsspec.filesystem(self._protocol, **options)
         except Exception as failure:  # each storage library has exceptions of its own
             reason = f"{type(failure).__name__}: {failure}"
             for secret in sorted(_secrets(self._options), key=len, reverse=True):
@@ -62,10 +61,25 @@ class Bucket(Location):
         with self._system(f"write {next(iter(contents))}") as system:
             system.pipe({f"{self._root}/{key}": content for key, content in contents.items()})
 
+    def _create(self, key: str, content: bytes) -> bool:
+        """Write on condition that nothing is there. Returns whether something now is.
+
+        Services decline in many ways: 412 if it exists, 409 if a rival is writing, 501 or 400 if
+        they take no conditions. So look at what is there, and not at the answer.
+        """
+        for seconds in _SETTLING_SECONDS:
+            with suppress(StoreError), self._system(f"write {key}") as system:
+                system.pipe_file(f"{self._root}/{key}", content, mode="create")
+                return True
+            time.sleep(seconds)
+            if self.read(key) is not None:
+                return True
+        return False
+
     def publish(self, key: str, content: bytes, *, replace: bool = True) -> None:
-        with self._system(f"write {key}") as system, suppress(FileExistsError):
-            mode = "overwrite" if replace else "create"
-            system.pipe_file(f"{self._root}/{key}", content, mode=mode)
+        if replace or not self._create(key, content):
+            with self._system(f"write {key}") as system:
+                system.pipe_file(f"{self._root}/{key}", content)
 
     def entries(self) -> list[str]:
         with self._system("be listed") as system, suppress(FileNotFoundError):
@@ -74,8 +88,18 @@ class Bucket(Location):
         return []
 
     def remove(self, name: str) -> None:
+        path = f"{self._root}/{name}"
         with self._system(f"remove {name}") as system, suppress(FileNotFoundError):
-            system.rm(f"{self._root}/{name}", recursive=True)
+
+            def delete(file: str) -> None:
+                with suppress(FileNotFoundError):
+                    system.rm_file(file)
+
+            if glob.has_magic(path):  # `rm` deletes in bulk, but would take this for a pattern
+                with ThreadPoolExecutor(_DELETERS) as pool:
+                    list(pool.map(delete, system.find(path)))
+            else:
+                system.rm(path, recursive=True)
 
     def tidy(self) -> None:
         """Objects appear whole or not at all, so nothing is left behind."""

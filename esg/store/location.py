@@ -1,6 +1,7 @@
 """Where a store's bytes live: a folder, or object storage behind fsspec."""
 
 import os
+import re
 import shutil
 import uuid
 from abc import ABC, abstractmethod
@@ -15,6 +16,7 @@ from esg.blocks import Array, empty
 from esg.errors import InputError, StoreError
 
 _SCRATCH = ".partial-"
+_FILE_URL = re.compile(r"file:(//localhost(?=/)|//|(?=/))", re.IGNORECASE)
 
 
 class Location(ABC):
@@ -120,13 +122,29 @@ class Folder(Location):
                 scratch.unlink()
 
 
+def _path_of(url: str, spelt: str) -> str:
+    """The folder that a file URL means. A store already at the undecoded path is still found."""
+    from urllib.request import url2pathname
+
+    decoded = url2pathname(spelt)
+    if "\0" in decoded:
+        raise InputError(f"{url}: a path cannot hold %00")
+    if "%" not in spelt or decoded == spelt or not os.path.exists(os.path.expanduser(spelt)):
+        return decoded
+    if os.path.exists(os.path.expanduser(decoded)):
+        raise InputError(f"{url}: could mean {decoded} or {spelt}; give the path, not a URL")
+    return spelt
+
+
 def locate(
     store: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
 ) -> Location:
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
         raise InputError(f"store = {store!r}: must be a folder or a URL")
-    name = os.fspath(store).removeprefix("file://")
-    if "://" in name:
+    name = os.fspath(store)
+    if scheme := _FILE_URL.match(name):
+        name = _path_of(name, name[scheme.end() :])
+    elif "://" in name:
         from esg.store.bucket import Bucket
 
         return Bucket(name, storage_options or {})

@@ -3,10 +3,14 @@
 import fsspec
 import pytest
 import xarray as xr
+from botocore.exceptions import ClientError
 from moto.server import ThreadedMotoServer
+from s3fs import S3FileSystem
+from s3fs.errors import translate_boto_error
 
 import esg
 import greeks
+from esg.store.location import locate
 from tests.support import command, figures, outer_tables, tables, write_run_file
 
 SMALL = {"count": 250, "chunk_size": 100}
@@ -49,6 +53,52 @@ def test_a_store_is_written_valued_mended_extended_and_replaced(options, client,
     s3.pipe("desk/papers/thesis.txt", b"mine")
     with pytest.raises(esg.StoreError, match="not a scenario store"):
         esg.generate("s3://desk/papers", **outer_tables(), overwrite=True, **where)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "neighbour"), [("run[1]", "run1"), ("all*", "all-mine")])
+def test_a_name_is_never_a_pattern(options, client, name, neighbour):
+    s3 = fsspec.filesystem("s3", use_listings_cache=False, **options)
+
+    def generate(name, **changes):
+        given = outer_tables(scenarios={"chunk_size": 32, "years": 1} | changes)
+        where = {"storage_options": options, "scheduler": client}
+        return esg.generate(f"s3://desk/{name}", **given, overwrite=True, **where)
+
+    s3.pipe_file(f"desk/{neighbour}/rate/c/0/0", b"mine")
+    generate(name, count=64)
+    assert generate(name, count=32, seed=5).compute(scheduler="sync").sizes["scenario"] == 32
+    assert not s3.exists(f"desk/{name}/rate/c/0/1")
+    assert s3.cat_file(f"desk/{neighbour}/rate/c/0/0") == b"mine"
+
+
+@pytest.mark.parametrize(
+    ("code", "rival", "kept"),
+    [
+        (None, b"theirs", b"theirs"),
+        ("NotImplemented", None, b"ours"),
+        ("NotImplemented", b"theirs", b"theirs"),
+        ("412", b"theirs", b"theirs"),
+        ("ConditionalRequestConflict", b"theirs", b"theirs"),
+        ("409", None, b"ours"),
+    ],
+)
+def test_a_declined_conditional_write_spares_a_rival_and_else_goes_ahead(
+    options, monkeypatch, code, rival, kept
+):
+    bucket, call = locate(f"s3://desk/{code}-{bool(rival)}", options), S3FileSystem._call_s3
+
+    async def service(self, method, *args, **request):
+        if "IfNoneMatch" in request:
+            if rival:
+                await self._pipe_file(f"desk/{request['Key']}", rival)
+            if code:
+                raise translate_boto_error(ClientError({"Error": {"Code": code}}, method))
+        return await call(self, method, *args, **request)
+
+    monkeypatch.setattr(S3FileSystem, "_call_s3", service)
+    bucket.publish("zarr.json", b"ours", replace=False)
+    assert bucket.read("zarr.json") == kept
 
 
 @pytest.mark.slow
