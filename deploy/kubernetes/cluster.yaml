@@ -49,6 +49,7 @@ spec:
           image: *image
           # Kubernetes restarts a worker. With a nanny, the scheduler would try to reach a lost one.
           args: [dask, worker, $(DASK_SCHEDULER_ADDRESS), --host, $(POD_IP), --nthreads, "4",
+                 --memory-limit, $(MEMORY_LIMIT),
                  --no-nanny, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
           env:
             - *settings
@@ -56,6 +57,9 @@ spec:
             - {name: DASK_SCHEDULER_ADDRESS, value: "tls://va-greeks-scheduler:8786"}
             - name: POD_IP
               valueFrom: {fieldRef: {fieldPath: status.podIP}}
+            # Without this, Dask takes a share of the limit: its threads over the node's cores.
+            - name: MEMORY_LIMIT
+              valueFrom: {resourceFieldRef: {resource: limits.memory}}
           envFrom:
             - secretRef: {name: va-greeks-s3, optional: true}
           resources:

@@ -51,6 +51,7 @@ spec:
             - name: worker
               image: *image
               args: [dask, worker, $(DASK_SCHEDULER_ADDRESS), --host, $(POD_IP), --nthreads, "4",
+                     --memory-limit, $(MEMORY_LIMIT),
                      --no-nanny, --no-dashboard, --dashboard-address, "127.0.0.1:0"]
               env:
                 - *settings
@@ -60,6 +61,9 @@ spec:
                   value: "tls://va-greeks-job-scheduler:8786"
                 - name: POD_IP
                   valueFrom: {fieldRef: {fieldPath: status.podIP}}
+                # Without this, Dask takes a share of the limit: its threads over the node's cores.
+                - name: MEMORY_LIMIT
+                  valueFrom: {resourceFieldRef: {resource: limits.memory}}
               envFrom: &storage
                 - secretRef: {name: va-greeks-s3, optional: true}
               resources:

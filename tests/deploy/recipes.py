@@ -5,6 +5,7 @@ import shlex
 from dataclasses import dataclass, field
 
 import yaml
+from dask.utils import parse_bytes
 
 from tests.support import ROOT
 
@@ -81,6 +82,8 @@ def _container(spec, volumes, objects):
         match variable:
             case {"valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}}:
                 value = "127.0.0.1"
+            case {"valueFrom": {"resourceFieldRef": {"resource": "limits.memory"}}}:
+                value = str(parse_bytes(spec["resources"]["limits"]["memory"]))
             case {"valueFrom": {"configMapKeyRef": {"name": name, "key": key}}}:
                 value = objects[name][key]
             case _:

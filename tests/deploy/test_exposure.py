@@ -2,8 +2,9 @@
 
 import stat
 import subprocess
+from collections import defaultdict
 
-from tests.deploy.recipes import dockerfile, load
+from tests.deploy.recipes import dockerfile, load, pod
 
 
 def test_the_image_compiles_and_runs_as_an_ordinary_user():
@@ -28,6 +29,12 @@ def test_kubernetes_serves_only_the_tls_port_and_only_inside():
         assert service["type"] == "ClusterIP"
         assert [port["port"] for port in service["ports"]] == [8786]
         assert service["selector"]["dask.org/cluster-name"] == name
+
+
+def test_kubernetes_workers_are_told_the_memory_that_their_pods_may_use():
+    for cluster in load("kubernetes/cluster.yaml"), load("kubernetes/job.yaml")["spec"]["cluster"]:
+        (worker,) = pod(cluster["spec"]["worker"]["spec"], defaultdict(dict))
+        assert int(worker.words[worker.words.index("--memory-limit") + 1]) == 4 * 2**30
 
 
 def test_certificates_are_private_and_never_overwritten(checkout):
