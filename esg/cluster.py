@@ -78,6 +78,11 @@ def connect(scheduler: Client | str | None, workers: int | None) -> Iterator[Cli
     elif scheduler is None:
         with suppress(ValueError):
             scheduler = default_client()
+    if getattr(scheduler, "asynchronous", False):
+        raise InputError(
+            "the Dask client is asynchronous, and this call would block its event loop; "
+            "make the call through `await asyncio.to_thread(...)`, or give a synchronous client"
+        )
     if isinstance(scheduler, Client):
         yield scheduler
     else:

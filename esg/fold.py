@@ -1,83 +1,42 @@
 """Map a job over chunks on a Dask cluster, and reduce the results in a fixed tree.
 
-Only a few tasks for each thread exist at a time, so no graph grows with the run.
+Only some seconds of tasks for each thread exist at a time, so no graph grows with the run.
 """
 
-import asyncio
-import concurrent.futures
-import time
-import uuid
-from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable
+from contextlib import closing
+from typing import Any
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, Future, KilledWorker
+from distributed import Client
 
+from esg.dispatch import Dispatch, Task
 from esg.errors import ClusterError
 from esg.progress import progress_bar
-from esg.task import Job, Partial, build, package
+from esg.task import PYTHON, Job, PartedJob, Partial, build
 from esg.tree import Tree
 
 _TASK_SECONDS = 1.0  # long beside the scheduler's cost, short beside a user's patience
 _SECONDS_PER_THREAD = 0.02  # on a large cluster tasks lengthen, so that their rate stays level
 _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.1, 30.0
-_LOOK_SECONDS = 1.0
-_ATTEMPTS = 3  # Dask itself lets each attempt outlive three workers
-
-
-class _Watch:
-    """Counts the cluster's threads, and gives up on a cluster that cannot finish."""
-
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._patience = parse_timedelta(dask.config.get("va-greeks.worker-wait", "30s"))
-        self._looked, self._staffed = -_LOOK_SECONDS, time.monotonic()
-        self._threads = 0
-
-    def threads(self) -> int:
-        if time.monotonic() - self._looked >= _LOOK_SECONDS:
-            try:
-                workers = self._client.sync(self._client.scheduler.ncores, callback_timeout=30)
-            except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
-                raise ClusterError("lost the connection to the Dask scheduler") from None
-            self._looked, self._threads = time.monotonic(), sum(workers.values())
-            if workers:
-                self._staffed = self._looked
-            elif self._looked - self._staffed > self._patience:
-                raise ClusterError(
-                    f"the cluster has had no workers for {self._patience:g} s; start some, or "
-                    "wait longer with DASK_VA_GREEKS__WORKER_WAIT=10m"
-                )
-        return max(1, self._threads)
-
-
-class _Task(NamedTuple):
-    start: int
-    width: int
-    attempt: int
-    future: Future
-
-
-async def _fetch(future: Future) -> tuple[str, Any]:
-    """Awaited on the client's loop, since `result` can block for good once workers are gone."""
-    try:
-        outcome: tuple[str, Any] = await future
-    except KilledWorker:
-        return "killed", None
-    except (concurrent.futures.CancelledError, OSError) as failure:
-        if future.status == "error":
-            raise
-        return "lost", failure
-    return outcome
+_BACKLOG_BYTES = 2**25  # of parts, for each thread
+# What each setback costs a task. Dask itself lets one outlive three workers before it is "killed".
+_SETBACKS, _MOST_SETBACKS = {"killed": 4, "paused": 4, "stranded": 1, "undelivered": 1}, 12
 
 
 def _failure(state: str, detail: Any) -> Exception:
+    killed = "one task keeps killing its workers; give them more memory or smaller chunks"
     messages = {
         "foreign": f"a worker has {detail}, but this client has va-greeks {build()}; "
         "install the same release on every worker",
+        "other python": f"a worker has Python {detail}, but this client has Python {PYTHON}; "
+        "use the same minor version on both",
         "unloadable": f"a worker cannot load the job: {detail}; install that module on the workers",
-        "killed": "one task keeps killing its workers; give them more memory or smaller chunks",
+        "killed": killed,
+        "stranded": killed,
+        "paused": "one task keeps leaving its workers paused; give them more memory",
+        "undelivered": f"cannot send the job's data to the workers: {detail!r}",
         "lost": "lost the connection to the Dask scheduler, or it cancelled the work",
     }
     return detail if state == "failed" else ClusterError(messages[state])
@@ -95,54 +54,60 @@ def _width(start: int, left: int, threads: int, seconds_per_chunk: float) -> int
     return width
 
 
-def fold(job: Job[Partial], chunks: range, client: Client, label: str) -> Partial:
-    """A job with a `narrowed` method sends each task only what that returns for its chunks."""
-    name, narrowed = f"{label.lower()}-{uuid.uuid4().hex}", getattr(job, "narrowed", None)
-    whole = None if narrowed else package(job)
-    tree, watch = Tree(len(chunks), job.merge), _Watch(client)
-    loop = cast(Any, client.loop).asyncio_loop
-    running: dict[concurrent.futures.Future[tuple[str, Any]], _Task] = {}
+def _has_room(out: Dispatch, threads: int, seconds_per_chunk: float | None) -> bool:
+    """Keep every thread busy and, once the pace is known, show the scheduler a backlog.
 
-    def submit(start: int, width: int, attempt: int) -> None:
-        span = chunks[start : start + width]
-        function = whole or package(cast(Any, narrowed)(span))
-        try:
-            future = client.submit(function, span.start, span.stop, key=(name, start, attempt))
-        except Exception:
-            if client.status == "running":
-                raise
-            raise _failure("lost", None) from None
-        fetch = asyncio.run_coroutine_threadsafe(_fetch(future), loop)
-        running[fetch] = _Task(start, width, attempt, future)
+    An adaptive cluster sizes itself to finish the tasks that it sees in its target duration. So
+    it doubles for as long as it sees twice that much for each thread.
+    """
+    if len(out) <= threads + threads // 2:
+        return True
+    seconds = 2 * threads * parse_timedelta(dask.config.get("distributed.adaptive.target-duration"))
+    return (
+        seconds_per_chunk is not None
+        and out.chunks_out * seconds_per_chunk < seconds
+        and len(out) < 2 * seconds / _TASK_SECONDS  # a task may be half as long as it should
+        and out.bytes_out < threads * _BACKLOG_BYTES
+    )
 
-    submitted, seconds_per_chunk = 0, _TASK_SECONDS
-    try:
-        with progress_bar(label, len(chunks)) as advance:
-            while running or submitted < len(chunks):
-                threads = watch.threads()
-                while submitted < len(chunks) and len(running) <= threads + threads // 2:
-                    width = _width(submitted, len(chunks) - submitted, threads, seconds_per_chunk)
-                    submit(submitted, width, attempt=1)
-                    submitted += width
-                for fetch in concurrent.futures.wait(
-                    running, _LOOK_SECONDS, "FIRST_COMPLETED"
-                ).done:
-                    task = running.pop(fetch)
-                    if fetch.cancelled():
-                        raise _failure("lost", None)
-                    state, detail = fetch.result()
-                    if state == "done":
-                        tree.add(task.start, task.width, detail[0])
-                        done = min(task.width, len(chunks) - task.start)
-                        seconds_per_chunk = max(detail[1] / done, 1e-6)
-                        advance(done)
-                    elif state == "killed" and task.attempt < _ATTEMPTS:
-                        submit(task.start, task.width, task.attempt + 1)
-                    else:
-                        raise _failure(state, detail)
-    finally:
-        for fetch, task in running.items():
-            with suppress(RuntimeError):  # the client's loop may have closed
-                fetch.cancel()
-                task.future.release()
+
+def fold(
+    job: Job[Partial] | PartedJob[Partial],
+    chunks: range,
+    client: Client,
+    label: str,
+    part: Callable[[int], Any] | None = None,
+) -> Partial:
+    """The merged results of a job on all chunks.
+
+    A `PartedJob` comes with `part`, which makes a part from its number and stays on the client.
+    It is called when a part is first needed, and again only if no worker holds it any more, so it
+    must give the same part each time. The workers drop a part after its last chunk.
+    """
+    tree, again = Tree(len(chunks), job.merge), list[Task]()
+    sent, seconds_per_chunk = 0, None
+    with (
+        closing(Dispatch(job, chunks, part, client, label)) as out,
+        progress_bar(label, len(chunks)) as advance,
+    ):
+        while out or again or sent < len(chunks):
+            threads = out.threads()
+            while threads and again:
+                out.send(again.pop())
+            while threads and sent < len(chunks) and _has_room(out, threads, seconds_per_chunk):
+                pace = seconds_per_chunk or _TASK_SECONDS
+                width = _width(sent, len(chunks) - sent, threads, pace)
+                out.send(Task(sent, width))
+                sent += width
+            for task, state, detail in out.outcomes():
+                setbacks = task.setbacks + _SETBACKS.get(state, _MOST_SETBACKS)
+                if state == "done":
+                    tree.add(task.start, task.width, detail[0])
+                    done = min(task.width, len(chunks) - task.start)
+                    seconds_per_chunk = max(detail[1] / done, 1e-6)
+                    advance(done)
+                elif setbacks < _MOST_SETBACKS:
+                    again.append(task._replace(setbacks=setbacks))
+                else:
+                    raise _failure(state, detail)
     return tree.root()

@@ -1,13 +1,17 @@
 """What runs on a worker."""
 
+import inspect
+import sys
 import time
 from collections.abc import Callable
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
 
 import esg
+from esg import arrival
 from esg.errors import Error
 from esg.tree import Tree
 from esg.version import source_digest
@@ -17,6 +21,9 @@ Partial = TypeVar("Partial")
 _SOURCES = "".join(
     source_digest(Path(__file__).parents[1] / name)[:6] for name in ("esg", "greeks")
 )
+_ARRIVAL = inspect.getsource(arrival)
+_CALL = "(lambda scope: exec(source, scope) or scope['arrive'])({})(python, build, job, *work)"
+PYTHON = "{}.{}".format(*sys.version_info)
 
 
 class Job(Protocol[Partial]):
@@ -27,44 +34,56 @@ class Job(Protocol[Partial]):
     def merge(self, left: Partial, right: Partial, /) -> Partial: ...
 
 
+class PartedJob(Protocol[Partial]):
+    """A job in which each chunk needs one of several large parts, which it does not hold.
+
+    Parts are numbered. Any number of chunks may share one, and none may change it.
+    """
+
+    def part_of(self, chunk: int, /) -> int: ...
+
+    def __call__(self, chunk: int, part: Any, /) -> Partial: ...
+
+    def merge(self, left: Partial, right: Partial, /) -> Partial: ...
+
+
 def build() -> str:
     """Keep this name and place: other releases call it to find out that they differ."""
     return f"{esg.__version__} (sources {_SOURCES})"
 
 
-def fold_serially(job: Job[Partial], chunks: range) -> Partial:
-    tree = Tree(len(chunks), job.merge)
+def fold_serially(
+    job: Job[Partial] | PartedJob[Partial], chunks: range, part: Callable[[int], Any] | None = None
+) -> Partial:
+    """What `fold` gives, in this thread."""
+    work: Any = job
+    tree, latest = Tree(len(chunks), job.merge), part and lru_cache(1)(part)
     for position, chunk in enumerate(chunks):
-        tree.add(position, 1, job(chunk))
+        tree.add(position, 1, work(chunk, latest(work.part_of(chunk))) if latest else work(chunk))
     return tree.root()
 
 
-def run(pickled_job: bytes, chunks: range) -> tuple[str, Any]:
+def run(
+    pickled_job: bytes, start: int, stop: int, numbers: list[int], pickled_parts: list[bytes]
+) -> tuple[str, Any]:
+    parts = dict(zip(numbers, pickled_parts, strict=True))
+    part = (lambda number: cloudpickle.loads(parts[number])) if parts else None
     try:
         job, started = cloudpickle.loads(pickled_job), time.perf_counter()
     except ImportError as failure:
         return "unloadable", str(failure)
     try:
-        return "done", (fold_serially(job, chunks), time.perf_counter() - started)
+        return "done", (fold_serially(job, range(start, stop), part), time.perf_counter() - started)
     except Error as failure:  # returned, so that the worker logs no traceback
         return "failed", failure
 
 
-def package(job: Job[Any]) -> Callable[[int, int], tuple[str, Any]]:
-    """A job as a function of a run of chunks.
+def package(pickled_job: bytes | None) -> Callable[[dict[str, Any]], tuple[str, Any]]:
+    """`run` behind `arrive`, as a function of `{"work": its other arguments}`.
 
-    A closure travels by value. So the scheduler needs no copy of this package, a worker with the
-    wrong one can say so, and no credential is among the arguments that Dask logs.
+    That dictionary gives the "job" too, if this is None. The function holds only built-ins, text
+    and bytes, so the scheduler needs no copy of this package, and no credential is among the
+    arguments that Dask logs.
     """
-    pickled_job, expected = cloudpickle.dumps(job), build()
-
-    def task(start: int, stop: int) -> tuple[str, Any]:
-        try:
-            from esg import task as installed
-        except ImportError as failure:
-            return "foreign", f"no usable va-greeks ({failure})"
-        if installed.build() != expected:
-            return "foreign", f"va-greeks {installed.build()}"
-        return installed.run(pickled_job, range(start, stop))
-
-    return task
+    names = {"source": _ARRIVAL, "python": PYTHON, "build": build(), "job": pickled_job}
+    return partial(eval, _CALL, names)

@@ -72,7 +72,6 @@ class BookJob:
     chunks: int
     by_batch: bool  # whether a batch's steps are consecutive, not a chunk's
     inforce: Inforce | None  # stays on the client
-    loaded: dict[int, Batch] = field(default_factory=dict)
 
     first_round = 1024
 
@@ -97,31 +96,28 @@ class BookJob:
 
     def extend(self, _: Gathered | None, chunks: range, client: Client) -> Gathered:
         """Starts afresh, since each policy's tally was closed."""
-        gathered: Gathered = fold(
-            replace(self, chunks=chunks.stop), range(chunks.stop * self.batches), client, "Valuing"
-        )
+        case = replace(self.case, contract=self.case.contract.model_copy(update={"policies": None}))
+        job = replace(self, case=case, chunks=chunks.stop, inforce=None)
+        steps = range(chunks.stop * self.batches)
+        gathered: Gathered = fold(job, steps, client, "Valuing", part=self.batch)
         return gathered
 
     def _place(self, step: int) -> tuple[int, int]:
         """The step's batch and chunk."""
         return divmod(step, self.chunks) if self.by_batch else divmod(step, self.batches)[::-1]
 
-    def narrowed(self, steps: range) -> Self:
-        """The job with only the policies that these steps need, to send to a worker."""
+    def batch(self, number: int) -> Batch:
         assert self.inforce is not None
-        loaded = {
-            number: Batch.of(
-                self.inforce, slice(number * self.batch_size, (number + 1) * self.batch_size)
-            )
-            for number in {self._place(step)[0] for step in steps}
-        }
-        case = replace(self.case, contract=self.case.contract.model_copy(update={"policies": None}))
-        return replace(self, case=case, inforce=None, loaded=loaded)
+        first = number * self.batch_size
+        return Batch.of(self.inforce, slice(first, first + self.batch_size))
 
-    def __call__(self, step: int) -> Gathered:
+    def part_of(self, step: int) -> int:
+        return self._place(step)[0]
+
+    def __call__(self, step: int, batch: Batch) -> Gathered:
         number, chunk = self._place(step)
         with np.errstate(all="ignore"):  # the result is checked, and names what is not finite
-            totals, by_policy = self._value(self.loaded[number], chunk)
+            totals, by_policy = self._value(batch, chunk)
             return self._close(Gathered({chunk: (1, totals)}, {number: (1, by_policy)}))
 
     def _value(self, batch: Batch, chunk: int) -> tuple[Array, Tally]:
