@@ -15,7 +15,7 @@ import psutil
 from distributed import Client, Security
 
 
-def _first_byte(address, context):
+def first_byte(address, context):
     with (
         suppress(ssl.SSLError, ConnectionError),
         socket.create_connection(address, timeout=60) as plain,
@@ -39,9 +39,9 @@ def _assert_guarded(pid, address, tls):
 
     context = ssl.create_default_context(cafile=tls / "ca.pem")
     context.check_hostname = False
-    assert not _first_byte(dask, context)
+    assert not first_byte(dask, context)
     context.load_cert_chain(tls / "cert.pem", tls / "key.pem")
-    assert _first_byte(dask, context)  # Dask greets a peer that it accepts
+    assert first_byte(dask, context)  # Dask greets a peer that it accepts
 
     for page in ("/metrics", "/json/identity.json", "/info/main/workers.html", "/health"):
         connection = http.client.HTTPConnection(*web, timeout=60)

@@ -5,6 +5,7 @@ import operator
 import os
 import shutil
 import signal
+import ssl
 import subprocess
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,8 @@ import esg
 import greeks
 from esg.cluster import local_client
 from esg.fold import fold
+from tests.deploy.guards import first_byte
+from tests.greeks.book.books import EVERY_GUARANTEE, MONTHLY, book
 from tests.support import (
     ALL_METHODS,
     ROOT,
@@ -160,6 +163,28 @@ def test_workers_killed_and_added_mid_run_change_no_bit(tmp_path, run):
 
 
 @pytest.mark.slow
+def test_a_book_keeps_its_bits_when_the_only_worker_with_its_policies_is_killed(run):
+    policies = [
+        each | {"id": number, "account": 100} for number, each in enumerate(EVERY_GUARANTEE * 40)
+    ]
+    sizes = MONTHLY | {"count": 2048, "chunk_size": 128}
+    given = {"scenarios": sizes, "contract": book(policies), "estimate": {"greeks": []}}
+    expected = run(**given)
+    with (
+        ThreadPoolExecutor(1) as pool,
+        cluster() as (address, _, worker),
+        Client(address, set_as_default=False) as client,
+    ):
+        first = worker()
+        valuation = pool.submit(greeks.run, **tables(**given), scheduler=address)
+        wait_for(lambda: "('valuing-" in str(client.processing()))
+        first.kill()
+        assert not valuation.done()
+        worker()
+        assert valuation.result(200).equals(expected)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("victim", "message"), [("worker", "has had no workers"), ("scheduler", "lost the connection")]
 )
@@ -226,3 +251,13 @@ def test_tls_admits_a_certificate_and_turns_away_a_client_without_one(tmp_path):
         for given in (), signed[:2], forged:
             with started(*line, *given) as process:
                 one_message(process, "TLS needs")
+
+        # Without a certificate Dask's client does not even connect, so ask the server directly.
+        def greets(certificate):
+            context = ssl.create_default_context(cafile=ca_file)
+            context.check_hostname = False
+            if certificate:
+                context.load_cert_chain(tmp_path / certificate)
+            return bool(first_byte(("127.0.0.1", int(address.rpartition(":")[2])), context))
+
+        assert [greets(each) for each in ("good.pem", None, "bad.pem")] == [True, False, False]
