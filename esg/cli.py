@@ -9,14 +9,12 @@ import click
 
 from esg.console import Commands, log_cautions, print_json, print_line, print_table, rounded
 from esg.errors import StoreError
-from esg.options import cluster_options, json_option, storage_option
+from esg.options import cluster_options, json_option, storage_option, strict_option
 from esg.text import flattened
 from esg.version import __version__
 
 if TYPE_CHECKING:
     from esg.paths import IndexPaths
-
-strict_option = click.option("--strict", is_flag=True, help="Make each caution an error.")
 
 
 @click.group(cls=Commands)

@@ -75,3 +75,4 @@ storage_option = click.option(
     help="For a store at a URL, such as endpoint_url=... or profile=...; repeatable.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+strict_option = click.option("--strict", is_flag=True, help="Make each caution an error.")

@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.cli import strict_option
 from esg.console import Commands, log_cautions, print_json, print_line
 from esg.errors import Error, InputError
-from esg.options import cluster_options, json_option, storage_option
+from esg.options import cluster_options, json_option, storage_option, strict_option
 from esg.text import printable
 from esg.version import __version__
 

@@ -75,8 +75,8 @@ def write_book(folder, count):
 
 
 def first_sample(given, scenarios):
-    job = _prepare(None, None, None, **tables(**given)).job().narrowed(range(1))
-    tile, batch = Tile(job.case, job.case.source.load(0), range(scenarios), range(2)), job.loaded[0]
+    job = _prepare(None, None, None, **tables(**given)).job()
+    tile, batch = Tile(job.case, job.case.source.load(0), range(scenarios), range(2)), job.batch(0)
     return BookSample(tile, assets=job.assets, batch=batch, schedule=batch.schedule())
 
 

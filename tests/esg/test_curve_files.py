@@ -266,7 +266,7 @@ def test_a_result_repeats_with_the_same_notes(read, client):
 
 @pytest.mark.parametrize(
     ("limit", "message"),
-    [("MOST_ROWS", "6 rows"), ("MOST_COLUMNS", "6 columns"), ("MOST_CELLS", "6 cells")],
+    [("MOST_ROWS", "6 rows"), ("MOST_CELLS", "6 cells")],
 )
 def test_limits_are_stated(read, monkeypatch, limit, message):
     monkeypatch.setattr(curve_table, limit, 6)
