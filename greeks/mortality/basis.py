@@ -1,35 +1,69 @@
 """A contract's `mortality` table: a Gompertz law or tables, with a multiplier and improvement."""
 
+import math
 from collections.abc import Iterator
-from functools import cached_property
-from typing import Literal, Self
+from functools import cached_property, partial
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from esg.blocks import Array
 from esg.errors import InputError
 from esg.files.table import FileOptions
+from esg.notes import UNLIMITED, Caution, Usual, number
 from esg.settings import Whole
-from greeks.mortality.sources import read_listing
-from greeks.mortality.tables import OLDEST, Rates, improvement_rates
+from greeks.mortality.coverage import outliving, unselected
+from greeks.mortality.keys import SEXES, Source, idle_keys, read_source, shared_by_sexes
+from greeks.mortality.tables import Rates
 
-SEXES = "male", "female"
+
+def _part(value: Any) -> Any:
+    if isinstance(value, bool) or not isinstance(value, str | int | None):
+        raise ValueError("must be a table's number, or words of its name in quotes")
+    return value
+
+
+class _AnyPart(Usual):
+    def excludes(self, values: Any) -> bool:
+        return False  # it may be text, and the file decides what it can be
+
+
+Part = Annotated[str | int | None, BeforeValidator(_part), _AnyPart(-math.inf, math.inf, "")]
+_A_YEAR = "the year {}", "{:.0f}".format
 
 
 class Mortality(FileOptions):
-    modal_age: float | None = Field(default=None, gt=0, le=1000)
-    dispersion: float | None = Field(default=None, ge=0.5)
+    modal_age: Annotated[float | None, Usual(60, 110, "that most die at age {}", number)] = Field(
+        default=None, gt=0, le=1000
+    )
+    dispersion: Annotated[float | None, Usual(4, 20, "deaths spread over {} years", number)] = (
+        Field(default=None, ge=0.5)
+    )
     table: str | None = None
     male: str | None = None
     female: str | None = None
-    multiplier: float = Field(default=1.0, ge=0, le=100)
-    age_basis: Literal["last", "nearest"] | None = None
+    part: Part = None
+    male_part: Part = None
+    female_part: Part = None
+    male_sheet: str | None = None
+    female_sheet: str | None = None
+    cohort: Annotated[Whole | None, UNLIMITED] = Field(default=None, ge=1600, le=2400)
+    multiplier: Annotated[float, Usual(0.2, 5, "{} of the death rates", or_zero=True)] = Field(
+        default=1.0, ge=0, le=100
+    )
+    age_basis: Literal["last", "nearest", "next"] | None = None
     improvement: str | None = None
     male_improvement: str | None = None
     female_improvement: str | None = None
-    base_year: Whole | None = Field(default=None, ge=1800, le=2400)
-    year: Whole | None = Field(default=None, ge=1800, le=2400)
+    improvement_part: Part = None
+    improvement_sheet: str | None = None
+    base_year: Annotated[Whole | None, Usual(1900, 2100, *_A_YEAR)] = Field(
+        default=None, ge=1800, le=2400
+    )
+    year: Annotated[Whole | None, Usual(1900, 2100, *_A_YEAR)] = Field(
+        default=None, ge=1800, le=2400
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -48,6 +82,8 @@ class Mortality(FileOptions):
             raise ValueError("give either improvement, or male_improvement and female_improvement")
         if scales and self.base_year is None:
             raise ValueError("an improvement scale needs base_year, the year of the table's rates")
+        if blank := [name for name in given("table", *SEXES) | scales if not getattr(self, name)]:
+            raise ValueError(f"{min(blank)} is empty; give a file's name")
         return self
 
     @property
@@ -55,35 +91,51 @@ class Mortality(FileOptions):
         return bool(self.male or self.male_improvement)
 
     @cached_property
-    def _by_sex(self) -> list[tuple[Rates | None, Array | None]]:
+    def _sources(self) -> list[Source]:
         """Each sex's rates and improvement rates. First use reads the files."""
-        loaded = []
-        for sex in SEXES if self.by_sex else SEXES[:1]:
-            table = self.table or getattr(self, sex)
-            scale = self.improvement or getattr(self, f"{sex}_improvement")
-            loaded.append(
-                (
-                    Rates.of(read_listing(table, self, self.male and sex)) if table else None,
-                    improvement_rates(read_listing(scale, self, self.male_improvement and sex))
-                    if scale
-                    else None,
-                )
-            )
-        return loaded
+        return [read_source(self, sex) for sex in (SEXES if self.by_sex else SEXES[:1])]
 
-    def _unadjusted(
-        self, table: Rates | None, issue_age: Array, completed: Array
-    ) -> tuple[Array, Array]:
-        """The rates, and the whole ages that they are for."""
-        nearest = self.age_basis == "nearest" if self.age_basis else bool(table and table.nearest)
-        whole = np.floor(issue_age + 1e-9 + 0.5 * nearest).astype(int)
-        if table:
-            return table.at(whole, completed), whole + completed
+    def _whole_ages(self, table: Rates | None, issue_age: Array) -> Array:
+        basis = self.age_basis or (table.age_basis if table else "last")
+        shift = {"last": 1e-9, "nearest": 0.5 + 1e-9, "next": 1 - 1e-9}[basis]
+        return np.floor(np.maximum(issue_age, 0) + shift).astype(int)
+
+    def _gompertz(self, ages: Array) -> Array:
         modal, spread = self.modal_age or 0.0, self.dispersion or 1.0
-        hazard = np.exp(np.minimum((issue_age + completed - modal) / spread, 50)) * np.expm1(
-            1 / spread
-        )
-        return -np.expm1(-hazard), whole + completed
+        return -np.expm1(-np.exp(np.minimum((ages - modal) / spread, 50)) * np.expm1(1 / spread))
+
+    def _overrides(self, today: float | None) -> bool:
+        """Whether `year` is other than the valuation date's, which is the more exact."""
+        return self.year is not None and (today is None or self.year != math.ceil(today) - 1)
+
+    def _calendar_years(self, elapsed: Array, today: float | None) -> Array:
+        """The one that each life's current policy year mostly falls in."""
+        if self._overrides(today):
+            return np.full(elapsed.shape, self.year)
+        if today is None:
+            raise InputError("contract.mortality.year is missing: improvement needs today's year")
+        return np.floor(today - (elapsed - np.floor(elapsed + 1e-9)) + 0.5).astype(int)
+
+    def _rates(
+        self, source: Source, issue_age: Array, elapsed: Array, years: int, today: float | None
+    ) -> Array:
+        table, issue_age = source.table, np.maximum(issue_age, 0)[:, None]
+        completed = np.floor(elapsed + 1e-9).astype(int)[:, None] + np.arange(years)
+        whole = self._whole_ages(table, issue_age)
+        if table:
+            plain = table.at(whole, completed)
+            if (hole := np.isnan(plain) & ~np.isnan(plain[:, :1])).any():
+                raise InputError(
+                    f"{table.name}: has no rate for age {(whole + completed)[hole][0]}, between "
+                    "its select and its ultimate rates; every age needs one"
+                )
+        else:
+            plain = self._gompertz((whole if self.age_basis else issue_age) + completed)
+        adjusted = plain * self.multiplier
+        if source.scale:
+            calendar = self._calendar_years(elapsed, today)[:, None] + np.arange(years)
+            adjusted *= source.scale.factors(whole + completed, calendar, self.base_year or 0)
+        return np.where(plain == 1, 1, np.minimum(adjusted, 1))  # a table's end stays one
 
     def rates(
         self, female: Array, issue_age: Array, elapsed: Array, years: int, today: float | None
@@ -93,29 +145,53 @@ class Mortality(FileOptions):
         `elapsed` is years since issue, and `today` is in calendar years, such as 2024.5. Rates are
         NaN where a life is younger than its table.
         """
-        completed = np.floor(elapsed + 1e-9).astype(int)[:, None] + np.arange(years)
-        out = np.empty(completed.shape)
-        for sex, (table, scale) in enumerate(self._by_sex):
+        out = np.empty((len(issue_age), years))
+        for sex, source in enumerate(self._sources):
             lives = (female == sex) | (not self.by_sex)
-            plain, ages = self._unadjusted(
-                table, np.maximum(issue_age[lives, None], 0), completed[lives]
-            )
-            adjusted = plain * self.multiplier
-            if scale is not None:
-                if (year := self.year or today) is None:
-                    raise InputError(
-                        "contract.mortality.year is missing: improvement needs today's year"
-                    )
-                since = int(year) - (self.base_year or 0) + np.arange(years)
-                adjusted *= (1 - scale[np.minimum(ages, OLDEST - 1)]) ** since
-            out[lives] = np.where(plain == 1, 1, np.minimum(adjusted, 1))  # a table's end stays one
+            out[lives] = self._rates(source, issue_age[lives], elapsed[lives], years, today)
         return out
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        yield from dict.fromkeys(note for source in self._sources for note in source.notes)
+        yield from shared_by_sexes(self, self._sources, key)
+        yield from idle_keys(self, self._sources, key)
 
     def notes_on(
         self, female: Array, issue_age: Array, elapsed: Array, years: Array, today: float | None
     ) -> Iterator[str]:
         """What must be said of these lives, each followed for its own `years`."""
-        yield from ()
+        for sex, source in enumerate(self._sources):
+            lives = (female == sex) | (not self.by_sex)
+            if not ((table := source.table) and lives.any()):
+                continue
+            ages, since = issue_age[lives], elapsed[lives]
+            whole, completed = self._whole_ages(table, ages), np.floor(since + 1e-9).astype(int)
+            entered = np.ceil(since + years[lives] - 1e-9).astype(int) - completed
+            rates = partial(self._some_rates, source, ages, since, today)
+            yield from outliving(table, whole, completed, entered, rates)
+            yield from unselected(table, whole, completed)
+        first = self._sources[0]
+        for used, single in (first.table, self.table), (first.scale, self.improvement):
+            if used and single and used.sex == "male" and (female == 1).any():
+                yield f"{used.name}: is for males, and is used for women too."
+        if first.scale and today is not None and self._overrides(today):
+            say = Caution if abs((self.year or 0) + 0.5 - today) > 1.5 else str
+            yield say(
+                f"contract.mortality.year = {self.year} is taken as today's year for improvement, "
+                f"though the valuation date is in {math.ceil(today) - 1}."
+            )
+
+    def _some_rates(
+        self,
+        source: Source,
+        ages: Array,
+        since: Array,
+        today: float | None,
+        some: Array,
+        years: int,
+    ) -> Array:
+        return self._rates(source, ages[some], since[some], years, today)
 
     def survival(self, age: float, years: int) -> Array:
         """To the end of each year, for one life newly insured today."""

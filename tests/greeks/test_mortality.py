@@ -84,7 +84,7 @@ def test_sexes_a_multiplier_and_improvement(saved):
             "age,qx\n" + "".join(f"{age},{(105 - age) / 3000}\n" for age in range(60, 105)),
             "improvement scale",
         ),
-        ("age,lx\n60,1000\n", "no column headed qx"),
+        ("age,deaths\n60,1000\n", "no column headed qx"),
         (SELECT[:-30], "not valid XTbML"),
         (SELECT.replace(">0.4<", ">high<"), "'high' at age '63'"),
         (SELECT.replace("Duration", "Year"), "runs by age and year"),
