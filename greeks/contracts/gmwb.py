@@ -6,6 +6,7 @@ income    = (withdrawal_rate - guarantee_charge) * base
 liability = sum of discount * in_force * max(income - fund, 0)
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -62,6 +63,12 @@ class Gmwb(Contract):
 
     def prepare(self) -> None:
         _ = self.in_force
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        if self.mortality:
+            life = np.zeros(1), np.array([self.age]), np.zeros(1), np.array([self.term])
+            yield from self.mortality.notes_on(*life, None)
 
     def evaluate(self, paths: Paths, depth: Depth) -> Valuation:
         valuation = Valuation.blank(paths, depth)
