@@ -189,9 +189,8 @@ class Inforce:
         review.assumptions(columns, fields, holdings, header.market)
         notes = [*columns.notes, *headings.notes(columns), *review.summary(columns)]
         if book.mortality:
-            notes += book.mortality.notes_on(
-                np.nan_to_num(fields["sex"]), *aged, fields["end"] / per_year, today
-            )
+            years = fields["end"] / per_year + 80 * review.has(fields, "income")  # and its annuity
+            notes += book.mortality.notes_on(np.nan_to_num(fields["sex"]), *aged, years, today)
         if endless := np.isnan(fields["maturity"]).sum():
             notes.append(
                 f"{endless:,} policies have no maturity, and are valued for the scenarios' "
