@@ -5,8 +5,8 @@ Only the names in `__all__` are public. Submodules may change in any release.
 
 from typing import TYPE_CHECKING, Any
 
-from esg.errors import ClusterError, Error, InputError, StoreError
-from esg.version import __version__
+from esg.core.errors import ClusterError, Error, InputError, StoreError
+from esg.core.version import __version__
 
 if TYPE_CHECKING:
     from esg.api import generate, open_store, simulate

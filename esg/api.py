@@ -8,13 +8,13 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from esg.cluster import connect
-from esg.dataset import to_dataset
-from esg.notes import cautions, refuse_cautions
-from esg.source import Source
-from esg.store import writer
-from esg.store.location import locate
-from esg.text import printable
+from esg.cluster.clients import connect
+from esg.core.notes import cautions, refuse_cautions
+from esg.core.text import printable
+from esg.scenarios import generation as writer
+from esg.scenarios.dataset import to_dataset
+from esg.scenarios.source import Source
+from esg.store.address import locate
 
 Table = Mapping[str, Any]
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.console import Commands, log_cautions, print_json, print_line, print_table, rounded
-from esg.errors import StoreError
-from esg.options import cluster_options, json_option, storage_option, strict_option
-from esg.text import flattened
-from esg.version import __version__
+from esg.core.console import Commands, log_cautions, print_json, print_line, print_table, rounded
+from esg.core.errors import StoreError
+from esg.core.options import cluster_options, json_option, storage_option, strict_option
+from esg.core.text import flattened
+from esg.core.version import __version__
 
 if TYPE_CHECKING:
-    from esg.paths import IndexPaths
+    from esg.scenarios.paths import IndexPaths
 
 
 @click.group(cls=Commands)
@@ -40,11 +40,11 @@ def generate(
 ) -> None:
     """Write a run file's outer scenarios to STORE, or resume, repair or extend it."""
     from esg.api import scenario_cautions
-    from esg.cluster import connect
+    from esg.cluster.clients import connect
     from esg.files.runfile import read_run_file
-    from esg.source import Source
-    from esg.store import writer
-    from esg.store.location import locate
+    from esg.scenarios import generation as writer
+    from esg.scenarios.source import Source
+    from esg.store.address import locate
 
     tables, location = read_run_file(run_file), locate(store, storage_options)
     market, scenarios = tables.get("market"), tables.get("scenarios")
@@ -63,11 +63,11 @@ def generate(
 @cluster_options
 def check(store: str, storage_options: dict[str, Any], **cluster: Any) -> None:
     """Verify every chunk of STORE."""
-    from esg.cluster import connect
+    from esg.cluster.clients import connect
+    from esg.store.address import locate
     from esg.store.check import check
     from esg.store.chunks import REMEDY
     from esg.store.header import Header
-    from esg.store.location import locate
 
     location = locate(store, storage_options)
     header = Header.read(location)
@@ -87,8 +87,8 @@ def check(store: str, storage_options: dict[str, Any], **cluster: Any) -> None:
 @storage_option
 def info(store: str, as_json: bool, storage_options: dict[str, Any]) -> None:
     """Say what STORE holds."""
+    from esg.store.address import locate
     from esg.store.header import FORMAT_VERSION, Header
-    from esg.store.location import locate
 
     location = locate(store, storage_options)
     header = Header.read(location)
@@ -127,9 +127,9 @@ def _index_paths(
 ) -> "IndexPaths":
     """A run file's market, or else the one that a store was begun with."""
     from esg.files.runfile import read_run_file
-    from esg.paths import IndexPaths
-    from esg.source import Source
-    from esg.store.location import locate
+    from esg.scenarios.paths import IndexPaths
+    from esg.scenarios.source import Source
+    from esg.store.address import locate
 
     sizes = {} if count is None else {"count": count}
     if not (store or Path(origin).is_file() or origin.endswith(".toml")):
@@ -151,8 +151,8 @@ def validate(
 ) -> None:
     """Test scenarios against the market's formulas. The exit status is 1 if any test fails."""
     from esg.api import scenario_cautions
-    from esg.cluster import connect
-    from esg.validate import validate
+    from esg.cluster.clients import connect
+    from esg.scenarios.validation import validate
 
     paths = _index_paths(**which)
     log_cautions(scenario_cautions(paths.source))
@@ -187,7 +187,7 @@ def validate(
 def export(target: Path, overwrite: bool, strict: bool, **which: Any) -> None:
     """Write index, discount, rate and variance paths for other systems."""
     from esg.api import scenario_cautions
-    from esg.export import export
+    from esg.scenarios.export import export
 
     paths = _index_paths(**which)
     log_cautions(scenario_cautions(paths.source, strict))

@@ -5,7 +5,7 @@ Only the names in `__all__` are public. Submodules may change in any release.
 
 from typing import TYPE_CHECKING, Any
 
-from esg.version import __version__
+from esg.core.version import __version__
 
 if TYPE_CHECKING:
     from greeks.api import run, trace

@@ -8,17 +8,18 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
-from esg.cluster import connect
-from esg.errors import InputError
+from esg.cluster.clients import connect
+from esg.core.errors import InputError
+from esg.core.notes import Caution, cautions, refuse_cautions
 from esg.files.runfile import read_run_file
-from esg.notes import Caution, cautions, refuse_cautions
-from esg.source import Source
-from esg.store.location import Location, locate
-from greeks.book import trace as tracing
-from greeks.delivery import Delivery, keeping
-from greeks.engine import Run
-from greeks.result import Result
-from greeks.saving import Savable
+from esg.scenarios.source import Source
+from esg.store.address import locate
+from esg.store.location import Location
+from greeks.reports.delivery import Delivery, keeping
+from greeks.reports.result import Result
+from greeks.reports.saving import Savable
+from greeks.valuation import trace as tracing
+from greeks.valuation.run import Run
 
 File = str | os.PathLike[str]
 Table = Mapping[str, Any]
@@ -29,7 +30,7 @@ def _source(market: object, scenarios: object, location: Location | None) -> Sou
     if isinstance(scenarios, str | os.PathLike):
         raise InputError(f"scenarios = {scenarios!r}: must be a table; pass a store as store=")
     if isinstance(scenarios, xr.Dataset):
-        from esg.dataset import to_source
+        from esg.scenarios.dataset import to_source
 
         if location:
             raise InputError("give either a dataset of scenarios or a store; not both")
@@ -95,7 +96,7 @@ def run(
     if strict:
         refuse_cautions(prepared.notes)
     with connect(scheduler, workers) as client:
-        result = prepared.result(client)
+        result = Result.of(prepared.result(client))
         with keeping(result):
             if strict:
                 refuse_cautions(map(Caution, result.attrs["cautions"]))
@@ -106,7 +107,7 @@ def run(
 def trace(
     run_file: File | None = None,
     *,
-    policy: str | int,
+    policy: str | int | None = None,
     scenario: int = 0,
     path: int = 0,
     market: Table | None = None,
@@ -117,17 +118,18 @@ def trace(
     storage_options: Table | None = None,
     strict: bool = False,
 ) -> xr.Dataset:
-    """One policy of a book on one path, period by period. The other arguments are as for `run`.
+    """A contract, or one `policy` of a book, on one path, period by period.
 
+    The other arguments are as for `run`.
     `discounted_net` sums to the path's value, which is the attribute `value`. Another
     attribute lists the inputs' `cautions`.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     prepared = _prepare(run_file, store, storage_options, **tables)
-    if prepared.inforce is None:
-        raise InputError('a trace needs a contract of type "book"')
     notes = prepared.notes
     if strict:
         refuse_cautions(notes)
-    traced = tracing.trace(prepared.case, prepared.inforce, str(policy), scenario, path)
+    traced = tracing.trace(
+        prepared.question, None if policy is None else str(policy), scenario, path
+    )
     return Savable(traced.data_vars, attrs=traced.attrs | {"cautions": cautions(notes)})

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.console import Commands, log_cautions, print_json, print_line
-from esg.errors import Error, InputError
-from esg.options import cluster_options, json_option, storage_option, strict_option
-from esg.text import printable
-from esg.version import __version__
+from esg.core.console import Commands, log_cautions, print_json, print_line
+from esg.core.errors import Error, InputError
+from esg.core.options import cluster_options, json_option, storage_option, strict_option
+from esg.core.text import printable
+from esg.core.version import __version__
 
 if TYPE_CHECKING:
-    from greeks.result import Result
+    from greeks.reports.result import Result
 
 store_option = click.option(
     "--scenarios", "store", metavar="STORE", help="Read scenarios from this store."
@@ -28,8 +28,8 @@ def main() -> None:
 
 
 def _print_result(result: "Result", as_json: bool, policies: bool = False) -> None:
-    from greeks import terminal
-    from greeks.tables import to_json
+    from greeks.reports import terminal
+    from greeks.reports.tables import to_json
 
     if as_json:
         print_json(to_json(result, policies=policies))
@@ -40,7 +40,7 @@ def _print_result(result: "Result", as_json: bool, policies: bool = False) -> No
 
 def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
     """The policies' figures were bound for a file, and now need another way out."""
-    from greeks.delivery import rescue
+    from greeks.reports.delivery import rescue
 
     policies = had_output and "policy" in result.sizes
     folder = rescue(result) if policies and not as_json else None
@@ -73,7 +73,7 @@ def run(run_file: str, as_json: bool, **where: Any) -> None:
 
 @main.command()
 @click.argument("run_file", metavar="RUN.toml")
-@click.argument("policy")
+@click.argument("policy", required=False)
 @click.option("--scenario", default=0, help="Number of the outer scenario.")
 @click.option("--path", default=0, help="Number of its inner path.")
 @store_option
@@ -81,8 +81,9 @@ def run(run_file: str, as_json: bool, **where: Any) -> None:
 @json_option
 @storage_option
 def trace(run_file: str, as_json: bool, **which: Any) -> None:
-    """Follow one POLICY of a book, by its id, along one path."""
-    from greeks import api, terminal
+    """Follow a contract, or one POLICY of a book by its id, along one path."""
+    from greeks import api
+    from greeks.reports import terminal
 
     traced = api.trace(run_file, **which)
     if as_json:
@@ -100,10 +101,10 @@ def trace(run_file: str, as_json: bool, **which: Any) -> None:
 @cluster_options
 def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
     """Compute the paper's three tables, beside the published figures."""
-    from esg.cluster import connect
+    from esg.cluster.clients import connect
     from esg.files.writing import require_writable, whole
-    from greeks import terminal
-    from greeks.paper import reproduce
+    from greeks.reports import terminal
+    from greeks.reports.paper import reproduce
 
     if report:
         require_writable(report, [".html", ".htm"])
@@ -112,7 +113,7 @@ def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
     print_json(comparison) if as_json else terminal.print_paper(comparison)
     if report:
         with whole(report) as scratch:
-            from greeks.report.pages import paper_report
+            from greeks.reports.pages import paper_report
 
             scratch.write_text(paper_report(comparison), "utf-8")
 
@@ -142,8 +143,8 @@ def init(run_file: Path | None, book: bool) -> None:
 @main.command("compile")
 def compile_kernels() -> None:
     """Compile every kernel into the cache now, not on first use."""
-    from esg.cluster import local_client
-    from greeks import warm
+    from esg.cluster.clients import local_client
+    from greeks.reports import warm
 
     with local_client(1) as client:
         warm.compile_kernels(client)

@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from esg.cluster import local_client
+from esg.cluster.clients import local_client
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -10,15 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from esg.settings import show
-from esg.source import Source
-from esg.task import fold_serially
-from greeks import paper
-from greeks.case import Case
-from greeks.contracts.registry import parse_contract
-from greeks.job import ChunkJob
-from greeks.plan import Plan
-from greeks.tables import estimates
+from esg.cluster.task import fold_serially
+from esg.files.settings import show
+from esg.scenarios.source import Source
+from greeks.projection.sample import Sample, Tile
+from greeks.reports import paper
+from greeks.reports.tables import estimates
+from greeks.valuation.run import Run
 
 ROOT = Path(__file__).parents[1]
 SAMPLES = ROOT.parent / "shared" / "samples"
@@ -54,15 +52,31 @@ def source(**changes):
     return Source.in_flight(**outer_tables(**changes))
 
 
-def job(**changes):
+def question(**changes):
     given = tables(**changes)
-    case = Case.of(source(**changes), parse_contract(given["contract"]), given["estimate"])
-    return ChunkJob(case, Plan.of(case))
+    return Run.of(source(**changes), given["contract"], given["estimate"]).question
 
 
-def bare(chunk_job):
-    """A job's moments, without Dask."""
-    return fold_serially(chunk_job, chunk_job.case.source.header.chunks).moments()
+def job(**changes):
+    asked = question(**changes)
+    return asked.job(asked.case.source.header.chunks)
+
+
+def contributions(one_job, outer):
+    """[row of the plan, scenario], for a job on one policy."""
+    return one_job.contributions(outer, one_job.only)[0]
+
+
+def sample(asked, scenarios, paths):
+    """The first of these, with every policy in the order of the line-up."""
+    batch = asked.lineup.batch(0, len(asked.lineup.order), [])
+    outer = asked.case.source.load(0)
+    return Sample(Tile(asked.case, outer, range(scenarios), range(paths), batch, {}))
+
+
+def bare(one_job):
+    """The moments of a job on one policy, without Dask."""
+    return fold_serially(one_job, one_job.steps).whole.moments()
 
 
 def figures(result):

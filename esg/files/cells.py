@@ -8,7 +8,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 
 MOST_COLUMNS = 2500
 

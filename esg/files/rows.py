@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.files.cells import MOST_COLUMNS, Rows, Sheet, guarded, require_narrow, spell
 from esg.files.text import decode, read_bytes
 

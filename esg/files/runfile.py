@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from esg.errors import InputError
+from esg.core.errors import InputError
+from esg.files.settings import show, suggest
 from esg.files.text import decode, read_bytes, undecoded
-from esg.settings import show, suggest
 
 TABLES = "market", "scenarios", "contract", "estimate"
 _DEEPEST, _MOST_DOTS = 12, 100_000

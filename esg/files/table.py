@@ -11,14 +11,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from esg.blocks import Array
-from esg.errors import InputError
+from esg.core.blocks import Array
+from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.cells import MERGED, UNREADABLE, Sheet, require_narrow, spell
 from esg.files.numbers import readings
 from esg.files.rows import read_sheets
+from esg.files.settings import Settings, suggest
 from esg.files.text import undecoded
-from esg.settings import Settings, suggest
 
 _TITLE_ROWS = 200
 _CELLS_A_ROW, _CHARACTERS_A_ROW = 60, 1000  # on average, in a table of the most rows allowed

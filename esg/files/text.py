@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -16,7 +16,7 @@ from openpyxl.cell.read_only import ReadOnlyCell
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 from esg.files.cells import UNCALCULATED, Rows, Sheet, guarded, require_narrow, spell
 
 _MOST_EMPTY_CELLS = 2_000_000  # styled ones, beyond as many as there are filled ones

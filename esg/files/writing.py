@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from esg.errors import Error, InputError
+from esg.core.errors import Error, InputError
 
 
 def require_writable(target: Path, suffixes: Sequence[str], inputs: Iterable[str] = ()) -> None:

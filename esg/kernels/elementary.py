@@ -21,8 +21,8 @@ from esg.kernels.lanes import (
 )
 
 LN2 = math.log(2)
-_LN2_REST = 2.3190468138462996e-17  # ln 2 less its nearest double
-_EXP = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+LN2_REST = 2.3190468138462996e-17  # ln 2 less its nearest double
+EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 # log2(1 + f) / f, for 1 + f between sqrt(1/2) and sqrt(2)
 _LOG2 = (
     -0.145809788, 0.234041556, -0.248877131, 0.287098812, -0.360239628, 0.480923238,
@@ -64,9 +64,9 @@ def exp(x: Lanes) -> Lanes:
     rounder = 1.5 * 2.0**52 + 1023  # leaves round(x / ln 2) plus the exponent bias in the low bits
     shifted = fma(x, 1 / LN2, rounder)
     whole = shifted - rounder
-    rest = fma(whole, -_LN2_REST, fma(whole, -LN2, x))
+    rest = fma(whole, -LN2_REST, fma(whole, -LN2, x))
     scale = view(view(shifted, np.uint64) << 52, np.float64)
-    return where(x > 709.0, math.inf, polynomial(rest, _EXP) * scale)
+    return where(x > 709.0, math.inf, polynomial(rest, EXP_SERIES) * scale)
 
 
 @inline

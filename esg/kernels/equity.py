@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esg.blocks import LANES, Array
+from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import exp, normal, times_exp
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, any_lane, convert, fma, load, splat, sqrt, store, where
@@ -128,26 +128,25 @@ def grow(
 ) -> None:
     """Each period's gross return. One normal serves the diffusion and the jumps' sizes.
 
-    Given shocks for half the paths, each odd path is the one before with its first shock negated.
+    `growth` has a row for each row of shocks, and one period more than they have. That last one is
+    the first period again with its shock negated: all that differs on the row's mirrored path.
     """
-    blocks, paths, periods = growth.shape[:3]
-    share = 1 if shocks.shape[1] == paths else 2
+    blocks, rows, periods = shocks.shape[:3]
     centre = np.empty((periods, LANES))
     for block in range(blocks):
         for period in range(periods):
             store(centre, (period,), exp(load(drift, (block, period))))
-        for path in range(0, paths, share):
+        for row in range(rows):
             for period in range(periods):
-                at = (block, path // share, period)
+                at = (block, row, period)
                 deviation = convert(load(volatility, (block, period)), np.float32)
                 mean = splat(0, np.float32)
                 if jump_counts.size:
                     mean = load(jump_counts, at) * jump[0]
                     deviation = sqrt(fma(load(jump_counts, at), jump[1], deviation * deviation))
                 shock = deviation * load(shocks, at)
-                gross = times_exp(load(centre, (period,)), mean + shock)
-                store(growth, (block, path, period), gross)
-                if share == 2 and path + 1 < paths:
-                    if period == 0:
-                        gross = times_exp(load(centre, (0,)), mean - shock)
-                    store(growth, (block, path + 1, period), gross)
+                store(growth, at, times_exp(load(centre, (period,)), mean + shock))
+                if period == 0:
+                    store(
+                        growth, (block, row, periods), times_exp(load(centre, (0,)), mean - shock)
+                    )

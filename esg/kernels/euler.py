@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from esg.blocks import LANES, Array
+from esg.core.blocks import LANES, Array
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, splat, sqrt, store
-from esg.market import Factor
+from esg.market.parameters import Factor
 
 
 def constants(factor: Factor, dt: float) -> tuple[float, float, float, float]:
@@ -40,7 +40,7 @@ def step(
     column: int,
     out: Array,
 ) -> None:
-    """Fill out[variable, date, column + ...], in the order of `esg.recipe.VARIABLES`."""
+    """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`."""
     dates = out.shape[1]
     steps = increments.shape[1] // dates
     independent, root_dt = math.sqrt(1 - correlation**2), math.sqrt(dt)

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from esg.blocks import LANES, Array
+from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import normal, normal_pair
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, convert, fma, load, splat, store
 from esg.kernels.philox import HALVING, OUTER, SCRAMBLING, draw, scenarios_from
+from esg.kernels.sampling import REPLICATES
 from esg.kernels.sobol import point, scramble
-from esg.sampling import REPLICATES
 
 
 @inline

@@ -17,7 +17,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from esg.version import source_digest
+from esg.core.version import source_digest
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -82,6 +82,13 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError):  # numba's way to say that no cache folder is writable
         dispatcher._cache = _KernelCache(function)
     return cast(Function, dispatcher)
+
+
+def cache_folder() -> Path | None:
+    """Where kernels are kept: wherever numba would keep one of this file, if anywhere."""
+    with suppress(RuntimeError):
+        return Path(FunctionCache(cache_folder).cache_path)
+    return None
 
 
 def inline(function: Function) -> Function:

@@ -16,7 +16,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from esg.blocks import HALF, LANES
+from esg.core.blocks import HALF, LANES
 
 Lanes: TypeAlias = Any
 _INT32 = ir.IntType(32)

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from esg.blocks import LANES, Array
+from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import LN2, log2, normal_tail
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import (
@@ -28,7 +28,7 @@ from esg.kernels.lanes import (
     store,
     where,
 )
-from esg.market import Factor
+from esg.market.parameters import Factor
 
 _SWITCH = 1.5  # of variance over squared mean, above which the exponential branch is used
 _TINY = 1e-18
@@ -93,7 +93,7 @@ def step(
     column: int,
     out: Array,
 ) -> None:
-    """Fill out[variable, date, column + ...], in the order of `esg.recipe.VARIABLES`."""
+    """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`."""
     dates = out.shape[1]
     steps = increments.shape[1] // dates
     independent, zero = math.sqrt(1 - correlation**2), splat(0, np.float32)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from esg.blocks import Array
+from esg.core.blocks import Array
 from esg.kernels.jit import inline
 from esg.kernels.lanes import Lanes, reverse_bits
 

@@ -10,8 +10,8 @@ from typing import Any
 import fsspec
 import numpy as np
 
-from esg.blocks import Array
-from esg.errors import StoreError
+from esg.core.blocks import Array
+from esg.core.errors import StoreError
 from esg.store.location import Location
 from esg.store.url import parse, with_switches
 

@@ -5,7 +5,7 @@ from typing import Self
 
 from distributed import Client
 
-from esg.fold import fold
+from esg.cluster.fold import fold
 from esg.store import chunks, schema
 from esg.store.header import Header
 from esg.store.location import Location

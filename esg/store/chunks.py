@@ -10,9 +10,9 @@ import hashlib
 import google_crc32c
 import numpy as np
 
-from esg.blocks import Array
-from esg.errors import StoreError
-from esg.outer import Outer, generate
+from esg.core.blocks import Array
+from esg.core.errors import StoreError
+from esg.simulation.outer import Outer, generate
 from esg.store.header import ROOT, Header
 from esg.store.location import Location
 

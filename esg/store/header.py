@@ -4,11 +4,11 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from esg.errors import InputError, StoreError
-from esg.market import Market
-from esg.recipe import Recipe, Scenarios, digest
+from esg.core.errors import InputError, StoreError
+from esg.core.version import __version__
+from esg.market.parameters import Market
+from esg.simulation.recipe import Recipe, Scenarios, digest
 from esg.store.location import Location
-from esg.version import __version__
 
 FORMAT = "va-greeks scenarios"
 FORMAT_VERSION = 1

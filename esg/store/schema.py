@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from esg.recipe import VARIABLES
+from esg.simulation.recipe import VARIABLES
 from esg.store import chunks
 from esg.store.header import ROOT, Header
 from esg.store.location import Location

@@ -8,7 +8,7 @@ from typing import Any
 
 import fsspec
 
-from esg.errors import InputError
+from esg.core.errors import InputError
 
 _AZURE = re.compile(r"(?:abfss?|az)://([\w$-]+)@(([a-z0-9-]+)(\.[a-z0-9.-]+)?)(/[^?]*)?")
 _SWITCH = {

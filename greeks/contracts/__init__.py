@@ -1,1 +1,1 @@
-"""Contracts, one to a file."""
+"""Each type of `[contract]` table, as policies with rules."""

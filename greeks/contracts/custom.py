@@ -2,17 +2,21 @@
 
 import traceback
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field, field_serializer
 
-from esg.blocks import LANES, Array
-from esg.errors import InputError
-from esg.notes import Usual, number
-from esg.settings import Positive, show
-from greeks.contracts.base import Contract, Depth, Paths, Valuation
+from esg.core.blocks import LANES, Array
+from esg.core.errors import InputError
+from esg.core.notes import Usual, number
+from esg.files.settings import Positive, show
+from esg.simulation.equity import by_path
+from esg.store.header import Header
+from greeks.compiler.frame import Dates, Outputs, World
+from greeks.compiler.passes import Derivatives, Mode
+from greeks.contracts.base import Contract, Depth, Portfolio
 
 Function = Callable[[Array, Array], Any]
 
@@ -27,25 +31,30 @@ class Custom(Contract):
     def _name(self, function: Function | None) -> str | None:
         return function and getattr(function, "__name__", type(function).__name__)
 
-    @property
-    def dates(self) -> Array:
-        return np.array(self.times)
+    def portfolio(self, header: Header) -> Portfolio:
+        needs = {Depth.DELTA: "derivative", Depth.SWEEP: "discount_derivative"}
+        return Portfolio(
+            [],
+            np.array(self.times),
+            f"contract.times = {show(self.times)}",
+            projector=_Functions(self, header.market.spot),
+            obstacles={
+                depth: f"the contract has no {name} function"
+                for depth, name in needs.items()
+                if not getattr(self, name)
+            },
+        )
 
-    @property
-    def date_setting(self) -> str:
-        return f"contract.times = {show(self.times)}"
 
-    def obstacle(self, depth: Depth) -> str | None:
-        if depth and not self.derivative:
-            return "the contract has no derivative function"
-        if depth >= Depth.SWEEP and not self.discount_derivative:
-            return "the contract has no discount_derivative function"
-        return None
+@dataclass(frozen=True)
+class _Functions:
+    contract: Custom
+    spot: float
 
     def _call(self, name: str, index: Array, discount: Array) -> Array:
         shape = index.shape[:1] if name == "payoff" else index.shape
         try:
-            answer = np.asarray(getattr(self, name)(index, discount), np.float64)
+            answer = np.asarray(getattr(self.contract, name)(index, discount), np.float64)
         except Exception as failure:
             # A traceback does not survive the journey from a worker, so its line is named here.
             frame = traceback.extract_tb(failure.__traceback__)[:2][-1]
@@ -60,26 +69,42 @@ class Custom(Contract):
             raise InputError(f"contract.{name} returned NaN or infinity on some path")
         return answer
 
-    def evaluate(self, paths: Paths, depth: Depth) -> Valuation:
-        blocks, count, dates, _ = paths.growth.shape
-        levels = paths.growth.cumprod(axis=2) * (paths.spot * paths.level)
+    def project(
+        self, world: World, dates: Dates, mode: Mode, out: Outputs, kept: dict[Any, Any]
+    ) -> None:
+        growth = by_path(world.returns, out.totals.shape[3])
+        blocks, paths, periods, _ = growth.shape
+        levels = growth.cumprod(axis=2) * (self.spot * world.opening.item())
         index, discount = (
-            np.broadcast_to(each, levels.shape).swapaxes(2, 3).reshape(-1, dates)
-            for each in (levels, paths.discount[:, None])
+            np.broadcast_to(each, levels.shape).swapaxes(2, 3).reshape(-1, periods)
+            for each in (levels, world.discount[:, None])
         )
         index.flags.writeable = discount.flags.writeable = False  # the next function needs them
 
-        def blocked(table: Array) -> Array:
-            return np.ascontiguousarray(table.reshape(blocks, count, LANES, dates).swapaxes(2, 3))
+        def blocked(name: str) -> Array:
+            """As [block, path, period, lane]."""
+            table = self._call(name, index, discount)
+            return table.reshape(blocks, paths, LANES, -1).swapaxes(2, 3)
 
-        value = self._call("payoff", index, discount).reshape(blocks, count, LANES).copy()
-        valuation = replace(Valuation.blank(paths, Depth.VALUE), value=value)
-        if depth:
-            later = (self._call("derivative", index, discount) * index)[:, ::-1].cumsum(axis=1)
-            to_log_growth = blocked(later[:, ::-1])
-            to_level = to_log_growth[:, :, 0] / paths.level
-            valuation = replace(valuation, to_level=to_level, to_log_growth=to_log_growth)
-        if depth == Depth.SWEEP:
-            flows = self._call("discount_derivative", index, discount) * discount
-            valuation = replace(valuation, to_log_discount=blocked(flows))
-        return valuation
+        out.totals[0, 0] = blocked("payoff")[:, :, 0]
+        if mode.derivatives:
+            to_logs = blocked("derivative") * levels
+            out.to_levels[0, 0] = to_logs.sum(axis=2)
+        if mode.flows or mode.derivatives == Derivatives.EXPOSED:
+            flows = blocked("discount_derivative").sum(axis=1)
+            discounted = flows * world.discount
+        for gathered, each in (
+            zip(out.flows, (flows, discounted), strict=True) if mode.flows else ()
+        ):
+            np.add.at(gathered[:, 0], dates.years[:periods], each.swapaxes(0, 1))
+        if mode.derivatives == Derivatives.EXPOSED:
+            weights = np.zeros((len(out.rhos) + 1, periods))
+            for side in 0, 1:
+                weights[dates.keys[1:] + side, np.arange(periods)] = dates.key_times[1:, side]
+            out.rhos[:, 0] = np.einsum(
+                "kt,btl->kbl", weights[:-1], to_logs.sum(axis=1) - discounted
+            )
+            for slopes, tangent in zip(out.slopes, world.tangents, strict=False):
+                slopes[0] = (to_logs * (by_path(tangent, paths) / growth).cumsum(axis=2)).sum(
+                    axis=(1, 2)
+                )

@@ -2,15 +2,13 @@
 
 from collections.abc import Mapping
 
-from esg.errors import InputError
-from esg.settings import show, suggest
-from greeks.book.settings import Book
-from greeks.contracts.asian import Asian
+from esg.core.errors import InputError
+from esg.files.settings import show, suggest
 from greeks.contracts.base import Contract
+from greeks.contracts.book import Book
 from greeks.contracts.custom import Custom
-from greeks.contracts.digital import Digital
-from greeks.contracts.european import European
-from greeks.contracts.gmwb import Gmwb
+from greeks.contracts.options import Asian, Digital, European
+from greeks.contracts.paper import Gmwb
 
 TYPES: dict[str, type[Contract]] = {
     "gmwb": Gmwb,
@@ -31,6 +29,4 @@ def parse_contract(table: object) -> Contract:
     name = str(kind).strip().lower()
     if name not in TYPES:
         raise InputError(f"contract.type = {show(kind)}: unknown choice; {suggest(kind, TYPES)}")
-    contract = TYPES[name].parse({**table, "type": name}, "contract")
-    contract.prepare()
-    return contract
+    return TYPES[name].parse({**table, "type": name}, "contract")

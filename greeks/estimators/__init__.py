@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from esg.errors import InputError
-from esg.settings import show
-from greeks.case import Case
+from esg.core.errors import InputError
+from esg.files.settings import show
 from greeks.estimators import bump, bump_pathwise, conditional, likelihood_ratio, mixed, pathwise
 from greeks.estimators.base import Estimator
+from greeks.projection.case import Case
 
 # Best first: a Greek's default is its first estimator that is valid for the case.
 _ALL = [
@@ -48,7 +48,7 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
         offered = {each.method: each for each in _ALL if each.measure == greek}
         obstacles = {method: each.obstacle(case) for method, each in offered.items()}
         valid = [method for method in offered if not obstacles[method]]
-        valid.sort(key=lambda method: method != case.contract.preferred_method)
+        valid.sort(key=lambda method: method != case.outline.preferred_method)
         taken = [method for method in methods if method in valid] if methods else valid[:1]
         chosen += [offered[method] for method in taken]
         if not taken:

@@ -3,19 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from esg.blocks import Array
-from greeks.case import Case
+from esg.core.blocks import Array
 from greeks.contracts.base import Depth
+from greeks.projection.case import Case
 
 
 @dataclass(frozen=True)
 class Estimator:
     measure: str
     method: str
-    contribution: Callable[..., Array]  # given a `Sample`: of each scenario, as [block, lane]
+    contribution: Callable[
+        ..., Array
+    ]  # given a `Sample`: of each scenario, as [policy, block, lane]
     depth: Depth = Depth.VALUE  # of the derivatives that it takes from the contract
     condition: Callable[[Case], str | None] | None = None  # returns why it is not met
 
     def obstacle(self, case: Case) -> str | None:
         """Why this estimator would be wrong for the case, if it would."""
-        return case.contract.obstacle(self.depth) or (self.condition and self.condition(case))
+        return case.outline.obstacle(self.depth) or (self.condition and self.condition(case))

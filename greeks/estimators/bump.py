@@ -1,9 +1,9 @@
 """Bump and revalue. Always valid, and biased by about the square of the bump."""
 
-from esg.blocks import Array
+from esg.core.blocks import Array
 from greeks.estimators.base import Estimator
 from greeks.estimators.differences import curvature, slope
-from greeks.sample import Sample
+from greeks.projection.sample import Sample
 
 
 def value(sample: Sample) -> Array:

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from esg.blocks import Array
-from esg.equity import most_jumps
-from greeks.case import Case
+from esg.core.blocks import Array
+from esg.simulation.equity import most_jumps
 from greeks.estimators.base import Estimator
 from greeks.estimators.differences import Contribution, slope
 from greeks.estimators.likelihood_ratio import needs_variance
-from greeks.sample import Sample
+from greeks.projection.case import Case
+from greeks.projection.sample import Sample
 
 
 def _jump_chances(case: Case) -> list[tuple[int, float]]:
@@ -33,7 +33,8 @@ def _terms(sample: Sample) -> Array:
     """Value, spot * delta and spot^2 * gamma."""
 
     def make() -> Array:
-        law, formula = sample.law, sample.case.contract.lognormal_terms
+        law, formula = sample.laws[0], sample.case.outline.formula
+        assert formula is not None
         drift, variance = law.drift[:, 0] + math.log(sample.spot), law.volatility[:, 0] ** 2
         total = np.zeros((3, *drift.shape))
         for count, chance in _jump_chances(sample.case):
@@ -80,7 +81,7 @@ def _in_volatility(of: Contribution, move: str) -> Contribution:
 
 
 def _needs_formula(case: Case) -> str | None:
-    if not case.contract.has_formula:
+    if not case.outline.formula:
         return "only European and digital options have a conditional Black-Scholes formula"
     return needs_variance(case)
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from esg.blocks import Array
-from greeks.sample import Sample
+from esg.core.blocks import Array
+from greeks.projection.sample import Sample
 
 Contribution = Callable[..., Array]
 _VOLATILITIES = {"volatility": "v0", "long_volatility": "theta"}

@@ -9,17 +9,17 @@ standardised shock Z. The weights are derivatives of X's density. With q = 1 - c
 The paper's weights are the case q = 1, and are biased when a charge is subtracted.
 """
 
-from esg.blocks import Array
-from greeks.case import Case
+from esg.core.blocks import Array
 from greeks.estimators.base import Estimator
-from greeks.sample import Sample
+from greeks.projection.case import Case
+from greeks.projection.sample import Sample
 
 
 def needs_variance(case: Case) -> str | None:
     variance, recipe = case.market.variance, case.source.header.recipe
     single_step = variance.sigma > 0 and case.periods.ends[0] * recipe.steps_per_date == 1
     if variance.v0 > 0 or (variance.kappa * variance.theta > 0 and not single_step):
-        return case.contract.density_obstacle
+        return case.outline.density_obstacle
     return (
         f"with market.variance.v0 = 0, theta = {variance.theta:g} and kappa = {variance.kappa:g} "
         "the index has no conditional variance up to the first date, so no density to differentiate"

@@ -1,10 +1,10 @@
 """Gamma by one pathwise derivative and one likelihood ratio, in either order. Both are unbiased."""
 
-from esg.blocks import Array
+from esg.core.blocks import Array
 from greeks.contracts.base import Depth
 from greeks.estimators.base import Estimator
 from greeks.estimators.likelihood_ratio import needs_variance
-from greeks.sample import Sample
+from greeks.projection.sample import Sample
 
 
 def likelihood_ratio_then_pathwise(sample: Sample) -> Array:

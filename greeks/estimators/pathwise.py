@@ -1,13 +1,11 @@
 """Derivatives along each path. Unbiased for first derivatives of a continuous payoff."""
 
-import numpy as np
-
-from esg.blocks import Array
-from greeks.case import Case
+from esg.core.blocks import Array
 from greeks.contracts.base import Depth
 from greeks.estimators.base import Estimator
 from greeks.estimators.differences import Contribution, slope
-from greeks.sample import Sample
+from greeks.projection.case import Case
+from greeks.projection.sample import Sample
 
 _TANGENT_STEP = 2e-4  # in volatility: small, yet far above the rounding of single precision
 
@@ -22,13 +20,8 @@ def rho(sample: Sample, key: int = -1) -> Array:
 
 def _vega(move: str) -> Contribution:
     """The reverse sweep, times each return's tangent along the variance path."""
-    tangent = slope(lambda sample: sample.growth, move, _TANGENT_STEP)
-
-    def contribution(sample: Sample) -> Array:
-        to_growth = sample.valuation(Depth.SWEEP).to_log_growth / sample.growth
-        return np.sum(to_growth * tangent(sample), axis=2).mean(axis=1)
-
-    return contribution
+    tangent = slope(lambda sample: sample.world.returns, move, _TANGENT_STEP)
+    return lambda sample: sample.slope(tangent(sample))
 
 
 def _needs_feller(case: Case) -> str | None:
@@ -48,6 +41,6 @@ ESTIMATORS = [
 ]
 # No cheaper or steadier than a bump, since the variance is stepped again either way.
 VEGAS = [
-    Estimator("vega", "pathwise", _vega("volatility"), Depth.RETURNS, _needs_feller),
-    Estimator("vega_long", "pathwise", _vega("long_volatility"), Depth.RETURNS, _needs_feller),
+    Estimator("vega", "pathwise", _vega("volatility"), Depth.SWEEP, _needs_feller),
+    Estimator("vega_long", "pathwise", _vega("long_volatility"), Depth.SWEEP, _needs_feller),
 ]

@@ -8,6 +8,8 @@ NAMES = [
     "kernels",
     "hedge",
     "book",
+    "released",
+    "compiling",
     "startup",
     "cluster",
     "scale",

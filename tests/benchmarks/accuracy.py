@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 import greeks
-from esg.cluster import local_client
-from greeks import paper
+from esg.cluster.clients import local_client
+from greeks.reports import paper
 from tests.benchmarks import baseline, peers
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import source, tables

@@ -50,11 +50,16 @@ def _law(market, scenarios):
     return drift, np.sqrt((1 - a * a - b * b) * variance), np.exp(-rate.cumsum(axis=0))
 
 
+def _in_force(terms):
+    alive = terms.mortality.survival(terms.age, terms.term)
+    return (1 - terms.lapse) ** np.arange(1, terms.term + 1) * alive
+
+
 def inner(market, contract, scenarios, random, paths=10):
     """Value, pathwise delta and mixed gamma of each scenario."""
     terms, spot = parse_contract(contract), market.spot
     drift, volatility, discount = _law(market, scenarios)
-    weights, shape = discount * terms.in_force[:, None], (paths, scenarios.shape[-1])
+    weights, shape = discount * _in_force(terms)[:, None], (paths, scenarios.shape[-1])
     rate, cap = terms.withdrawal_rate - terms.guarantee_charge, 1 + terms.ratchet_cap
     fund, base, d_fund = np.full((3, *shape), terms.premium)
     value, d_value, d_base, net, work = np.zeros((5, *shape))
@@ -97,7 +102,7 @@ def bump_and_revalue(market, contract, scenarios, random, size=0.005):
             base = np.minimum(np.maximum(base, fund), (1 + terms.ratchet_cap) * base)
             income = (terms.withdrawal_rate - terms.guarantee_charge) * base
         fund -= income
-        value -= np.minimum(fund, 0) * (discount[year] * terms.in_force[year])
+        value -= np.minimum(fund, 0) * (discount[year] * _in_force(terms)[year])
         np.maximum(fund, 0, out=fund)
     (down, middle, up), step = value, size * market.spot
     return np.array([middle, (up - down) / (2 * step), (up + down - 2 * middle) / step**2])

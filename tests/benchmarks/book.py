@@ -5,84 +5,22 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 import greeks
-from esg.cluster import local_client
-from greeks.api import _prepare
-from greeks.book import gan
-from greeks.book.sample import BookSample
-from greeks.sample import Tile
+from esg.cluster.clients import local_client
 from tests.benchmarks import book_baseline
 from tests.benchmarks.measure import report, side_by_side
 from tests.benchmarks.scale import measured
-from tests.support import figures, heston, tables, write_run_file
+from tests.benchmarks.synthetic import GRID, write_book
+from tests.support import figures, heston, question, tables, write_run_file
 
-MARKET = {
-    "indices": {"large": {}, "small": {"scale": 1.3}, "overseas": {"scale": 1.1}},
-    "index_correlation": [[1, 0.8, 0.7], [0.8, 1, 0.7], [0.7, 0.7, 1]],
-}
-GRID = {"count": 1000, "dates_per_year": 12, "steps_per_year": 24, "sampling": None}
-ESTIMATE = {"greeks": ["delta", "gamma", "key_rate_rho"]}
 REVALUATIONS = 1 + 2 * 4 + 2 * 10  # today; each index and all together; each key rate
 SUBSET = 304
 
 
-def write_book(folder, count):
-    random = np.random.default_rng(count)
-
-    def month(first, last):
-        return np.datetime64(first, "M") + random.integers(0, 12 * (int(last) - int(first)), count)
-
-    issued, base = month("2000", "2014"), random.uniform(5e4, 5e5, count).round()
-    held = random.random((count, 10)).argsort(axis=1) < random.integers(1, 11, (count, 1))
-    amounts = (
-        held
-        / held.sum(axis=1, keepdims=True)
-        * (base * random.lognormal(-0.1, 0.3, count))[:, None]
-    )
-    dates = {
-        "issueDate": issued,
-        "matDate": issued + 12 * random.integers(15, 31, count),
-        "birthDate": month("1950", "1980"),
-        "currentDate": np.full(count, np.datetime64("2014-06")),
-    }
-    columns = {
-        "recordID": np.arange(count),
-        "gender": random.choice(["M", "F"], count),
-        "productType": np.resize(list(gan.PRODUCTS), count),
-        **{name: months.astype("datetime64[D]").astype(str) for name, months in dates.items()},
-        "baseFee": 0.02,
-        "riderFee": 0.006,
-        "rollUpRate": 0.05,
-        "wbWithdrawalRate": 0.05,
-        "gbAmt": base,
-        "gmwbBalance": base,
-        "withdrawal": 0,
-    }
-    for fund in range(10):
-        columns |= {f"FundValue{fund + 1}": amounts[:, fund].round(2), f"FundFee{fund + 1}": 0.004}
-    path = Path(folder, f"book{count}.csv")
-    pd.DataFrame(columns).to_csv(path, index=False)
-    mortality = {"modal_age": 88, "dispersion": 10}
-    contract = {
-        "type": "book",
-        "file": str(path),
-        "mortality": mortality,
-        "group_by": "productType",
-    }
-    return {"market": MARKET, "scenarios": GRID, "contract": contract, "estimate": ESTIMATE}
-
-
-def first_sample(given, scenarios):
-    job = _prepare(None, None, None, **tables(**given)).job()
-    tile, batch = Tile(job.case, job.case.source.load(0), range(scenarios), range(2)), job.batch(0)
-    return BookSample(tile, assets=job.assets, batch=batch, schedule=batch.schedule())
-
-
 def against_numpy(folder, client):
-    sample, given = first_sample(write_book(folder, SUBSET), 1024), write_book(folder, 10 * SUBSET)
-    rivals = {size: book_baseline.revaluation(sample, size) for size in (8, 16, 32)}
+    asked, given = question(**write_book(folder, SUBSET)), write_book(folder, 10 * SUBSET)
+    rivals = {size: book_baseline.revaluation(asked, 1024, size) for size in (8, 16, 32)}
     seconds = side_by_side(
         rivals | {"ours": lambda: greeks.run(**tables(**given), scheduler=client)}, rounds=3
     )

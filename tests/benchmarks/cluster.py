@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 
 import esg
 import greeks
-from esg.cluster import local_client
-from esg.fold import fold
+from esg.cluster.clients import local_client
+from esg.cluster.fold import fold
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import bare, job, outer_tables, tables
 
@@ -43,7 +43,7 @@ class Idle:
 
 def scheduler_seconds_per_task(client):
     """CPU time of the scheduler's thread and of the whole client process, which hosts it."""
-    from esg import fold as module
+    from esg.cluster import fold as module
 
     def clocks():
         return client.run_on_scheduler(time.thread_time), time.process_time()

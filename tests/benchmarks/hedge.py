@@ -5,7 +5,7 @@ from functools import partial
 
 import esg
 import greeks
-from esg.cluster import local_client
+from esg.cluster.clients import local_client
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import outer_tables, tables
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from esg.outer import generate
-from greeks import paper
+from esg.simulation.outer import generate
+from greeks.reports import paper
 from tests.benchmarks import baseline
 from tests.benchmarks.measure import report, side_by_side
-from tests.support import job
+from tests.support import contributions, job
 
 COUNT = 8192
 
@@ -31,7 +31,7 @@ def main():
     seconds = side_by_side(
         {
             "outer": lambda: generate(recipe, range(COUNT)),
-            "inner": lambda: plain.contributions(ours),
+            "inner": lambda: contributions(plain, ours),
             **{("f8", size): numpy_outer(size, np.float64) for size in (2048, 8192)},
             **{("f4", size): numpy_outer(size, np.float32) for size in (2048, 8192)},
             **{("inner", size): numpy_inner(size) for size in blocks},

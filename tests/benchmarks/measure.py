@@ -2,7 +2,7 @@
 
 import time
 
-from esg.console import print_table
+from esg.core.console import print_table
 
 
 def side_by_side(rivals, rounds=7, clock=time.process_time):

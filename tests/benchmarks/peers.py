@@ -5,7 +5,7 @@ from importlib.util import find_spec
 import numpy as np
 
 import greeks
-from esg.outer import generate
+from esg.simulation.outer import generate
 from tests.benchmarks import baseline
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import CALLS, figures, source, tables

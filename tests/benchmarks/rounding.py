@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from greeks import paper
+from greeks.reports import paper
 from tests import twins
 from tests.benchmarks.measure import report
-from tests.support import job
+from tests.support import contributions, job
 
 COUNT, PATHS = 2**17, 4
 
@@ -18,7 +18,7 @@ def differences(case, count):
         outer = source.load(chunk)
         values = twins.euler(outer.recipe, twins.increments(1, outer.scenarios, 600))
         shocks = np.array([twins.normals(2, 1, outer.scenarios, path, 30) for path in range(PATHS)])
-        ours.append(chunk_job.contributions(outer))
+        ours.append(contributions(chunk_job, outer))
         theirs.append(twins.inner_pass(source.header.market, paper.CONTRACT, values, shocks))
     return (np.hstack(ours) - np.hstack(theirs)) / np.hstack(theirs).mean(axis=1, keepdims=True)
 

@@ -1,8 +1,8 @@
 """Each scheme's bias against its step, where the Feller condition fails."""
 
 import greeks
-from esg.cluster import local_client
-from esg.console import rounded
+from esg.cluster.clients import local_client
+from esg.core.console import rounded
 from tests import twins
 from tests.benchmarks.measure import report
 from tests.support import CALLS, figures, tables

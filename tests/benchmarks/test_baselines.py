@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
-from greeks import paper
-from tests.benchmarks import baseline, book, book_baseline, rounding
-from tests.greeks.test_gmwb import REFERENCE
-from tests.support import gap, sample_mean, source
+from greeks.reports import paper
+from tests.benchmarks import baseline, book_baseline, rounding
+from tests.benchmarks.synthetic import write_book
+from tests.greeks.products.test_gmwb import REFERENCE
+from tests.support import gap, question, sample, sample_mean, source
 
 
 @pytest.mark.parametrize("method", [baseline.inner, baseline.bump_and_revalue])
@@ -22,6 +23,7 @@ def test_single_precision_moves_the_value_by_less_than_a_millionth():
 
 
 def test_the_numpy_book_values_all_nineteen_products_alike(tmp_path):
-    sample = book.first_sample(book.write_book(tmp_path, 57), scenarios=32)
-    ours = sample.value().mean(axis=(1, 2))
-    np.testing.assert_allclose(book_baseline.revaluation(sample)(), ours, rtol=1e-9)
+    asked = question(**write_book(tmp_path, 57))
+    ours = sample(asked, 32, 2).value().mean(axis=(1, 2))
+    theirs = book_baseline.revaluation(asked, 32)()
+    np.testing.assert_allclose(theirs[asked.lineup.order], ours, rtol=1e-9)

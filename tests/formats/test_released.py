@@ -13,7 +13,7 @@ import xarray as xr
 import esg
 import greeks
 from esg.files.runfile import read_run_file
-from greeks.tables import estimates
+from greeks.reports.tables import estimates
 from tests.support import contents
 
 KEPT = sorted(Path(__file__).parent.glob("v*/"))

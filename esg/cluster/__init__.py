@@ -1,0 +1,1 @@
+"""Dask: clients, tasks, and the fold that maps a job over chunks."""

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, notes, arrays and the terminal."""

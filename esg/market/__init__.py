@@ -1,0 +1,1 @@
+"""The market: its parameters, today's curve and its formulas."""

@@ -1,0 +1,1 @@
+"""Today's yield curve, and the files that publishers give it in."""

@@ -1,0 +1,209 @@
+"""Today's yield curve. Forward rates are flat between its tenors and past the last."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.files.settings import show
+from esg.files.table import fold
+from esg.market.curves.claims import STARTS
+from esg.market.curves.notes import assumptions, contradictions, in_years, odd_rates, tiny_rates
+from esg.market.curves.quotes import CurveOptions, Quotes
+from esg.market.curves.reading import read_quotes
+
+_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_ACCRUAL = {"act360": 365.25 / 360, "act365": 1.0, "actact": 1.0, "30360": 1.0}
+
+
+def _interpolate(tenors: Array, logs: Array, times: Array) -> Array:
+    slope = (logs[-1] - logs[-2]) / (tenors[-1] - tenors[-2])
+    return np.interp(times, tenors, logs) + slope * np.maximum(times - tenors[-1], 0)
+
+
+def _bootstrap(tenors: Array, coupons: Array, per_year: int) -> Array:
+    """Log discount factors, from time zero, at which a bond of each tenor is worth par."""
+    from scipy.optimize import brentq
+
+    nodes, logs = np.append(0, tenors), np.zeros(len(tenors) + 1)
+
+    def excess(log: float, last: int) -> float:
+        logs[last], tenor = log, nodes[last]
+        paid = tenor - np.arange(math.ceil(tenor * per_year - 1e-9))[::-1] / per_year
+        factors = np.exp(np.interp(paid, nodes[: last + 1], logs[: last + 1]))
+        return float(
+            coupons[last - 1] * (np.diff(paid, prepend=0) * factors).sum() + factors[-1] - 1
+        )
+
+    for last in range(1, len(nodes)):
+        try:
+            logs[last] = brentq(excess, -60, 20, args=(last,), xtol=1e-15)
+        except ValueError:
+            raise InputError(
+                f"market.curve: no discount factor fits the par rate at {nodes[last]:g} years"
+            ) from None
+    return logs[1:]
+
+
+def _integrate(tenors: Array, forwards: Array) -> Array:
+    """From time zero to each tenor, along a monotone cubic that is flat before the first."""
+    from scipy.interpolate import PchipInterpolator
+
+    if len(tenors) == 1:
+        return tenors * forwards
+    return tenors[0] * forwards[0] + PchipInterpolator(tenors, forwards).antiderivative()(tenors)
+
+
+class Curve(CurveOptions):
+    tenors: list[float] | None = Field(default=None, min_length=1)
+    values: list[float] | None = None
+    kind: Literal["zero", "discount", "par", "forward", "instantaneous_forward"] | None = None
+    unit: Literal["decimal", "percent"] | None = None
+    compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
+    day_count: Literal["act/360", "act/365", "act/act", "30/360"] | None = None
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.file) == bool(self.tenors) or len(self.tenors or ()) != len(self.values or ()):
+            raise ValueError("give either file, or tenors and as many values")
+        if self.kind == "par" and self.compounding == "continuous":
+            raise ValueError("a par rate's compounding is how often it pays, so not continuous")
+        return self
+
+    @cached_property
+    def _given(self) -> Quotes:
+        """First use reads the file. What was read is pickled too, for workers that lack it."""
+        if self.file:
+            return read_quotes(Path(self.file), self)
+        tenors = np.array(self.tenors)
+        return Quotes(tenors, np.array(self.values), np.zeros(len(tenors), bool))
+
+    @property
+    def _kind(self) -> str | None:
+        said = self._given.claims.kind
+        return said if (self.kind, said) == ("forward", "instantaneous_forward") else self.kind
+
+    @property
+    def _unit(self) -> str | None:
+        given = self._given
+        headed = "%" in given.heading or "percent" in given.heading.lower()
+        said = given.claims.unit == "percent" and self.kind != "discount"
+        return self.unit or ("percent" if headed or said else None)
+
+    def _settle(self, bare: Array) -> None:
+        """One error for everything that is left open. `bare` are the quotes with no % sign."""
+        said, questions = self._given.claims, []
+        if said.no_curve and (said.no_curve != STARTS or "forward" in str(self.kind)):
+            raise InputError(
+                f"market.curve: {self.file} holds {said.no_curve}, which make no curve"
+                + "; give the tenors that they end at, headed Tenor" * (said.no_curve == STARTS)
+            )
+        if self.kind is None:
+            kinds = '"zero", "discount", "par", "forward" or "instantaneous_forward"'
+            questions.append(f"kind = {kinds}" + f" (the file says {said.kind})" * bool(said.kind))
+        if self.kind != "discount":
+            if self._unit is None and self.file and len(bare):
+                questions.append(f'unit = "percent" or "decimal" (a quote is {bare[0]:g})')
+            if self.compounding is None and self._kind != "instantaneous_forward":
+                hint = f" (the file says {said.compounding})" * bool(said.compounding)
+                questions.append(f'compounding = "continuous" or one of {list(_PER_YEAR)}{hint}')
+        if questions:
+            raise InputError(f"market.curve is ambiguous; set {'; and '.join(questions)}")
+
+    def _check_periods(self, tenors: Array) -> None:
+        """Each forward rate must run from the tenor before to its own."""
+        given = self._given
+        gaps = given.tenors[np.isnan(given.values) & (given.tenors < tenors[-1])]
+        if tenors[0] == 0:
+            problem = "none ends at 0; if these start at their tenors, give the tenors they end at"
+        elif len(gaps):
+            problem = f"none may be left out, but there is no quote at {in_years(gaps)}"
+        elif (period := given.claims.period) and np.ptp([period, *np.diff([0, *tenors])]) > 0.02:
+            problem = f"rates for {period:g} years each do not join up at {in_years(tenors)}"
+        else:
+            return
+        raise InputError(f"market.curve: a forward rate runs from the tenor before, so {problem}")
+
+    @cached_property
+    def quotes(self) -> tuple[Array, Array]:
+        """The quoted tenors in order, and their quotes as decimals."""
+        given = self._given
+        order = np.argsort(given.tenors)
+        order = order[~np.isnan(given.values[order])]
+        if not len(order):
+            raise InputError(f"market.curve: {self.file} has no quotes for this curve and date")
+        tenors, values, signed = given.tenors[order], given.values[order], given.in_percent[order]
+        self._settle(values[~signed])
+        values = values / np.where(signed | (self._unit != "percent"), 1, 100)
+        low, high = (0, 3) if self.kind == "discount" else (-0.2, 1)
+        if (wild := (values <= low) | (values > high)).any():
+            raise InputError(
+                f"market.curve: {values[wild][0]:g} at {tenors[wild][0]:g} years must be "
+                f"above {low} and at most {high} as a decimal; check kind and unit"
+            )
+        if self._kind == "forward":
+            self._check_periods(tenors)
+        starts = tenors[0] == 0 and (self.kind != "discount" or values[0] == 1)
+        later = tenors[int(starts) :]
+        bad = (np.diff(later, prepend=0) <= 0) | (later > 200)
+        if bad.any() or not len(later):
+            raise InputError(
+                "market.curve: needs tenors that are distinct, above 0 and at most 200 years"
+                + (f", but has {later[bad][0]:g}" if bad.any() else "")
+            )
+        if starts and self._kind != "instantaneous_forward":
+            return later, values[1:]  # says nothing about any discount factor
+        return tenors, values
+
+    @cached_property
+    def nodes(self) -> tuple[Array, Array]:
+        """Tenors and log discount factors, from time zero."""
+        tenors, values = self.quotes
+        per_year = _PER_YEAR.get(self.compounding or "", 0)
+        basis = self.day_count or self._given.day_count or "act/365"
+        if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
+            raise InputError(
+                f"{self.file}: unknown day count {basis!r}; set market.curve.day_count"
+            )
+        rates = values * accrual
+        continuous = per_year * np.log1p(rates / per_year) if per_year else rates
+        if self._kind == "discount":
+            logs = np.log(values)
+        elif self._kind == "par":
+            logs = _bootstrap(tenors, rates, per_year)
+        elif self._kind == "zero":
+            logs = -tenors * continuous
+        elif self._kind == "forward":
+            logs = -np.cumsum(np.diff(tenors, prepend=0) * continuous)
+        else:
+            logs = -_integrate(tenors, continuous)
+        return np.append(0, tenors[tenors > 0]), np.append(0, logs[tenors > 0])
+
+    def log_discount(self, times: Array) -> Array:
+        return _interpolate(*self.nodes, times)
+
+    def notes(self, key: str) -> Iterator[str]:
+        given, (tenors, values) = self._given, self.quotes
+        yield from super().notes(key)
+        yield from contradictions(key, given, self._kind, self._unit, self.compounding)
+        yield from odd_rates(key, *self.nodes)
+        if self._unit == "percent" and not given.in_percent.any():
+            yield from tiny_rates(key, tenors, values)
+        yield from given.notes
+        if self._kind != self.kind:
+            yield f"{key} has instantaneous forward rates, as its file says."
+        yield from assumptions(key, given, self._kind, tenors)
+        idle = dict.fromkeys([] if self.file else CurveOptions.model_fields, "without a file")
+        if self.kind == "discount":
+            idle |= dict.fromkeys(["compounding", "day_count"], "on discount factors")
+        elif self.day_count and given.day_count:
+            yield f'{key}.day_count = "{self.day_count}" replaces the file\'s {given.day_count}.'
+        for name, reason in idle.items():
+            if (value := getattr(self, name)) is not None:
+                yield f"{key}.{name} = {show(value)} has no effect {reason}."

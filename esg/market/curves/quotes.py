@@ -1,0 +1,94 @@
+"""A curve's quotes as a file gives them, and what the readers of its two layouts share."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.files import dates
+from esg.files.settings import Date
+from esg.files.table import FileOptions, Table
+from esg.market.curves.claims import Claims
+from esg.market.curves.families import listed
+from esg.market.curves.table import NOT_QUOTED, CurveTable
+
+
+class CurveOptions(FileOptions):
+    """Keys that pick one curve out of a file."""
+
+    file: str | None = None
+    column: str | None = None
+    series: str | None = None
+    date: Date | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    tenors: Array
+    values: Array  # NaN at a tenor that is listed but not quoted
+    in_percent: Array  # whether a quote had a percent sign, and so is already a decimal
+    heading: str = ""
+    day_count: str | None = None
+    claims: Claims = field(default_factory=Claims)
+    notes: Sequence[str] = ()
+
+
+def is_quoted(table: Table, column: int) -> Array:
+    return ~np.isin(np.strings.lower(table.cells(column)), NOT_QUOTED)
+
+
+def over(table: Table, column: int) -> list[str]:
+    """A column's cells in those rows over the header that describe each column."""
+    return [row[column] for row in table.above if _spans(table, row) and row[column:]]
+
+
+def titles(found: CurveTable) -> list[str]:
+    rows = [row for row in found.table.above if not _spans(found.table, row)]
+    return [" ".join(cell for row in rows for cell in row), found.sheet]
+
+
+def _spans(table: Table, row: list[str]) -> bool:
+    return sum(map(bool, row)) >= max(sum(map(bool, table.header)) - 1, 2)
+
+
+def days_in(table: Table, column: int, date: datetime.date | None) -> Array:
+    if date is None and dates.has_short_year(str(table.cells(column)[0])):
+        raise InputError(
+            f"market.curve.date is missing; it settles the century of the dates in {table.name}"
+        )
+    days = table.dates(column, [column])
+    table.finish()
+    return days
+
+
+def day(ordinal: float) -> datetime.date:
+    return datetime.date.fromordinal(int(ordinal))
+
+
+def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None = None) -> Array:
+    """Which rows hold the date asked for. `quoted` tells the rows that are not holidays."""
+    table, column = found.table, found.date_column
+    if column is None:
+        if date is not None:
+            raise InputError(
+                f"market.curve.date = {date}: {table.name} has no column headed Date; "
+                "head its dates so, or leave date out if it holds one day's curve"
+            )
+        return np.ones(len(table), bool)
+    if date is None and table.find("date") is None and len(set(table.cells(column))) == 1:
+        return np.ones(len(table), bool)
+    days = days_in(table, column, date)
+    span = f"{table.name} runs from {day(days.min())} to {day(days.max())}"
+    if date is None and days.min() < days.max():
+        raise InputError(f"market.curve.date is missing; {span}")
+    wanted = date.toordinal() if date else days[0]
+    rows, usable = days == wanted, days if quoted is None else days[quoted]
+    if wanted in usable:
+        return rows
+    near = [*np.sort(usable[usable < wanted])[-1:], *np.sort(usable[usable > wanted])[:1]]
+    problem = "its row has no quotes, as on a holiday" if rows.any() else "no row has it"
+    hint = f"; the nearest: {listed([str(day(each)) for each in near])}" if near else ""
+    raise InputError(f"market.curve.date = {day(wanted)}: {problem}; {span}{hint}")

@@ -1,0 +1,1 @@
+"""Whole scenario sets: their sources, generation, validation and export."""

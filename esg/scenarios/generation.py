@@ -1,0 +1,103 @@
+"""Writing, resuming, repairing and extending a store: all are "write what does not verify".
+
+Workers write whole chunks, and only the client writes metadata. There is no lock. Rivals with the
+same recipe write the same bytes, and a chunk of another recipe fails its seal.
+"""
+
+import operator
+from dataclasses import dataclass, replace
+
+from distributed import Client
+
+from esg.cluster.fold import fold
+from esg.core.errors import StoreError
+from esg.scenarios.source import Source
+from esg.simulation.recipe import Scenarios
+from esg.store import chunks, schema
+from esg.store.header import ROOT, Header, NewerStoreError
+from esg.store.location import Location
+
+
+def _still_ours(location: Location, header: Header) -> Header:
+    found = Header.read(location)
+    if (found.identity, found.chunk_size) != (header.identity, header.chunk_size):
+        raise StoreError(f"{location.name}: another writer has put other scenarios there")
+    return found
+
+
+@dataclass(frozen=True)
+class _Mend:
+    location: Location
+    header: Header
+    merge = staticmethod(operator.add)
+
+    def __call__(self, chunk: int) -> int:
+        chunks.require_visible(self.location)
+        _still_ours(self.location, self.header)
+        if not chunks.inspect(self.location, self.header, chunk)[1]:
+            return 0
+        chunks.write(self.location, self.header, chunk)
+        return 1
+
+
+def _begin(location: Location, header: Header, *, replacing: bool) -> None:
+    unfinished = schema.documents(replace(header, complete=False))[ROOT]
+    location.publish(ROOT, unfinished, replace=replacing)
+
+
+def _claim(location: Location, asked: Header, overwrite: bool) -> Header:
+    """Make the location ours, or refuse. Returns the header that it then has."""
+    entries = location.entries()
+    if not entries:
+        _begin(location, asked, replacing=False)
+        return Header.read(location)
+    try:
+        found = Header.read(location)
+    except StoreError as unreadable:
+        if location.read(chunks.key(chunks.SEAL, 0)) is None:
+            raise StoreError(
+                f"{location.name}: is not empty and not a scenario store, so it is never "
+                "overwritten; choose another path"
+            ) from None
+        # Seals that verify prove that only the header was lost.
+        newer = isinstance(unreadable, NewerStoreError)
+        if not overwrite and (newer or chunks.inspect(location, asked, 0)[1]):
+            raise StoreError(f"{unreadable}; --overwrite replaces it") from None
+        found = replace(asked, complete=False)
+        _begin(location, asked, replacing=True)
+    if not overwrite:
+        return found
+    _begin(location, asked, replacing=True)
+    for name in schema.FOLDERS:
+        location.remove(name)
+    return replace(asked, complete=False)
+
+
+def write(
+    location: Location, market: object, scenarios: object, overwrite: bool, client: Client
+) -> tuple[Header, int]:
+    """Bring a store up to what is asked. Returns its header and how many chunks were written."""
+    asked = Source.in_flight(market, scenarios).header
+    found = _claim(location, asked, overwrite)
+    if Scenarios.parse(scenarios, "scenarios").chunk_size is None:
+        asked = asked.resized(chunk_size=found.chunk_size)
+    if differences := found.differences(asked):
+        raise StoreError(
+            f"{location.name} holds other scenarios: {'; '.join(differences)}. "
+            "Choose another path, or replace it with --overwrite (overwrite=True)"
+        )
+
+    def goal(stored: Header) -> Header:  # a finished store never shrinks
+        count = max(asked.count, stored.count if stored.complete else 0)
+        return replace(stored.resized(count=count), complete=True)
+
+    header = goal(found)
+    written: int = fold(_Mend(location, header), header.chunks, client, "Generating")
+    header = goal(_still_ours(location, header))
+    if Header.read(location).attributes() != header.attributes() or schema.problems(
+        location, header
+    ):
+        for key, content in schema.documents(header).items():
+            location.publish(key, content)
+    location.tidy()
+    return header, written

@@ -1,0 +1,97 @@
+"""Outer scenarios by chunk, read from a store or generated in flight. The numbers are the same."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from esg.core.blocks import covering
+from esg.core.errors import InputError, StoreError
+from esg.market.parameters import Market
+from esg.simulation.outer import Outer, generate
+from esg.simulation.recipe import Scenarios
+from esg.store import chunks, schema
+from esg.store.header import Header
+from esg.store.location import Location
+
+
+def _overlay(base: dict[str, Any], given: object) -> Any:
+    if not isinstance(given, Mapping):
+        return base if given is None else given
+    return base | {
+        key: _overlay(base[key], value) if isinstance(base.get(key), dict) else value
+        for key, value in given.items()
+    }
+
+
+@dataclass(frozen=True)
+class Source:
+    header: Header
+    location: Location | None = None
+    regenerates: bool = False  # whether the stored martingale correction is for another market
+
+    @classmethod
+    def in_flight(cls, market: object, scenarios: object) -> Self:
+        parsed = Market.parse(market, "market"), Scenarios.parse(scenarios, "scenarios")
+        return cls(Header.of(*parsed))
+
+    @classmethod
+    def stored(cls, location: Location) -> Self:
+        header = Header.read(location)
+        if not header.complete:
+            raise StoreError(
+                f"{location.name}: is unfinished; run `esg generate` again to complete it"
+            )
+        if problems := schema.problems(location, header):
+            raise StoreError(f"{location.name}: {problems[0]}; {chunks.REMEDY}")
+        return cls(header, location)
+
+    @classmethod
+    def of(cls, market: object, scenarios: object, location: Location | None) -> Self:
+        if location is None:
+            return cls.in_flight(market, scenarios)
+        return cls.stored(location).under({} if market is None else market, scenarios)
+
+    def under(self, market: object, scenarios: object) -> Self:
+        """These scenarios for a run whose tables must agree with them, as far as they speak."""
+        have = self.header
+        outer = {  # an equity setting is never inherited unseen
+            "variance": have.market.variance.record(),
+            "rate": have.market.rate.record(),
+            "correlation": {"variance_rate": have.recipe.variance_rate},
+        }
+        asked = self.in_flight(
+            _overlay(outer, market), _overlay(have.scenarios.record(), scenarios)
+        ).header
+        differences = have.differences(asked)
+        if asked.count > have.count:
+            differences.append(f"scenarios.count = {asked.count}, but the store has {have.count}")
+        if differences:
+            name = self.location.name if self.location else "the dataset"
+            raise InputError(f"{name} holds other scenarios: {'; '.join(differences)}")
+        regenerates = asked.recipe != have.recipe
+        return type(self)(replace(asked, identity=have.identity), self.location, regenerates)
+
+    def load(self, chunk: int) -> Outer:
+        span = self.header.span(chunk)
+        wanted = range(span.start, min(span.stop, self.header.count))
+        outer = chunks.read(self.location, self.header, chunk) if self.location else None
+        if outer is None or self.regenerates:
+            return generate(self.header.recipe, wanted)
+        if wanted == span:
+            return outer
+        width = len(covering(wanted.start, wanted.stop))
+        return replace(outer, scenarios=wanted, values=outer.values[:, :, :width].copy())
+
+    def notes(self) -> Iterator[str]:
+        yield from self.header.market.notes("market")
+        yield from self.header.scenarios.notes("scenarios")
+        yield from self.header.recipe.step_cautions()
+        if self.regenerates:
+            yield (
+                "The scenarios were stepped again, as QE's stored martingale correction is for "
+                "another equity_variance correlation."
+            )
+
+    def record(self) -> dict[str, Any]:
+        """Where the scenarios came from, for a result."""
+        return {"identity": self.header.identity, "store": self.location and self.location.name}

@@ -1,0 +1,1 @@
+"""One chunk in memory: its recipe, outer scenarios, inner paths and moments."""

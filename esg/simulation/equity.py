@@ -1,0 +1,163 @@
+"""Inner index paths on a tile of scenarios. Arrays run [block, (inner path,) period, lane]."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import pdtr
+
+from esg.core.blocks import LANES, Array, empty
+from esg.kernels import equity
+from esg.kernels.sampling import directions
+from esg.market.formulas import curve_shift
+from esg.market.parameters import Jumps, Market
+from esg.simulation.outer import Outer
+from esg.simulation.recipe import Grid
+
+
+@dataclass(frozen=True)
+class Periods:
+    """What every scenario shares over the periods between the dates that matter."""
+
+    ends: Array  # of each period, as a count of stored dates
+    times: Array
+    loadings: tuple[float, float]
+    own: float
+    uncertain: tuple[float, float]
+    certain: Array  # [period, (variance, rate, drift)]
+    jumps: Jumps | None
+
+    @classmethod
+    def of(cls, market: Market, grid: Grid, ends: Array) -> Self:
+        times = np.append(0, ends / grid.dates_per_year)
+        certain = np.zeros((len(ends), 3))
+        for column, factor in enumerate((market.variance, market.rate)):
+            if factor.sigma == 0:  # exact, where a stored value is single precision
+                certain[:, column] = np.diff([factor.mean_integral(time) for time in times])
+        certain[:, 0] = np.maximum(certain[:, 0], 0)
+        certain[:, 1] += np.diff(curve_shift(market, times))
+        jumps = market.jumps if market.jumps and market.jumps.intensity else None
+        compensator = jumps.intensity * jumps.mean if jumps else 0
+        certain[:, 2] = -(market.dividend_yield + compensator) * np.diff(times)
+        uncertain = float(market.variance.sigma > 0), float(market.rate.sigma > 0)
+        own = 1 - market.loadings[0] ** 2 - market.loadings[1] ** 2
+        return cls(ends, times[1:], market.loadings, own, uncertain, certain, jumps)
+
+    def forward_shift(self, zero_shift: Array | float) -> Array:
+        """The change in each period's integral of r, when zero rates at the ends shift."""
+        return np.diff(zero_shift * self.times, prepend=0)
+
+    def scaled(self, scale: float, extra_yield: float) -> Self:
+        """For another index, whose volatility is this one's times `scale`."""
+        certain = self.certain * [scale**2, 1, 1]
+        certain[:, 2] -= self.forward_shift(extra_yield)
+        return replace(
+            self,
+            loadings=(self.loadings[0] * scale, self.loadings[1] * scale),
+            uncertain=(self.uncertain[0] * scale**2, self.uncertain[1]),
+            certain=certain,
+        )
+
+    def shifted(self, forward_shift: Array) -> Self:
+        certain = self.certain.copy()
+        certain[:, 1] += forward_shift
+        return replace(self, certain=certain)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The random numbers of some inner paths."""
+
+    paths: int
+    shocks: Array  # one row for each path, or for each mirrored pair
+    jump_counts: Array  # likewise; empty in a market without jumps
+
+    @classmethod
+    def of(
+        cls,
+        seed: int,
+        tile: range,
+        paths: range,
+        periods: Periods,
+        sobol: bool = False,
+        indices: int = 1,
+    ) -> Self:
+        """With `sobol`, paths come in pairs, so `paths` must start at an even number.
+
+        Several `indices` get that many independent shocks a period, and share their jumps.
+        """
+        rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol else paths
+        shocks = draw_shocks(seed, tile, rows, len(periods.ends) * indices, sobol)
+        shape = *shocks.shape[:2], len(periods.ends), LANES
+        counts = empty(shape if periods.jumps else (0, 0, 0, 0), np.float32)
+        if periods.jumps:
+            expected = periods.jumps.intensity * np.diff(periods.times, prepend=0)
+            chances = pdtr(np.arange(most_jumps(expected.max())), expected[:, None])
+            bounds = np.minimum(np.rint(chances * 2.0**32), 2**32).astype(np.uint64)
+            equity.draw_jump_counts(np.uint64(seed), tile.start, rows.start, bounds, counts)
+        return cls(len(paths), shocks, counts)
+
+    def centred(self) -> Self:
+        """The same, but with no shock in the first period."""
+        shocks = empty(self.shocks.shape, np.float32)
+        shocks[:, :, 0], shocks[:, :, 1:] = 0, self.shocks[:, :, 1:]
+        return replace(self, shocks=shocks)
+
+
+@dataclass(frozen=True)
+class Law:
+    """Given the outer scenario and the jump count, each period's log return is normal."""
+
+    drift: Array
+    volatility: Array
+    discount: Array
+    jump: tuple[float, float]  # mean and variance of a jump's logarithm
+
+    @classmethod
+    def of(cls, outer: Outer, tile: range, periods: Periods) -> Self:
+        shape, jumps = (len(tile) // LANES, len(periods.ends), LANES), periods.jumps
+        jump = (jumps.log_mean, jumps.sigma**2) if jumps else (0.0, 0.0)
+        law = cls(empty(shape), empty(shape), empty(shape), jump)
+        equity.condition(
+            outer.values,
+            tile.start - outer.padded.start,
+            periods.ends,
+            periods.loadings,
+            periods.own,
+            periods.uncertain,
+            periods.certain,
+            law.drift,
+            law.volatility,
+            law.discount,
+        )
+        return law
+
+    def growth(self, draws: Draws, out: Array | None = None) -> Array:
+        """Gross returns by row of draws, as `by_path` spells them out."""
+        blocks, rows, periods, _ = draws.shocks.shape
+        growth = empty((blocks, rows, periods + 1, LANES)) if out is None else out
+        equity.grow(self.drift, self.volatility, self.jump, draws.shocks, draws.jump_counts, growth)
+        return growth
+
+
+def by_path(growth: Array, paths: int) -> Array:
+    """A mirrored pair shares a row, whose extra last period is the first of its second path."""
+    if growth.shape[1] == paths:
+        return growth[:, :, :-1]
+    both = growth[:, :, :-1].repeat(2, axis=1)
+    both[:, 1::2, 0] = growth[:, :, -1]
+    return both[:, :paths]
+
+
+def most_jumps(expected: float) -> int:
+    """A count that a Poisson variable passes with a chance below 1e-16."""
+    return int(expected + 9 * expected**0.5 + 14)
+
+
+def draw_shocks(seed: int, tile: range, paths: range, periods: int, sobol: bool = False) -> Array:
+    shocks = empty((len(tile) // LANES, len(paths), periods, LANES), np.float32)
+    if sobol:
+        equity.draw_sobol_shocks(np.uint64(seed), tile.start, paths.start, directions(), shocks)
+    else:
+        equity.draw_shocks(np.uint64(seed), tile.start, paths.start, shocks)
+    return shocks

@@ -1,0 +1,86 @@
+"""Means and standard errors from pieces that merge without cancellation."""
+
+from dataclasses import dataclass
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from esg.core.blocks import Array, empty
+from esg.kernels.replicates import replicate_means
+from esg.kernels.sampling import REPLICATES
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Count, mean and centred sum of squares of independent units, for several quantities."""
+
+    units: int
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        """From values[quantity, unit]."""
+        # Centring on a member first makes the spread of equal values exactly zero.
+        centred = values - values[:, :1]
+        offset = centred.mean(axis=1)
+        centred -= offset[:, None]
+        return cls(values.shape[1], values[:, 0] + offset, np.square(centred).sum(axis=1))
+
+    def merge(self, other: Self) -> Self:
+        units = self.units + other.units
+        gap = other.mean - self.mean
+        squares = self.squares + other.squares + gap**2 * (self.units * other.units / units)
+        return type(self)(units, self.mean + gap * (other.units / units), squares)
+
+    def moments(self) -> Self:
+        return self
+
+    @property
+    def stderr(self) -> Array:
+        return np.sqrt(self.squares / (self.units * (self.units - 1.0)))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """The running mean of each Sobol replicate. Every chunk holds points of all of them."""
+
+    counts: Array  # [replicate]
+    means: Array  # [quantity, replicate]
+
+    @classmethod
+    def of(cls, values: Array, first: int) -> Self:
+        """From values[quantity, scenario], the first being scenario number `first`."""
+        found = cls(np.empty(REPLICATES), empty((len(values), REPLICATES)))
+        replicate_means(np.ascontiguousarray(values), first % REPLICATES, found.counts, found.means)
+        return found
+
+    def merge(self, other: Self) -> Self:
+        counts = self.counts + other.counts
+        share = other.counts / np.maximum(counts, 1)
+        means = np.subtract(other.means, self.means, out=empty(self.means.shape))
+        means *= share
+        means += self.means
+        return type(self)(counts, means)
+
+    def moments(self) -> Moments:
+        return Moments.of(self.means[:, self.counts > 0])
+
+
+Tally: TypeAlias = Moments | Replicates
+
+
+def tally(values: Array, first: int, sampling: str) -> Tally:
+    """Gather values[quantity, scenario] into the sampling's units of independence."""
+    if sampling == "sobol":
+        return Replicates.of(values, first)
+    if sampling == "antithetic":  # an odd count's last scenario is a unit by itself
+        paired = values.shape[1] // 2 * 2
+        values = np.hstack([(values[:, :paired:2] + values[:, 1::2]) / 2, values[:, paired:]])
+    return Moments.of(values)
+
+
+@np.errstate(all="ignore")  # whoever reads the total reports what is not finite
+def merge(left: Any, right: Any) -> Tally:
+    merged: Tally = left.merge(right)
+    return merged

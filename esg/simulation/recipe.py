@@ -1,0 +1,173 @@
+"""The `[scenarios]` table, and the recipe that fixes every number of every outer scenario."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.core.notes import UNLIMITED, Caution, Usual, number
+from esg.files.settings import Count, Seed, Settings, Whole
+from esg.kernels.sampling import REPLICATES
+from esg.market.parameters import Coefficient, Market, Rate, Variance
+
+VARIABLES = {
+    "variance": "variance V at the date",
+    "rate": "short rate r at the date",
+    "integrated_variance": "integral of V dt over the period that ends at the date",
+    "integrated_rate": "integral of r dt over the period that ends at the date",
+    "first_shock": "integral of sqrt(V) dW1 over the period; W1 drives the variance",
+    "second_shock": "integral of sqrt(V) dW2 over the period; W2 is the rest of the rate's driver",
+    "martingale_correction": "taken from the period's log return, under the QE scheme only",
+}
+_MAX_STEPS = 1_000_000
+_MAX_CHUNK_VALUES = 2**26  # dates times scenarios: 256 MB for each variable
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
+
+
+class Grid(Settings):
+    """The dates, and how scenarios are drawn and stepped between them."""
+
+    years: Annotated[float, Usual(0, 110, "a horizon of {} years", number)] = Field(gt=0, le=200)
+    steps_per_year: Count = Field(default=20, ge=1)
+    dates_per_year: Count = Field(default=1, ge=1)
+    seed: Seed = 1
+    scheme: Literal["euler", "qe"] = "euler"
+    sampling: Literal["random", "antithetic", "sobol"] = "sobol"
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.dates < 1 or abs(self.years * self.dates_per_year - self.dates) > 1e-4:
+            raise ValueError(
+                f"years = {self.years:g} is not a whole number of periods at dates_per_year = "
+                f"{self.dates_per_year}; change one of the two"
+            )
+        if math.ceil(self.years) * self.dates_per_year * self.steps_per_date > _MAX_STEPS:
+            raise ValueError(f"years times steps_per_year must be at most {_MAX_STEPS:,}")
+        return self
+
+    @property
+    def dates(self) -> int:
+        return round(self.years * self.dates_per_year)
+
+    @property
+    def times(self) -> Array:
+        return np.arange(1, self.dates + 1) / self.dates_per_year
+
+    @property
+    def steps_per_date(self) -> int:
+        """Rounded up, so that every date ends a step and no step is longer than was asked."""
+        return -(-self.steps_per_year // self.dates_per_year)
+
+    @property
+    def dt(self) -> float:
+        return 1 / (self.steps_per_date * self.dates_per_year)
+
+    def date_numbers(self, times: Array, setting: str) -> Array:
+        """Which dates these times are, counting from 1. `setting` is blamed if they are not."""
+        scaled = np.asarray(times) * self.dates_per_year
+        numbers = np.rint(scaled).astype(np.int64)
+        if scaled.max() > self.dates + 1e-4:
+            raise InputError(
+                f"{setting}: runs past the scenarios' horizon; it must end within "
+                f"scenarios.years = {self.years:g}"
+            )
+        between = (np.abs(scaled - numbers) > 1e-4) | (np.diff(numbers, prepend=0) < 1)
+        if between.any():
+            raise InputError(
+                f"{setting}: needs dates in order, one at {times[between.argmax()]:.6g} years, "
+                f"but with scenarios.dates_per_year = {self.dates_per_year} dates fall only "
+                f"on multiples of {1 / self.dates_per_year:.6g}"
+            )
+        return numbers
+
+
+class Scenarios(Grid):
+    """The `[scenarios]` table."""
+
+    count: Count = Field(ge=1, le=2**36)
+    chunk_size: Annotated[Whole | None, UNLIMITED] = Field(default=None, ge=1)
+
+    @model_validator(mode="after")
+    def _chunk_fits(self) -> Self:
+        if self.chunk_size and self.chunk_size * self.dates > _MAX_CHUNK_VALUES:
+            raise ValueError(f"chunk_size must be at most {_MAX_CHUNK_VALUES // self.dates:,}")
+        return self
+
+    @property
+    def units(self) -> int:
+        """How many independent units the scenarios make."""
+        pairs, replicates = -(-self.count // 2), min(self.count, REPLICATES)
+        return {"random": self.count, "antithetic": pairs, "sobol": replicates}[self.sampling]
+
+    @property
+    def scenarios_per_chunk(self) -> int:
+        """By default about a megabyte a variable. It ignores `count`, so that a store can grow."""
+        size = self.chunk_size or 2 ** min(14, max(6, round(math.log2(2**18 / self.dates))))
+        return size + size % 2 if self.sampling == "antithetic" else size  # keeps pairs together
+
+
+class Recipe(Grid):
+    """Everything that scenario number i depends on. Count and chunk size are not part of it."""
+
+    variance: Variance
+    rate: Rate
+    variance_rate: Coefficient
+    equity_variance: Coefficient | None = None  # QE's martingale correction alone depends on it
+
+    @classmethod
+    def of(cls, market: Market, grid: Grid) -> Self:
+        variance, coupling = market.variance, None
+        if grid.scheme == "qe" and variance.sigma > 0:
+            coupling = market.correlation.equity_variance
+            # The correction is an exponential moment of the next variance, which must be finite.
+            decayed = variance.decayed_time(grid.dt)
+            if coupling * variance.sigma * decayed * 2 / (2 - variance.kappa * decayed) > 1:
+                raise InputError(
+                    f"scenarios.steps_per_year = {grid.steps_per_year}: too few for QE with "
+                    f"equity_variance = {coupling}; use at least "
+                    f"{math.ceil(coupling * variance.sigma)}"
+                )
+        return cls(
+            **{name: getattr(grid, name) for name in Grid.model_fields},
+            variance=variance,
+            rate=market.rate,
+            variance_rate=market.correlation.variance_rate,
+            equity_variance=coupling,
+        )
+
+    def step_cautions(self) -> Iterator[Caution]:
+        """Where Euler's bias is likely to be many standard errors."""
+        remedy = 'use scenarios.scheme = "qe", or raise steps_per_year'
+        for name, factor in ("variance", self.variance), ("rate", self.rate):
+            level = factor.mean_integral(self.years) / self.years
+            if self.scheme != "euler" or not factor.sigma or level <= 0:
+                continue
+            if factor.kappa * self.dt > 1:
+                yield Caution(
+                    f"Euler steps overshoot the mean at kappa = {factor.kappa:g}: {remedy}."
+                )
+            # The bias grows with the noise of a step beside the level, and the time spent near 0.
+            feller = 2 * factor.kappa * factor.theta / max(factor.sigma**2, 1e-300)
+            if feller < 1 and factor.sigma**2 * self.dt / level > 0.25 * max(feller, 0.02):
+                yield Caution(
+                    f"market.{name} fails the Feller condition badly (2 kappa theta is "
+                    f"{feller:.2g} of sigma squared), so Euler's bias can be several percent: "
+                    f"{remedy}."
+                )
+
+    @property
+    def variables(self) -> list[str]:
+        return list(VARIABLES)[: 7 if self.scheme == "qe" else 6]
+
+    @property
+    def identity(self) -> str:
+        return digest(self.record())

@@ -1,1 +1,0 @@
-"""A book of policies part-way through their lives, on the same scenarios and estimators."""

@@ -1,0 +1,213 @@
+"""The source of a program's kernel: one function for its schedule, and one that values it."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from esg.core.blocks import LANES
+from greeks.compiler.frame import STRIP, Frame
+from greeks.compiler.funds import Mix, OneIndex, Output, add, lanes
+from greeks.compiler.graph import CONDITIONS, Graph, Level, Node
+from greeks.compiler.llvm import INTEGER, Code, Memory, Value, Variable
+from greeks.compiler.passes import Derivatives, Mode, Passes
+from greeks.compiler.program import Program
+from greeks.compiler.rates import Annuity, Rhos
+from greeks.compiler.schedule import write_schedule
+from greeks.compiler.scope import Cursor, Scope
+
+_FEW_VARIABLES = 2  # that still fit the registers at a whole block's width
+
+
+class Source(NamedTuple):
+    text: str
+    lanes: int
+    numbers: int  # the most that a period adds to the schedule
+    taped: int  # and to the tape
+
+
+class _Row:
+    """The code for one row on some lanes of one path."""
+
+    def __init__(
+        self, code: Code, program: Program, graph: Graph, mode: Mode, at: dict[str, Value]
+    ) -> None:
+        self.code, self.program, self.graph, self.mode, self.at = code, program, graph, mode, at
+        frame = self.frame = Frame(code)
+        self.terms = frame.terms.past(at["row"] * program.terms)
+        self.first_period = at["block"] * frame.periods * LANES + at["lane"]
+        self.rho_sums = lanes(frame.scratch)
+        self.slope_sums = self.rho_sums.past((frame.key_count + 1) * code.lanes)
+        for_funds = self.slope_sums.past(frame.directions * code.lanes)
+        self.funds = (OneIndex if program.direct else Mix)(code, frame, at, for_funds)
+        self.tape = Cursor(for_funds.past((frame.periods + frame.slots) * code.lanes))
+        starts = frame.starts.past(2 * at["row"])
+        self.numbers, self.spans = Cursor(frame.numbers.past(starts[0])), (starts[1], starts[3])
+        start = self.scope()
+        self.state = {
+            number: code.variable(start[node], wide=True)
+            for number, node in enumerate(program.start)
+            if graph.levels[program.variable(number)] == Level.MARKET
+        }
+        self.slopes = {number: code.variable(0.0, wide=True) for number in self.state}
+
+    def scope(self, period: Value | None = None, growth: Value | None = None) -> Scope:
+        def special(op: str, label: int, given: list[Value]) -> Value | None:
+            match op:
+                case "term":
+                    return self.terms[label]
+                case "state" | "slope":
+                    return (self.state if op == "state" else self.slopes)[label].value
+                case "growth" | "move":
+                    return growth if op == "growth" else self.funds.move
+                case "discount" if period:
+                    return self.in_period(self.frame.discount, period)
+                case "annuity" if period:
+                    return self.annuity(period, given).price()
+            return None
+
+        return Scope(self.code, self.graph, special)
+
+    def in_period(self, series: Memory, period: Value) -> Value:
+        return lanes(series.past(self.first_period + period * LANES))[0]
+
+    def annuity(self, period: Value, table: list[Value]) -> Annuity:
+        rate = self.in_period(self.frame.short_rate, period)
+        return Annuity(self.code, self.frame, period, rate, *table)
+
+    def output(self, memory: Memory, by_path: bool) -> Output:
+        frame, at = self.frame, self.at
+        place, size = frame.owners[at["row"]] * frame.blocks + at["block"], frame.blocks
+        if by_path:
+            place, size = place * frame.paths + at["path"], size * frame.paths
+        return Output(lanes(memory.past(place * LANES + at["lane"])), frame.policies * size * LANES)
+
+    def each_span(self, passes: list[Passes], down: bool) -> Iterator[tuple[Passes, Value, Value]]:
+        """Each leaf, in the branch that its spans take, with the span's first period and stop."""
+        with self.code.loop(*self.spans, down) as number, ExitStack() as branches:
+            span = self.frame.spans.past(3 * number)
+            leaf, first, stop = span[0], span[1], span[2]
+            for tested, each in enumerate(passes[:-1]):
+                test = self.code.binary("eq", leaf, tested)
+                otherwise = branches.enter_context(self.code.when(test))
+                yield each, first, stop
+                otherwise()
+            yield passes[-1], first, stop
+
+    def scheduled(self, each: Passes, direction: int) -> dict[Node, Value]:
+        numbers = self.numbers.advance(direction * len(each.scheduled))
+        return {
+            node: numbers[at] > 0.0 if self.graph.op(node) in CONDITIONS else numbers[at]
+            for at, node in enumerate(each.scheduled)
+        }
+
+    def _update(self, known: Scope, *changes: tuple[dict[int, Variable], dict[int, Node]]) -> None:
+        """All at once, since each new value may need any old one."""
+        new = [(held[at], known[node]) for held, nodes in changes for at, node in nodes.items()]
+        for variable, value in new:
+            variable.value = value
+
+    def forward(self, passes: list[Passes]) -> None:
+        code, frame, graph, parts = self.code, self.frame, self.graph, self.program.parts
+        taping = self.tape if self.mode.derivatives >= Derivatives.SWEPT else None
+        totals, to_level = self.output(frame.totals, by_path=True), code.variable(0.0, wide=True)
+        for each, first, stop in self.each_span(passes, down=False):
+            before = self.scope()
+            steady = {node: before[node] for node in each.steady}
+            # Sums last only for a span, so that few hold registers.
+            paid = {kind: node for kind, node in enumerate(each.flows) if node != graph.zero}
+            plain, discounted = ({k: code.variable(0.0, wide=True) for k in paid} for _ in range(2))
+            with code.loop(first, stop) as period:
+                known = self.scope(period, self.funds.growth(period, taping))
+                known.update(steady | self.scheduled(each, 1))
+                for node in each.taped:
+                    self.tape.push(known[node])
+                discount = self.in_period(frame.discount, period)
+                for kind, node in paid.items():
+                    plain[kind].value += known[node]
+                    discounted[kind].add_product(known[node], discount)
+                if each.net_slope != graph.zero:
+                    to_level.add_product(known[each.net_slope], discount)
+                self._update(known, (self.state, each.state), (self.slopes, each.carried))
+            for node in each.taped_once:
+                self.tape.push(before[node])
+            for kind in paid:
+                totals.add(parts[kind][0], discounted[kind].value)
+                for layer, sums in enumerate((plain, discounted) * self.mode.flows):
+                    place = (layer * frame.year_count + frame.years[first]) * len(parts) + kind
+                    place = (place * frame.blocks + self.at["block"]) * LANES + self.at["lane"]
+                    add(lanes(frame.flows.past(place)), 0, sums[kind].value)
+        if self.mode.derivatives == Derivatives.CARRIED:
+            self.output(frame.to_levels, by_path=True).add(0, to_level.value)
+
+    def _to_rates(self, each: Passes, known: Scope, period: Value, to_price: Value) -> Value:
+        """A higher rate up to this date raises every price there, and lowers the discount."""
+        discount = self.in_period(self.frame.discount, period)
+        total = self.code.call("fma", -known[each.net], discount, to_price)
+        for node, derivative in each.to_inputs.items():
+            if self.graph.op(node) == "annuity":
+                table = [known[operand] for operand in self.graph.operands(node)]
+                total += self.annuity(period, table).expose(known[derivative], self.rho_sums)
+        return total
+
+    def sweep(self, passes: list[Passes]) -> None:
+        code, frame, graph = self.code, self.frame, self.graph
+        exposed = self.mode.derivatives == Derivatives.EXPOSED
+        to_move, slopes = code.variable(0.0, wide=True), self.slope_sums if exposed else None
+        self.funds.begin_sweep()
+        if exposed:
+            with code.loop(0, frame.key_count + 1 + frame.directions) as place:
+                self.rho_sums[place] = 0.0
+        for each, first, stop in self.each_span(passes, down=True):
+            before, rhos = self.scope(), Rhos(code, frame)
+            before.update({node: self.tape.pop() for node in reversed(each.taped_once)})
+            steady = {node: before[node] for node in each.steady_in_sweep}
+            to = {graph.op(node): derivative for node, derivative in each.to_inputs.items()}
+            with code.loop(first, stop, down=True) as period:
+                taped = {node: self.tape.pop() for node in reversed(each.taped)}
+                known = self.scope(period, self.funds.recall(period, self.tape))
+                known.update(steady | taped | self.scheduled(each, -1))
+                if "move" in to:
+                    to_move.value += known[to["move"]]
+                to_growth = code.value(known[to.get("growth", graph.zero)], wide=True)
+                to_price = self.funds.take(period, to_growth, slopes)
+                if exposed:
+                    rhos.expose(period + 1, self._to_rates(each, known, period, to_price))
+                self._update(known, (self.slopes, each.swept))
+            if exposed:
+                rhos.add_to(self.rho_sums, frame.keys[stop])
+        to_levels = self.output(frame.to_levels, by_path=True)
+        self.funds.finish(self.terms[0].to(INTEGER), to_move.value, to_levels, slopes)
+        for memory, sums, count in (
+            (frame.rhos, self.rho_sums, frame.key_count),
+            (frame.slopes, self.slope_sums, frame.directions),
+        ) * exposed:
+            out = self.output(memory, by_path=False)
+            with code.each(count) as place:
+                out.add(place, sums[place])
+
+
+def source(program: Program, mode: Mode) -> Source:
+    graph = program.graph.clone()
+    passes = [Passes.of(graph, program, leaf, mode) for leaf in program.leaves]
+    light = program.direct and max(len(each.state) for each in passes) <= _FEW_VARIABLES
+    code = Code("value", LANES if light else STRIP)
+    frame = Frame(code)
+    with (
+        code.loop(0, frame.blocks) as block,
+        code.loop(0, LANES // code.lanes) as part,
+        code.loop(0, frame.paths) as path,  # outside the rows, so that its prices stay in cache
+        code.loop(0, frame.rows) as row,
+    ):
+        at = {"block": block, "lane": part * code.lanes, "path": path, "row": row}
+        one = _Row(code, program, graph, mode, at)
+        one.forward(passes)
+        if mode.derivatives >= Derivatives.SWEPT:
+            one.sweep(passes)
+    schedule = write_schedule(program, graph, passes, mode)
+    declarations = sorted(code.declarations | schedule.declarations)
+    return Source(
+        "\n".join([str(schedule), str(code), *declarations]),
+        code.lanes,
+        max(len(each.scheduled) for each in passes),
+        max(len(each.taped) + len(each.taped_once) for each in passes) + one.funds.TAPED,
+    )

@@ -1,0 +1,198 @@
+"""Writing LLVM's language from Python, with operators, variables and loops.
+
+There is no fast-math and every fused multiply-add is written out, so every processor gives the same
+bits.
+"""
+
+import struct
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+INTEGER, NUMBER, TRUTH, ADDRESS = "i64", "double", "i1", "ptr"
+_ON_NUMBERS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
+_COMPARISONS = {"lt": ("olt", "slt"), "le": ("ole", "sle"), "eq": ("oeq", "eq")}
+
+
+def _operator(op: str) -> tuple[Any, Any]:
+    return (lambda a, b: a.code.binary(op, a, b)), (lambda a, b: a.code.binary(op, b, a))
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """A scalar, or one for each lane. A scalar spreads over the lanes that it meets."""
+
+    code: "Code"
+    element: str
+    wide: bool
+    name: str
+
+    __add__, __radd__ = _operator("add")
+    __sub__, __rsub__ = _operator("sub")
+    __mul__, __rmul__ = _operator("mul")
+    __truediv__, __rtruediv__ = _operator("div")
+    __and__, __or__ = _operator("and")[0], _operator("or")[0]
+    __lshift__, __rshift__ = _operator("shl")[0], _operator("lshr")[0]
+    __lt__, __gt__ = _operator("lt")
+
+    def __neg__(self) -> "Value":
+        return self.code.put(self.element, self.wide, f"fneg {self}")
+
+    def __str__(self) -> str:
+        return f"{self.code.type(self.element, self.wide)} {self.name}"
+
+    def to(self, element: str, how: str = "") -> "Value":
+        how = how or {INTEGER: "fptosi", NUMBER: "sitofp"}[element]
+        kind = self.code.type(element, self.wide)
+        return self.code.put(element, self.wide, f"{how} {self} to {kind}")
+
+
+Operand = Value | float
+
+
+@dataclass(frozen=True)
+class Memory:
+    """Consecutive cells, each a scalar or lanes. Nothing checks its bounds."""
+
+    address: Value
+    element: str = NUMBER
+    wide: bool = False
+
+    def past(self, scalars: Operand) -> "Memory":
+        code = self.address.code
+        step = f"getelementptr {self.element}, {self.address}, {code.value(scalars, INTEGER)}"
+        return Memory(code.put(ADDRESS, False, step), self.element, self.wide)
+
+    def _cell(self, place: Operand) -> Value:
+        return self.past(place * self.address.code.lanes if self.wide else place).address
+
+    def __getitem__(self, place: Operand) -> Value:
+        code, cell = self.address.code, self._cell(place)
+        text = f"load {code.type(self.element, self.wide)}, {cell}, align 8"
+        return code.put(self.element, self.wide, text)
+
+    def __setitem__(self, place: Operand, value: Operand) -> None:
+        code = self.address.code
+        stored = code.value(value, self.element, self.wide)
+        code.lines.append(f"store {stored}, {self._cell(place)}, align 8")
+
+
+class Variable:
+    """LLVM keeps it in registers where it can."""
+
+    def __init__(self, code: "Code", start: Operand, element: str, wide: bool) -> None:
+        self._code, self._form, self._name = code, (element, wide), code.fresh()
+        code.entry.append(f"{self._name} = alloca {code.type(element, wide)}")
+        self.value = start
+
+    @property
+    def value(self) -> Value:
+        return self._code.put(*self._form, f"load {self._code.type(*self._form)}, ptr {self._name}")
+
+    @value.setter
+    def value(self, new: Operand) -> None:
+        self._code.lines.append(f"store {self._code.value(new, *self._form)}, ptr {self._name}")
+
+    def add_product(self, a: Value, b: Value) -> None:
+        self.value = self._code.call("fma", a, b, self.value)
+
+
+class Code:
+    """One function, of the address of its arguments."""
+
+    def __init__(self, name: str, lanes: int) -> None:
+        self.name, self.lanes, self._count = name, lanes, 0
+        self.entry: list[str] = []
+        self.lines: list[str] = []
+        self.declarations: set[str] = set()
+        self.arguments = Memory(Value(self, ADDRESS, False, "%arguments"), INTEGER)
+
+    def __str__(self) -> str:
+        head = f"define void @{self.name}(ptr noalias %arguments) nounwind alignstack(64) {{"
+        return "\n".join([head, *self.entry, *self.lines, "ret void", "}"])
+
+    def fresh(self) -> str:
+        self._count += 1
+        return f"%v{self._count}"
+
+    def type(self, element: str, wide: bool) -> str:
+        return f"<{self.lanes} x {element}>" if wide else element
+
+    def put(self, element: str, wide: bool, instruction: str) -> Value:
+        value = Value(self, element, wide, self.fresh())
+        self.lines.append(f"{value.name} = {instruction}")
+        return value
+
+    def value(self, given: Operand, element: str = NUMBER, wide: bool = False) -> Value:
+        if not isinstance(given, Value):
+            text = f"0x{struct.pack('>d', given).hex()}" if element == NUMBER else str(int(given))
+            return Value(self, element, wide, f"splat ({element} {text})" if wide else text)
+        assert given.element == element and wide >= given.wide
+        if given.wide == wide:
+            return given
+        kind = self.type(element, True)
+        first = self.put(element, True, f"insertelement {kind} poison, {given}, i32 0")
+        every = f"<{self.lanes} x i32> zeroinitializer"
+        return self.put(element, True, f"shufflevector {first}, {kind} poison, {every}")
+
+    def _alike(self, *operands: Operand, wide: bool = False) -> list[Value]:
+        known = [each for each in operands if isinstance(each, Value)]
+        wide = wide or any(each.wide for each in known)
+        return [self.value(each, known[0].element if known else NUMBER, wide) for each in operands]
+
+    def binary(self, op: str, *operands: Operand) -> Value:
+        a, b = self._alike(*operands)
+        if op in _COMPARISONS:
+            how = "fcmp " if a.element == NUMBER else "icmp "
+            test = how + _COMPARISONS[op][a.element != NUMBER]
+            return self.put(TRUTH, a.wide, f"{test} {a}, {b.name}")
+        op = _ON_NUMBERS[op] if a.element == NUMBER else op
+        return self.put(a.element, a.wide, f"{op} {a}, {b.name}")
+
+    def call(self, intrinsic: str, *operands: Operand) -> Value:
+        given = self._alike(*operands)
+        kind, wide = self.type(NUMBER, given[0].wide), given[0].wide
+        name = f"@llvm.{intrinsic}.{f'v{self.lanes}' * wide}f64"
+        self.declarations.add(f"declare {kind} {name}({', '.join([kind] * len(given))})")
+        return self.put(NUMBER, wide, f"call {kind} {name}({', '.join(map(str, given))})")
+
+    def where(self, condition: Value, yes: Operand, no: Operand) -> Value:
+        a, b = self._alike(yes, no, wide=condition.wide)
+        return self.put(a.element, a.wide, f"select {condition}, {a}, {b}")
+
+    def variable(self, start: Operand, element: str = NUMBER, wide: bool = False) -> Variable:
+        return Variable(self, start, element, wide)
+
+    def _jump(self, label: str, then: str) -> None:
+        self.lines += f"br label {label}", f"{then[1:]}:"
+
+    @contextmanager
+    def when(self, condition: Value) -> Iterator[Callable[[], None]]:
+        """Yields a function that begins the other way."""
+        yes, no, end = self.fresh(), self.fresh(), self.fresh()
+        self.lines += f"br {condition}, label {yes}, label {no}", f"{yes[1:]}:"
+        ways = [no]
+        yield lambda: self._jump(end, ways.pop())
+        for label in *ways, end:
+            self._jump(end, label)
+
+    @contextmanager
+    def loop(self, start: Operand, stop: Operand, down: bool = False) -> Iterator[Value]:
+        """Over range(start, stop), or its reverse, which must not be empty."""
+        first, last = (stop - 1, start) if down else (start, stop - 1)
+        counter, top, end = self.variable(first, INTEGER), self.fresh(), self.fresh()
+        self._jump(top, top)
+        place = counter.value
+        yield place
+        counter.value = place + (-1 if down else 1)
+        self.lines += (
+            f"br {self.binary('eq', place, last)}, label {end}, label {top}",
+            f"{end[1:]}:",
+        )
+
+    @contextmanager
+    def each(self, count: Value) -> Iterator[Value]:
+        """Over range(count), which may be empty."""
+        with self.when(count > 0), self.loop(0, count) as place:
+            yield place

@@ -1,0 +1,63 @@
+"""The code that works out, once for all paths, each period's leaf and all that no market moves."""
+
+from greeks.compiler.frame import Frame
+from greeks.compiler.graph import CONDITIONS, Graph, Level
+from greeks.compiler.llvm import INTEGER, NUMBER, Code, Value
+from greeks.compiler.passes import Derivatives, Mode, Passes
+from greeks.compiler.program import Program, Tree
+from greeks.compiler.scope import Scope
+
+
+def write_schedule(program: Program, graph: Graph, passes: list[Passes], mode: Mode) -> Code:
+    code = Code("schedule", 1)
+    frame, terms = Frame(code), program.terms
+    written, spans = code.variable(0, INTEGER), code.variable(0, INTEGER)
+    with code.loop(0, frame.rows) as row:
+        own, previous = frame.terms.past(row * terms), code.variable(-1, INTEGER)
+
+        def special(op: str, label: int, given: list[Value]) -> Value | None:
+            if op == "take":
+                return frame.entries[given[0].to(INTEGER)]
+            if op == "period":
+                return (period + 1).to(NUMBER)
+            return own[label] if op == "term" else state[label].value if op == "state" else None
+
+        def walk(tree: Tree, known: Scope) -> None:
+            if not isinstance(tree, int):
+                with code.when(known[tree[0]]) as otherwise:
+                    for way, then in zip(tree[1:], (otherwise, lambda: None), strict=True):
+                        inner = Scope(code, graph, special)
+                        inner.update(known)
+                        walk(way, inner)
+                        then()
+                return
+            for at, node in enumerate(passes[tree].scheduled):
+                is_condition = graph.op(node) in CONDITIONS
+                number = code.where(known[node], 1.0, 0.0) if is_condition else known[node]
+                frame.numbers[written.value + at] = number
+            written.value += len(passes[tree].scheduled)
+            for at, value in [(at, known[program.leaves[tree].state[at]]) for at in state]:
+                state[at].value = value
+            leaf.value = tree
+
+        start = Scope(code, graph, special)
+        state = {
+            at: code.variable(start[node])
+            for at, node in enumerate(program.start)
+            if graph.levels[program.variable(at)] < Level.MARKET
+        }
+        with code.loop(0, own[0].to(INTEGER)) as period:
+            leaf = code.variable(0, INTEGER)
+            walk(program.tree, Scope(code, graph, special))
+            # Years and keys never fall, so one number tells whether either has changed.
+            stretch = frame.years[period] * int(mode.flows)
+            if mode.derivatives == Derivatives.EXPOSED:
+                stretch += frame.keys[period + 1]
+            kind = stretch * len(passes) + leaf.value
+            with code.when(code.binary("eq", kind, previous.value)) as otherwise:
+                otherwise()
+                frame.spans[3 * spans.value], frame.spans[3 * spans.value + 1] = leaf.value, period
+                spans.value, previous.value = spans.value + 1, kind
+            frame.spans[3 * spans.value - 1] = period + 1
+        frame.starts[2 * row + 2], frame.starts[2 * row + 3] = written.value, spans.value
+    return code

@@ -1,0 +1,202 @@
+"""Running a rule on symbols, once for each way through its `if`s that some policy takes.
+
+An `if` on a policy's fields parts the policies, and each part gets a program of its own. An `if` on
+the calendar parts the periods, and each way becomes a leaf of that program. Both are decided from
+the policies themselves, so no kernel holds a branch that none of its policies takes.
+"""
+
+import linecache
+import os
+import traceback
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from greeks.compiler.graph import Graph, Level, Node
+from greeks.compiler.program import Leaf, Recording, Tree
+from greeks.compiler.rules import Now, Number, Record, Rules, Table, Terms
+from greeks.compiler.symbols import RuleError, Symbol, apply, to_node
+
+_MOST_LEAVES, _MOST_PROGRAMS = 256, 256
+_OURS = f"{Path(__file__).parents[1]}{os.sep}"
+
+
+def written_at(file: str, line: int) -> str:
+    text = linecache.getline(file, line).strip()
+    return f"{file}, line {line}" + f" ({text})" * bool(text)
+
+
+class _Parting(BaseException):  # no `except Exception` in a rule may catch it
+    def __init__(self, chosen: Array) -> None:
+        self.chosen = chosen
+
+
+@dataclass(frozen=True)
+class _Entries:
+    start: Symbol
+    last: Symbol
+
+    def __getitem__(self, place: Number) -> Number:
+        return apply("take", self.start + np.clip(place, 0, self.last))
+
+
+class _Policy:
+    """Every row's terms at once, which cannot be set."""
+
+    def __init__(self, tracer: "_Tracer") -> None:
+        self._tracer = tracer
+
+    def __getitem__(self, name: str) -> Any:
+        tracer = self._tracer
+        if isinstance(tracer.terms[name], Table):
+            return _Entries(
+                *(tracer.symbol(kind, name, Level.POLICY) for kind in ("start", "last"))
+            )
+        return tracer.symbol("term", name, Level.POLICY)
+
+    def __setitem__(self, name: str, _: Any) -> None:
+        raise RuleError(f"a policy's {name} is fixed; keep what changes in the state")
+
+
+class _Tracer:
+    """It is also the period's market. `cells` are bits, by row and period."""
+
+    _rows: Array
+    _leaves: list[Leaf]
+    _cells: Array  # that the present run stands for
+    _decided: dict[Node, bool]
+    _forks: list[tuple[Node, Array, dict[Node, bool]]]  # the ways that it has not taken
+
+    def __init__(self, rules: Rules, terms: Terms, direct: bool) -> None:
+        self.rules, self.terms, self.direct, self.graph = rules, terms, direct, Graph()
+        self.lines: dict[Node, tuple[str, int]] = {}
+        self._policy, self._ends = Record(_Policy(self)), np.asarray(terms["end"])
+        self._period = self.symbol("period", None, Level.DATE)
+        self._truths: dict[Node, tuple[Array, Array]] = {}
+
+    def symbol(self, kind: str, label: Any, level: Level) -> Symbol:
+        return Symbol(self, self.graph.input(kind, label, level))
+
+    @property
+    def move(self) -> Number:
+        return self.symbol("move", None, Level.MARKET) if self._period == 1 else 1.0
+
+    @property
+    def growth(self) -> Number:
+        growth = self.symbol("growth", None, Level.MARKET)
+        return growth * self.move if self.direct else growth
+
+    def annuity(self, survival: _Entries, year: Number) -> Number:
+        left = np.maximum(survival.last - year + 1, 0)
+        return apply("annuity", survival.start + year, left)
+
+    def _truth(self, condition: Node) -> Array:
+        """A condition's cells, worked out once for each distinct calendar."""
+        graph = self.graph
+        if condition not in self._truths:
+            fixed = graph.behind([condition], lambda node: graph.levels[node] == Level.POLICY)
+            fixed = [node for node in fixed if graph.levels[node] == Level.POLICY]
+            columns = [graph.evaluate(node, lambda _, name: self.terms[name]) for node in fixed]
+            first, places = _distinct(columns, len(self._ends))
+            periods = np.arange(1.0, self._ends.max() + 1)
+
+            def bits(rows: Array) -> Array:
+                def given(kind: str, name: str) -> Array:
+                    return periods if kind == "period" else np.asarray(self.terms[name])[rows, None]
+
+                holds = graph.evaluate(condition, given)
+                return np.packbits(np.broadcast_to(holds, (len(rows), len(periods))), axis=1)
+
+            pieces = np.array_split(first, 1 + len(first) * len(periods) // 2**20)
+            self._truths[condition] = np.concatenate([*map(bits, pieces)]), places
+        truths, places = self._truths[condition]
+        return truths[places[self._rows]]
+
+    def decide(self, condition: Node) -> bool:
+        if self.graph.levels[condition] == Level.CONSTANT:
+            return condition != self.graph.zero
+        if condition not in self._decided:
+            holds = self._truth(condition)
+            yes, no = self._cells & holds, self._cells & ~holds
+            if not (yes.any() and no.any()):
+                self._decided[condition] = bool(yes.any())
+            elif self.graph.levels[condition] == Level.POLICY:
+                raise _Parting(holds[:, 0] > 0)
+            else:  # the first way now, and the other on a later run
+                self._forks.append((condition, no, dict(self._decided)))
+                self._decided[condition], self._cells = True, yes
+        return self._decided[condition]
+
+    def _explore(self, cells: Array, decided: dict[Node, bool], names: list[str]) -> Tree:
+        if len(self._leaves) == _MOST_LEAVES:
+            raise RuleError(f"its periods take more than {_MOST_LEAVES} ways through its `if`s")
+        forks: list[tuple[Node, Array, dict[Node, bool]]] = []
+        self._cells, self._decided, self._forks = cells, decided, forks
+        values = {name: self.symbol("state", at, Level.MARKET) for at, name in enumerate(names)}
+        now = Now(self._policy, self._period, self)
+        self.rules.step(self._policy, Record(values), now)
+        if unknown := values.keys() - {*names}:
+            raise RuleError(
+                f"it sets {min(unknown).rpartition('.')[2]}, which is not among its state"
+            )
+        flows = {kind: to_node(self.graph, amount) for kind, amount in now.flows.items()}
+        self._leaves.append(Leaf([to_node(self.graph, values[name]) for name in names], flows))
+        tree: Tree = len(self._leaves) - 1
+        for condition, others, before in reversed(forks):
+            tree = condition, tree, self._explore(others, before | {condition: False}, names)
+        return tree
+
+    def record(self, rows: Array) -> Recording:
+        lives, places = np.unique(self._ends[rows], return_inverse=True)
+        cells = np.packbits(np.arange(self._ends.max()) < lives[:, None], axis=1)[places]
+        self._rows, self._cells, self._decided, self._leaves = rows, cells, {}, list[Leaf]()
+        values: dict[str, Any] = {}
+        self.rules.start(self._policy, Record(values))
+        start = [to_node(self.graph, value) for value in values.values()]
+        tree = self._explore(cells, self._decided, [*values])
+        return Recording(self.graph, start, tree, self._leaves, self.direct, self.lines)
+
+
+def _distinct(columns: list[Array], rows: int) -> tuple[Array, Array]:
+    """A row of each kind, and every row's kind."""
+    first, places = np.zeros(1, int), np.zeros(rows, int)
+    for column in columns:
+        if column.min() != column.max():
+            values, own = np.unique(column, return_inverse=True)
+            _, first, places = np.unique(places * len(values) + own, True, True)
+    return first, places
+
+
+def record(rules: Rules, terms: Terms, direct: bool) -> Iterator[tuple[Array, Recording]]:
+    """Each set of rows that the rules treat alike, with what the rules do to them.
+
+    With `direct`, every policy holds the one index, whose returns are read as they are.
+    """
+    tracer = _Tracer(rules, terms, direct)
+    waiting, done = [np.arange(len(terms["end"]))], 0
+    while waiting:
+        rows = waiting.pop()
+        try:
+            if done + len(waiting) >= _MOST_PROGRAMS:
+                raise RuleError(f"its policies take more than {_MOST_PROGRAMS} ways through it")
+            recording = tracer.record(rows)
+        except _Parting as parting:
+            waiting += rows[~parting.chosen], rows[parting.chosen]
+        except Exception as failure:
+            frames = traceback.extract_tb(failure.__traceback__)
+            theirs = [f for f in frames if not f.filename.startswith((_OURS, np.__path__[0]))]
+            if not theirs and not isinstance(failure, RuleError):
+                raise
+            place = (
+                f"at {written_at(theirs[-1].filename, theirs[-1].lineno or 0)}" if theirs else ""
+            )
+            reason = failure if isinstance(failure, RuleError) else repr(failure)
+            raise InputError(f"{rules} {place}".strip() + f": {reason}") from None
+        else:
+            done += 1
+            yield rows, recording

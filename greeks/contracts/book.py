@@ -1,0 +1,34 @@
+"""A book of policies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from esg.market.parameters import Market
+from esg.store.header import Header
+from greeks.contracts.base import Contract, Portfolio
+from greeks.inforce import terms
+from greeks.inforce.reading import Inforce
+from greeks.inforce.settings import Policies
+from greeks.products.flows import GUARANTEE
+
+
+def portfolio_of(inforce: Inforce) -> Portfolio:
+    per_year, fields = inforce.per_year, inforce.fields
+    return Portfolio(
+        [*terms.blocks(inforce)],
+        np.arange(1, fields["end"].max() + 1) / per_year,
+        f"the book, with {per_year} dates a year",
+        GUARANTEE,
+        inforce.holdings,
+        fields["return_charge"] * fields["present"] / per_year,
+        inforce,
+    )
+
+
+class Book(Policies, Contract):
+    def notes_in(self, market: Market) -> Iterator[str]:
+        yield from ()
+
+    def portfolio(self, header: Header) -> Portfolio:
+        return portfolio_of(Inforce.read(self, header))

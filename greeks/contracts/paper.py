@@ -1,0 +1,58 @@
+"""The paper's withdrawal guarantee."""
+
+from collections.abc import Iterator
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from esg.core.notes import UNLIMITED
+from esg.files.settings import Count, Positive, Share, Whole
+from esg.store.header import Header
+from greeks.contracts.base import Contract, Portfolio, alone
+from greeks.inforce.behaviour import LAPSE
+from greeks.inforce.fields import FIELDS
+from greeks.inforce.mortality.basis import Mortality
+from greeks.products.paper import Withdrawals
+
+
+class Gmwb(Contract):
+    premium: Annotated[Positive, UNLIMITED]
+    age: Annotated[float, FIELDS["age"].usual] = Field(ge=0, le=120)
+    term: Annotated[Whole, FIELDS["term"].usual] = Field(ge=1, le=200)
+    withdrawal_rate: Annotated[Share, FIELDS["withdrawal_rate"].usual]
+    guarantee_charge: Annotated[Share, FIELDS["guarantee_charge"].usual] = 0.0
+    fund_charge: Annotated[float, FIELDS["return_charge"].usual] = Field(default=0.0, ge=0, lt=1)
+    ratchet_years: Count = Field(default=0, ge=0)
+    ratchet_cap: Annotated[float | None, FIELDS["ratchet_cap"].usual] = Field(default=None, ge=0)
+    lapse: Annotated[Share, LAPSE] = 0.0
+    mortality: Mortality | None = None
+
+    @model_validator(mode="after")
+    def _income_is_not_negative(self) -> Self:
+        if self.guarantee_charge > self.withdrawal_rate:
+            raise ValueError(
+                f"guarantee_charge = {self.guarantee_charge} must be at most withdrawal_rate = "
+                f"{self.withdrawal_rate}, since the income is their difference"
+            )
+        return self
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        if self.mortality:
+            life = np.zeros(1), np.array([self.age]), np.zeros(1), np.array([self.term])
+            yield from self.mortality.notes_on(*life, None)
+
+    def portfolio(self, header: Header) -> Portfolio:
+        dates = np.arange(1.0, self.term + 1)
+        alive = self.mortality.survival(self.age, self.term) if self.mortality else 1.0
+        numbers = "premium", "withdrawal_rate", "guarantee_charge", "fund_charge", "ratchet_years"
+        policy = alone(
+            Withdrawals(),
+            end=self.term,
+            cap=1e30 if self.ratchet_cap is None else self.ratchet_cap,
+            in_force=(1 - self.lapse) ** dates * alive,
+            **{name: getattr(self, name) for name in numbers},
+        )
+        charges = np.array([self.fund_charge])
+        return Portfolio(policy, dates, f"contract.term = {self.term}", charges=charges)

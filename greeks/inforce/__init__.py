@@ -1,0 +1,1 @@
+"""Policies as an insurer holds them: files, dates, funds, mortality and behaviour."""

@@ -1,0 +1,168 @@
+"""What is doubtful, unused or assumed in policies that can be valued."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from esg.core.blocks import Array
+from esg.core.notes import Caution, Usual
+from esg.files.settings import nearest
+from esg.market.parameters import Market
+from greeks.inforce.columns import Columns, Origin
+from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, WITHDRAWS, Fields, any_has, has
+from greeks.inforce.funds import BOND_DURATION, Holdings
+
+_COVER = Usual(0.1, 10, "guarantee bases of {} of the accounts")
+_STALE_DAYS = 10
+_CHARGES = {
+    "account_fee",
+    "account_fee_share",
+    "return_charge",
+    "policy_expense",
+    "account_expense",
+}
+_SAID = {
+    "rollup": "a base that rolls up",
+    "ratchet": "a base that ratchets",
+    "beside_withdrawals": "a policy that withdraws",
+    "priced_income": "income with no income_rate",
+    "withdrawal&ratchet": "a withdrawal balance whose base ratchets",
+}
+
+
+def _usable(columns: Columns, name: str, rider: Fields) -> Array:
+    """Which policies can use a field, of theirs or of this rider."""
+    declared = columns.by_product(bool(p.own and name in p.own.fields) for p in columns.products)
+    if name not in FIELDS:
+        return declared
+    if name not in OF_RIDER and name not in _CHARGES:
+        return np.ones(len(declared), bool)
+    only = FIELDS[name].only
+    return declared | (rider["present"] & (has(rider, only) if only else True))
+
+
+def _assumed(columns: Columns, name: str, number: int, rider: Fields, usable: Array) -> None:
+    field, ways = FIELDS[name], next((ways for ways in ALTERNATIVES if name in ways), (name,))
+    origin = np.max([columns.origins[way, number] for way in ways], axis=0)
+    unset = usable & (origin == Origin.NOWHERE)
+    if name == "reduction":  # only beside another rider's withdrawals is there a choice to make
+        unset &= ~has(rider, WITHDRAWS)
+    default = field.unset or ("no limit" if field.endless else f"{field.default:g}")
+    if not field.extra:
+        columns.assume(name, default, unset)
+    if (usable & (origin >= Origin.CELL)).any() and field.kind != "flag":
+        columns.caution(
+            unset & ~(rider["for_life"] & (name == "maturity_date")),
+            f"{name} is blank where others have it, and is taken as: {default}. Fill it, or set "
+            f"contract.defaults.{name}",
+        )
+
+
+def fields_in_use(columns: Columns, riders: list[Fields]) -> None:
+    """Count the defaults that were used, and find what was given but cannot be."""
+    for name, field in columns.known.items():
+        if field.kind == "text":
+            continue
+        concerned = riders if name in OF_RIDER else riders[:1]
+        usable = [_usable(columns, name, rider) for rider in concerned]
+        anywhere = np.any(usable, axis=0)
+        why = " or ".join(_SAID.get(word, word) for word in field.only.split())
+        why = f"it is only for {why}" if why else "its product's rule does not list it in fields"
+        for number, (rider, own) in enumerate(zip(concerned, usable, strict=True)):
+            origin, value = columns.origins[name, number], rider[name]
+            if origin.any():
+                idle = ~own & (value != 0) & (value != field.default) & ~np.isnan(value)
+                named = np.isin(origin, (Origin.RIDER, Origin.RIDER_CELL))
+                columns.table.flag(idle & named, None, f"a rider has {name}, but {why}")
+                # A whole policy's field need serve only one rider, and a default one policy.
+                given = (origin > Origin.DEFAULTS) | ((origin > Origin.NOWHERE) & ~anywhere.any())
+                columns.caution(idle & given & ~anywhere, f"{name} is given but not used, as {why}")
+            if field.unset or not np.isnan(field.default):
+                _assumed(columns, name, number, rider, own)
+    for heading in [heading for heading in columns.where if heading not in columns.known]:
+        served = columns.by_product(
+            any(heading in (f"{own}_{name}" for name in OF_RIDER) for own in product.riders)
+            for product in columns.products
+        )
+        cells = np.nan_to_num(columns.read(columns.where[heading], columns.headed[heading]))
+        columns.caution(~served & (cells != 0), f"{heading} is given, but there is no such rider")
+
+
+def amounts(columns: Columns, riders: list[Fields], holdings: Array, ids: Array) -> None:
+    accounts, first = holdings.sum(axis=1), riders[0]
+    counts, bases = first["count"] * first["present"], np.nan_to_num(first["guarantee_base"])
+    account, base = accounts @ counts, bases @ counts
+    columns.caution(first["present"] & (bases + accounts == 0), "every amount is 0")
+    if account and base and _COVER.excludes(base / account):
+        columns.notes.append(
+            Caution(f"Are the amounts in one unit? The book {_COVER.explain(base / account)}.")
+        )
+    else:
+        for rider in riders:
+            bases = np.where(rider["present"], rider["guarantee_base"], np.nan)
+            drained = any_has(riders, WITHDRAWS) | (rider["withdrawn"] > 0) | (accounts == 0)
+            apart = ((bases > 100 * accounts) & ~drained) | ((accounts > 100 * bases) & (bases > 0))
+            columns.caution(apart, "the account and the base are over 100 times apart")
+            for name, rows in (
+                ("withdrawal_balance", True),
+                ("withdrawn", ~any_has(riders, "lifetime")),
+            ):
+                columns.caution((rider[name] > 2 * bases) & rows, f"{name} is over twice the base")
+    repeated = np.ones(len(ids), bool)
+    repeated[np.unique(np.strings.lower(ids), return_index=True)[1]] = False
+    columns.caution(repeated, "the id differs only in case from an earlier one; both are valued")
+
+
+def _products(columns: Columns) -> None:
+    book, codes = columns.book, [product.code for product in columns.products]
+    if book.products and (unknown := columns.by_product(not code for code in codes)).any():
+        cell = str(columns.text("product")[unknown][0])
+        near = nearest(cell, book.products)
+        columns.caution(
+            unknown,
+            f"the product {cell!r} is not in contract.products, and gets none of their terms; "
+            + (f"it may be {near}" if near else "add it there, even with no terms"),
+        )
+    if idle := book.products.keys() - set(codes):
+        columns.notes.append(f"Products that no policy has: {', '.join(sorted(idle))}.")
+
+
+def assumptions(
+    columns: Columns, riders: list[Fields], holdings: Holdings, market: Market, day: float
+) -> None:
+    book, everyone = columns.book, np.ones(len(columns.table), bool)
+    _products(columns)
+    unsaid = ("lapse" not in p.terms and not any(book.lapse) for p in columns.products)
+    columns.assume("lapse", "0", columns.by_product(unsaid))
+    columns.assume("mortality", "nobody dies", everyone & (not book.mortality))
+    columns.caution(
+        any_has(riders, "lifetime") & (not book.mortality),
+        "lifetime income is paid as if nobody dies, since contract.mortality is missing",
+    )
+    if (
+        market.curve
+        and market.curve.date
+        and abs(market.curve.date.toordinal() - day) > _STALE_DAYS
+    ):
+        columns.notes.append(
+            Caution(f"The curve of {market.curve.date} is far from the valuation date.")
+        )
+    in_bonds = (holdings.weights[holdings.funds, -2] * holdings.amounts).any(axis=1)
+    columns.assume("bond_duration", f"{BOND_DURATION:g}", in_bonds & (not market.bond_duration))
+    if "sex" in columns.where and book.mortality and not book.mortality.by_sex:
+        columns.notes.append("Sex is not used: men and women have the same mortality.")
+
+
+def defaults(columns: Columns) -> list[dict[str, object]]:
+    return [
+        {"field": name, "default": default, "policies": int(rows.sum())}
+        for (name, default), rows in columns.assumed.items()
+    ]
+
+
+def summary(columns: Columns) -> Iterator[str]:
+    if rows := columns.left_out:
+        yield f"Left out: {'; '.join('{reason} ({policies:,})'.format(**row) for row in rows)}."
+    if rows := defaults(columns):
+        used = ("{field}: {default} ({policies:,})".format(**row) for row in rows)
+        yield f"Defaults used, and for how many policies: {'; '.join(used)}."

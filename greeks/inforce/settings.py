@@ -1,0 +1,113 @@
+"""The keys of a book's `[contract]` table."""
+
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
+
+from esg.core.notes import UNLIMITED, Caution, Usual
+from esg.files.cells import spell
+from esg.files.settings import Date, Settings, Share, Whole
+from esg.files.table import FileOptions, fold
+from greeks.inforce.behaviour import Behaviour, listed
+from greeks.inforce.fields import FIELDS
+from greeks.inforce.mortality.basis import Mortality
+
+_MOST_RECORDED = 1000  # inline policies that a result repeats among its inputs
+
+
+def _records(frame: Any) -> Any:
+    """A DataFrame's rows. An index is kept if it has a name, and is the id if it is text."""
+    if not hasattr(frame, "reset_index"):
+        return frame
+    for level, name in enumerate(frame.index.names):
+        values = frame.index.get_level_values(level)
+        if name is None and frame.index.nlevels == 1 and values.dtype.kind == "O":
+            name = "index" if "id" in [fold(str(heading)) for heading in frame] else "id"
+        if name is not None and name not in frame:
+            frame = frame.assign(**{str(name): values})
+    if frame.columns.has_duplicates:
+        raise ValueError(f"has two columns headed {frame.columns[frame.columns.duplicated()][0]}")
+    return frame.rename(columns=str).to_dict("records")
+
+
+def _distinct(names: dict[str, Any]) -> dict[str, Any]:
+    if len({name.casefold() for name in names}) < len(names):
+        raise ValueError("two names differ only in letter case")
+    return names
+
+
+class Fund(Settings):
+    weights: Annotated[dict[str, Share] | None, UNLIMITED] = None
+    fee: Annotated[float, FIELDS["account_fee"].usual] = Field(default=0.0, ge=0, le=0.2)
+    column: str | None = None
+    target_volatility: Annotated[float | None, Usual(0.03, 0.3, "a volatility of {}")] = Field(
+        None, gt=0, le=5
+    )
+
+
+class FundMap(FileOptions):
+    file: str
+    assets: list[str] | None = None
+
+
+class Policies(Behaviour, FileOptions):
+    file: str | None = None
+    policies: Annotated[list[dict[str, Any]] | None, BeforeValidator(_records)] = None
+    valuation_date: Date | None = None
+    columns: dict[str, str] = Field(default_factory=dict)
+    ignore_columns: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    codes: dict[Literal["sex", "benefits", "base"], dict[str, str]] = Field(default_factory=dict)
+    leave_out: dict[str, Annotated[list[str | int | bool], BeforeValidator(listed)]] = Field(
+        default_factory=dict
+    )
+    leave_out_matured: bool = False
+    defaults: dict[str, Any] = Field(default_factory=dict)
+    products: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    funds: dict[str, Fund] = Field(default_factory=dict)
+    fund_map: FundMap | None = None
+    mortality: Mortality | None = None
+    dates_per_year: Annotated[Whole | None, UNLIMITED] = None
+    group_by: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+
+    _cased = field_validator("products", "funds")(_distinct)
+
+    @field_validator("dates_per_year")
+    @classmethod
+    def _whole_months(cls, dates: int | None) -> int | None:
+        if dates not in (None, 1, 2, 3, 4, 6, 12):
+            raise ValueError("must be 1, 2, 3, 4, 6 or 12")
+        return dates
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.file) == bool(self.policies):
+            raise ValueError("give either file, or policies as a list of tables")
+        return self
+
+    @field_serializer("policies")
+    def _spelt(self, policies: list[dict[str, Any]] | None) -> Any:
+        if policies and len(policies) > _MOST_RECORDED:
+            return f"{len(policies):,} policies given in Python"
+        return policies and [{key: spell(cell) for key, cell in row.items()} for row in policies]
+
+    @field_serializer("products", mode="wrap")
+    def _rules_by_name(self, products: dict[str, dict[str, Any]], write: Any) -> Any:
+        def shown(value: Any) -> Any:
+            return getattr(value, "__name__", type(value).__name__) if callable(value) else value
+
+        return write(
+            {code: {k: shown(v) for k, v in each.items()} for code, each in products.items()}
+        )
+
+    @property
+    def behaviour(self) -> Behaviour:
+        return Behaviour.model_construct(
+            **{key: getattr(self, key) for key in Behaviour.model_fields}
+        )
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        own = any("lapse" in terms for terms in self.products.values())
+        if self.dynamic_lapse and not (self.yearly_lapses.any() or own):
+            yield Caution(f"{key}.dynamic_lapse does nothing, since it scales {key}.lapse of 0.")

@@ -1,0 +1,139 @@
+"""Where each policy stands in time: its ages, the periods that have elapsed, and those to come."""
+
+import datetime
+
+import numpy as np
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.core.notes import Caution, percent
+from greeks.inforce import calendar
+from greeks.inforce.columns import Columns
+from greeks.inforce.fields import FIELDS, SETTLES, Fields, any_has
+
+_DATES = [name for name, field in FIELDS.items() if field.kind == "date"]
+_MATURITY = "maturity_date term"
+
+
+def first_given(*choices: Array) -> Array:
+    chosen = choices[0]
+    for choice in choices[1:]:
+        chosen = np.where(np.isnan(chosen), choice, chosen)
+    return chosen
+
+
+def valuation_day(columns: Columns, fields: Fields) -> float:
+    stated, given = fields["valuation_date"], columns.book.valuation_date
+    known = stated[~np.isnan(stated)]
+    if given is None and not len(known):
+        if any(np.isfinite(fields[name]).any() for name in _DATES):
+            raise InputError("contract.valuation_date is missing, and the policies have dates")
+        return np.nan
+    day = given.toordinal() if given else int(np.sort(known)[len(known) // 2])
+    why = f"differs from the valuation date, {datetime.date.fromordinal(day)}"
+    columns.flag(np.abs(stated - day) > 0, "valuation_date", why)
+    return day
+
+
+def _months(fields: Fields, day: float) -> tuple[Array, Array]:
+    """Since issue, and to maturity."""
+    since = np.nan_to_num(calendar.months_since(fields["issue_date"], day))
+    by_date = calendar.months_until(fields["maturity_date"], day)
+    by_term = calendar.in_months(fields["term"]) - since
+    return since, np.where(np.isnan(fields["maturity_date"]), by_term, by_date)
+
+
+def leave_out_matured(columns: Columns) -> None:
+    said, fields = len(columns.notes), columns.fields([*_DATES, "term"])
+    del columns.notes[said:]  # these fields are read again, for the rows that stay
+    columns.leave_out(_months(fields, valuation_day(columns, fields))[1] <= 1e-9, "matured")
+
+
+def _contradicts(
+    columns: Columns,
+    name: str,
+    given: Array,
+    implied: Array,
+    source: str,
+    room: tuple[float, float],
+) -> None:
+    with np.errstate(invalid="ignore"):  # both may be for ever
+        rows = (given < implied - room[0]) | (given > implied + room[1])
+    if rows.any():
+        figures = given[rows][0], source, implied[rows][0]
+        columns.caution(
+            rows, name + " is {:g}, but {} makes it {:.1f}, which is used".format(*figures)
+        )
+
+
+def _issue_age(columns: Columns, fields: Fields, life: str, day: float, since: Array) -> Array:
+    """Whole ages may be by the last, nearest or next birthday, so they get some room."""
+    born, aged, given = (f"{life}{name}" for name in ("birth_date", "age", "issue_age"))
+    issued = np.where(np.isnan(fields["issue_date"]), day, fields["issue_date"])
+    by_birth = calendar.months_since(fields[born], issued) / 12
+    implied = first_given(by_birth, fields[aged] - since / 12)
+    _contradicts(columns, aged, fields[aged], by_birth + since / 12, born, (1.99, 1.01))
+    source = f"{born} or {aged}, with issue_date,"
+    _contradicts(columns, given, fields[given], implied, source, (1.51, 1.51))
+    age = first_given(implied, fields[given])
+    columns.flag(age < 0, f"{born} {aged}", "has the life born after its issue_date")
+    columns.flag(implied + since / 12 > 125, f"{born} {aged}", "makes the life older than 125")
+    return age
+
+
+def _note_moved(columns: Columns, weights: Array, due: Array, settled: Array) -> None:
+    """Maturities that are settled much later, in months, than they are due."""
+    if (moved := (weights > 0) & (settled > 1.25 * due)).any():
+        share, days = weights[moved].sum() / weights.sum(), 30.4 * (settled - due)[moved].max()
+        text = (
+            f"{moved.sum():,} maturities, with {percent(share)} of the guarantees that mature, are "
+            f"so near that settling them at the end of their period, up to {days:.0f} days late, "
+            "overstates their time value."
+        )
+        columns.notes.append(Caution(text) if share > 0.1 else text)
+
+
+def place(
+    columns: Columns, fields: Fields, riders: list[Fields], day: float, per_year: int, horizon: int
+) -> None:
+    """Add the ages at issue, and the periods `elapsed`, to `maturity` and to the `end`."""
+    (since, left), each = _months(fields, day), 12 // per_year
+    columns.flag(fields["issue_date"] > day, "issue_date", "is after the valuation date")
+    ended = "is not after the valuation date; contract.leave_out_matured = true skips such rows"
+    columns.flag(left <= 1e-9, _MATURITY, ended)
+    implied = np.where(np.isinf(fields["maturity_date"]), np.inf, (since + left) / 12)
+    _contradicts(columns, "term", fields["term"], implied, "maturity_date", (0.09, 0.09))
+
+    elapsed, until = calendar.whole(since), calendar.first_at(left)
+    between = "falls between dates; set scenarios.dates_per_year = 12"
+    columns.flag(elapsed % each > 0, "issue_date", f"has an anniversary that {between}")
+    # Within half a month past a date, it is settled on that date and not a whole period on.
+    until = np.where((until % each == 1) & (until - left > 0.5) & (until > 1), until - 1, until)
+    columns.flag((until % each > 0) & (until > 1), _MATURITY, between)
+    elapsed, maturity = elapsed // each, np.ceil(until / each)
+
+    settles = any_has(riders, SETTLES)
+    for_life = any_has(riders, "lifetime") & ~settles
+    beyond = f"is past the scenarios' horizon; raise scenarios.years from {horizon / per_year:g}"
+    columns.flag((maturity > horizon) & ~for_life, _MATURITY, beyond)
+    never = np.isinf(fields["maturity_date"]) | np.isinf(fields["term"])
+    columns.flag(never & settles, _MATURITY, "means never, but its benefit needs a maturity")
+    columns.require(np.isnan(maturity) & ~never & settles, _MATURITY, " for their benefit")
+    bases = np.nan_to_num(riders[0]["guarantee_base"] * fields["count"])
+    _note_moved(columns, bases * settles, left, maturity * each)
+    if outlasting := (for_life & (maturity < horizon)).sum():
+        columns.notes.append(
+            f"Lifetime income goes on past the maturity date of {outlasting:,} policies; "
+            "only their other benefits end then."
+        )
+    periods = np.maximum(elapsed + maturity, 1)
+    renewed = maturity + (horizon - maturity) // periods * periods
+    end = np.where(any_has(riders, "accumulation"), renewed, np.where(for_life, np.nan, maturity))
+    fields |= {
+        "elapsed": elapsed,
+        "maturity": maturity,
+        "end": np.nan_to_num(end, nan=horizon),
+        "for_life": for_life,
+        "issue_age": _issue_age(columns, fields, "", day, since),
+        "joint_issue_age": _issue_age(columns, fields, "joint_", day, since),
+    }

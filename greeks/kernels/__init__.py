@@ -1,1 +1,0 @@
-"""Compiled kernels that no single contract owns."""

@@ -1,0 +1,1 @@
+"""Products as forward rules, and nothing else. `greeks.compiler` derives the rest."""

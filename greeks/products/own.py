@@ -1,0 +1,72 @@
+"""A user's own rule. It says what one policy is paid; deaths and lapses are applied around it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from greeks.compiler.rules import Now, Number, Record, Rules
+from greeks.compiler.symbols import RuleError
+from greeks.products import lives
+
+
+class Period:
+    """`now` in a user's rule. `docs/own-products.md` describes it."""
+
+    __slots__ = "_dying", "_lapsing", "_now", "_opening", "_policy", "_staying"
+
+    def __init__(self, policy: Record, state: Record, now: Now) -> None:
+        self._policy, self._now, self._opening = policy, now, state.in_force
+        self._dying = state.in_force * lives.dying(policy, state, now)
+        self._lapsing = (state.in_force - self._dying) * policy.lapse[now.year]
+        self._staying = state.in_force = state.in_force - self._dying - self._lapsing
+
+    growth = property(lambda self: self._now.growth + 0.0)
+    period = property(lambda self: self._now.period)
+    years = property(lambda self: self._now.years)
+    anniversary = property(lambda self: self._now.anniversary)
+    length = property(lambda self: 1 / self._policy.per_year)
+    maturity = property(lambda self: self._now.since == self._policy.term)
+
+    def every(self, months: Number) -> Number:
+        """Whether the period holds one of the dates that lie so many months apart from issue."""
+        since, each = self._now.since, 12 / self._policy.per_year
+        return since * each // months > (since - 1) * each // months
+
+    def charge(self, amount: Number) -> None:
+        self._now.pay("fees", amount * self._opening)
+
+    def pay_on_death(self, amount: Number) -> None:
+        self._now.pay("death_claims", amount * self._dying)
+
+    def pay_on_lapse(self, amount: Number) -> None:
+        self._now.pay("withdrawal_claims", amount * self._lapsing)
+
+    def pay(self, amount: Number) -> None:
+        self._now.pay(
+            "maturity_claims" if self.maturity else "withdrawal_claims", amount * self._staying
+        )
+
+
+@dataclass(frozen=True)
+class Own(Rules):
+    key: str
+    rule: Callable[[Record, Record, Period], Any]
+    opening: Mapping[str, float | str]  # each variable's value today, or the field that has it
+
+    def __str__(self) -> str:
+        return self.key
+
+    def start(self, policy: Record, state: Record) -> None:
+        lives.start(policy, state)
+        for name, value in self.opening.items():
+            given = getattr(policy.part("own"), value) if isinstance(value, str) else value
+            setattr(state.part("own"), name, given)
+
+    def step(self, policy: Record, state: Record, now: Now) -> None:
+        returned = self.rule(policy.part("own"), state.part("own"), Period(policy, state, now))
+        if returned is not None:
+            raise RuleError("it returns something, which would be lost; pay it with now.pay")
+
+    def shown(self, policy: Record, state: Record) -> dict[str, Any]:
+        own = {name: getattr(state.part("own"), name) for name in self.opening}
+        return own | {"in_force": state.in_force}

@@ -1,0 +1,220 @@
+"""A batch of policies on a tile of paths, as estimators see it. Valuations are made once, and kept.
+
+`functools.cached_property` is avoided: on Python 3.11 its lock is shared by every instance, and
+would make the threads take turns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from esg.core.blocks import LANES, Array, empty
+from esg.simulation.equity import Draws, Law
+from esg.simulation.outer import Outer, generate
+from greeks.compiler.frame import Outputs, World
+from greeks.compiler.passes import Derivatives, Mode
+from greeks.contracts.base import Depth
+from greeks.projection import markets
+from greeks.projection.case import Case
+from greeks.projection.lineup import Batch
+from greeks.projection.shift import Shift
+from greeks.projection.sums import UNWEIGHTED, path_mean, scores
+
+Item = TypeVar("Item")
+_SHIFTS_KEPT, _LEVELS_KEPT = 5, 8
+_TODAY = Shift()
+
+
+def _latest(kept: dict[Any, Item], key: Any, item: Item, most: int) -> Item:
+    """Only the latest few are kept, so that memory does not grow with the Greeks."""
+    kept.pop(key, None)
+    kept[key] = item
+    if len(kept) > most:
+        del kept[next(iter(kept))]
+    return item
+
+
+def _zeros(*shape: int) -> Array:
+    if 0 in shape:
+        return np.empty(shape)
+    out = empty(shape)
+    out.fill(0)
+    return out
+
+
+@dataclass
+class Tile:
+    """Some inner paths of some scenarios, and what has been computed on them."""
+
+    case: Case
+    outer: Outer
+    scenarios: range
+    paths: range
+    batch: Batch
+    schedules: dict[Any, Any]  # which a batch's tiles share
+    _draws: Draws | None = None
+    _memos: dict[Shift, dict[Any, Any]] = field(default_factory=dict)
+
+    @property
+    def draws(self) -> Draws:
+        if self._draws is None:
+            case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
+            which = case.estimate.seed, self.scenarios, self.paths, case.periods
+            self._draws = Draws.of(*which, sobol, len(case.funds.indices))
+        return self._draws
+
+    def memo(self, shift: Shift) -> dict[Any, Any]:
+        return _latest(self._memos, shift, self._memos.get(shift, {}), _SHIFTS_KEPT)
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A tile in one state of the market. Means over inner paths run [policy, block, lane]."""
+
+    tile: Tile
+    level: float = 1.0
+    shift: Shift = _TODAY
+    index: int | None = None  # the one that the spot stands for; else all of them together
+    own_level: float = 1.0  # of that index, beyond `level`
+
+    def along(self, index: int) -> Self:
+        return replace(self, index=index)
+
+    def moved(self, spot: float = 0.0, **moves: float) -> Self:
+        """The same random numbers after a relative move of the spot, and any moves of `Shift`."""
+        shift = self.shift.plus(**moves) if moves else self.shift
+        if self.index is None:
+            return replace(self, level=self.level * (1 + spot), shift=shift)
+        return replace(self, own_level=self.own_level * (1 + spot), shift=shift)
+
+    def once(self, key: object, make: Callable[[], Item]) -> Item:
+        memo = self.tile.memo(self.shift)
+        if key not in memo:
+            memo[key] = make()
+        item: Item = memo[key]
+        return item
+
+    @property
+    def case(self) -> Case:
+        return self.tile.case
+
+    @property
+    def _chosen(self) -> list[int]:
+        return [*range(len(self.case.funds.indices))] if self.index is None else [self.index]
+
+    @property
+    def levels(self) -> tuple[float, ...]:
+        count = len(self.case.funds.indices)
+        return tuple(self.level * (self.own_level if i == self.index else 1) for i in range(count))
+
+    @property
+    def spot(self) -> float:
+        today = self.case.market.spot if self.index is None else self.case.funds.spots[self.index]
+        return today * self.level * self.own_level
+
+    @property
+    def outer(self) -> Outer:
+        if not self.shift.restepped:
+            return self.tile.outer
+        recipe, halved = self.case.shifted(self.shift)[0], bool(self.shift.halved)
+        return self.once("outer", lambda: generate(recipe, self.tile.scenarios, halved=halved))
+
+    @property
+    def laws(self) -> list[Law]:
+        where = self.tile.scenarios, self.shift
+        return self.once("laws", lambda: markets.laws(self.case, self.outer, *where))
+
+    @property
+    def markets(self) -> markets.Markets:
+        def make() -> markets.Markets:
+            where = self.outer, self.tile.scenarios, self.shift
+            return markets.Markets.of(self.case, *where, self.laws, self.tile.draws)
+
+        return self.once("markets", make)
+
+    @property
+    def world(self) -> World:
+        return self.markets.world(self.levels)
+
+    def _project(self, world: World, depth: Depth, flows: bool) -> Outputs:
+        case, batch, paths = self.case, self.tile.batch, len(self.tile.paths)
+        each = batch.size, len(world.discount)
+        delta = Derivatives.CARRIED if case.funds.direct else Derivatives.SWEPT
+        mode = Mode([Derivatives.NONE, delta, Derivatives.EXPOSED][depth], flows)
+        years = int(case.yields.dates.years[-1] + 1) * flows
+        out = Outputs(
+            _zeros(len(case.outline.parts), *each, paths, LANES),
+            _zeros(world.opening.shape[1] * (depth > Depth.VALUE), *each, paths, LANES),
+            _zeros(len(case.yields.bond_rhos) * (depth == Depth.SWEEP), *each, LANES),
+            _zeros(len(world.tangents), *each, LANES),
+            _zeros(2, years, len(case.outline.flows), each[1], LANES),
+        )
+        for projector in batch.projectors:
+            projector.project(world, case.yields.dates, mode, out, self.tile.schedules)
+        return out
+
+    def outputs(self, depth: Depth = Depth.VALUE) -> Outputs:
+        kept: dict[tuple[float, ...], tuple[Depth, Outputs]] = self.once("outputs", dict)
+        found = kept.get(levels := self.levels)
+        if found is None or found[0] < depth:
+            today = self.shift == _TODAY and set(levels) == {1}
+            found = depth, self._project(self.world, depth, today and self.case.estimate.cash_flows)
+        return _latest(kept, levels, found, _LEVELS_KEPT)[1]
+
+    def part(self, number: int, weights: Array = UNWEIGHTED) -> Array:
+        return path_mean(self.outputs().totals[number], weights)
+
+    def value(self, weights: Array = UNWEIGHTED) -> Array:
+        """The mean over inner paths of the value, times any weights."""
+        total = self.part(0, weights)
+        for number, sign in [*enumerate(self.case.outline.parts.values())][1:]:
+            if sign:
+                (np.add if sign > 0 else np.subtract)(total, self.part(number, weights), out=total)
+        return total
+
+    def delta(self, weights: Array = UNWEIGHTED) -> Array:
+        """Likewise for the pathwise delta."""
+        to_levels = self.outputs(Depth.DELTA).to_levels
+        total, *others = (path_mean(to_levels[index], weights) for index in self._chosen)
+        return np.divide(sum(others, total), self.spot, out=total)
+
+    @property
+    def rhos(self) -> Array:
+        """Pathwise rho and then any key-rate rhos, as [rho, policy, block, lane]."""
+
+        def make() -> Array:
+            out, bond_rhos = self.outputs(Depth.SWEEP), self.case.yields.bond_rhos
+            rhos = empty((len(out.rhos) + 1, *out.rhos.shape[1:]))
+            np.divide(out.rhos, len(self.tile.paths), out=rhos[1:])
+            for key in np.flatnonzero(bond_rhos) if self.case.funds.bond else ():
+                rhos[key + 1] += path_mean(out.to_levels[-1]) * bond_rhos[key]
+            rhos[1:].sum(axis=0, out=rhos[0])
+            return rhos
+
+        return self.once(("rhos", self.levels), make)
+
+    def slope(self, tangent: Array) -> Array:
+        """The pathwise derivative along a change in the world's `returns`."""
+        world = self.world._replace(tangents=tangent[None])
+        return self._project(world, Depth.SWEEP, flows=False).slopes[0] / len(self.tile.paths)
+
+    def score(self, order: int = 1) -> Array:
+        """Each path's likelihood-ratio weight for delta or gamma, times spot ** order."""
+
+        def make() -> Array:
+            draws, growth, charges = self.tile.draws, self.markets.growth, self.tile.batch.charges
+            out = empty((len(charges) * growth.shape[1], draws.paths, LANES))
+            deviations = np.array([law.volatility[:, 0] for law in self.laws])
+            scores(
+                draws.shocks, draws.jump_counts, self.laws[0].jump[1], deviations,
+                self.case.funds.unmixing, np.array(self._chosen), growth, charges, order, out,
+            )  # fmt: skip
+            return out
+
+        return self.once(("score", order, self.index), make)
+
+    def cash_flows(self) -> Array:
+        """Each year's flows of each kind, plain and then discounted, as [row, scenario]."""
+        return self.outputs().flows.reshape(-1, len(self.tile.scenarios)) / len(self.tile.paths)

@@ -1,0 +1,93 @@
+"""The `[estimate]` table."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from esg.core.notes import UNLIMITED, Usual, number
+from esg.files.settings import Count, Positive, Seed, Settings
+
+Greek = Literal[
+    "delta", "gamma", "rho", "key_rate_rho", "vega", "vega_long",
+    "rate_convexity", "delta_rate", "delta_volatility",
+]  # fmt: skip
+Method = Literal[
+    "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "conditional"
+]
+
+
+class Bump(Settings):
+    """Sizes of central differences."""
+
+    spot: Annotated[float, Usual(0, 0.1, "a bump of {} of the spot")] = Field(
+        default=0.005, ge=1e-6, le=0.5
+    )
+    rate: Annotated[float, Usual(0, 0.005, "a bump of {} in rates")] = Field(
+        default=0.0005, ge=1e-7, le=0.05
+    )
+    volatility: Annotated[float, Usual(0, 0.05, "a bump of {} in volatility")] = Field(
+        default=0.005, ge=1e-4, le=0.2
+    )
+
+
+class Ladder(Settings):
+    spot: Annotated[list[Annotated[float, Field(gt=-1, le=10)]], Usual(-1, 1, "a shock of {}")] = (
+        Field([0.0], min_length=1, max_length=101)
+    )
+    rate: Annotated[
+        list[Annotated[float, Field(ge=-0.2, le=0.2)]], Usual(-0.05, 0.05, "a shock of {}")
+    ] = Field([0.0], min_length=1, max_length=41)
+
+    @field_validator("spot", "rate")
+    @classmethod
+    def _in_order(cls, shocks: list[float]) -> list[float]:
+        return sorted(set(shocks))
+
+
+class Precision(Settings):
+    """A standard error is small enough if it meets either target."""
+
+    relative: Annotated[float | None, Usual(0, 0.05, "errors of {}")] = Field(
+        default=None, gt=0, lt=1
+    )
+    absolute: Annotated[dict[str, Positive], UNLIMITED] = Field(default_factory=dict)
+    measures: list[str] | None = Field(default=None, min_length=1)
+
+    @model_validator(mode="after")
+    def _has_a_target(self) -> Self:
+        if not self.relative and (self.measures or not self.absolute):
+            raise ValueError("give relative, or absolute errors by measure")
+        return self
+
+
+class Estimate(Settings):
+    inner_sampling: Literal["random", "sobol"]
+    inner_paths: Count = Field(ge=1, le=10**9)
+    seed: Seed = 2
+    greeks: list[Greek] = Field(default=["delta", "gamma"])
+    methods: list[Method] | None = Field(default=None, min_length=1)
+    bump: Bump = Field(default_factory=Bump)
+    key_rates: Annotated[list[Positive], Usual(0, 100, "a tenor of {} years", number)] = Field(
+        [1, 2, 3, 5, 7, 10, 15, 20, 25, 30], min_length=1, max_length=200
+    )
+    ladder: Ladder | None = None
+    step_bias: bool = False
+    cash_flows: bool = False
+    base_contract: bool = False
+    fair_fee: bool = False
+    fair_fee_of: Literal["rider_fee", "guarantee_charge"] = "rider_fee"
+    precision: Precision | None = None
+
+    @field_validator("key_rates")
+    @classmethod
+    def _increasing(cls, tenors: list[float]) -> list[float]:
+        if any(later <= earlier * (1 + 1e-4) for earlier, later in pairwise(tenors)):
+            raise ValueError("must be tenors in years, in increasing order")
+        return tenors
+
+    @model_validator(mode="after")
+    def _solved_if_named(self) -> Self:
+        if self.fair_fee_of != "rider_fee" and not self.fair_fee:
+            raise ValueError("fair_fee_of needs fair_fee = true")
+        return self

@@ -1,0 +1,1 @@
+"""Results for people: terminal, files, pages and the paper's tables."""

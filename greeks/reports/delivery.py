@@ -1,0 +1,84 @@
+"""A run's files: checked before it starts, and replaced as one set when it ends."""
+
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import xarray as xr
+from distributed import Client
+
+from esg.core.errors import Error
+from esg.files.writing import require_writable, together
+from greeks.reports import output
+from greeks.valuation.run import Run
+
+
+@dataclass(frozen=True)
+class Delivery:
+    run: Run
+    output: Path | None
+    report: Path | None
+
+    def check(self, run_file: str | os.PathLike[str] | None) -> None:
+        inforce, wanted = self.run.inforce, self.run.case.estimate
+        inputs = [*self.run.files, *([] if run_file is None else [os.fspath(run_file)])]
+        if self.output:
+            groups = sum(len(labels) for labels, _ in inforce.groups.values()) if inforce else 0
+            expected = {
+                "fair_fee": wanted.fair_fee,
+                "groups": groups,
+                "policies": inforce,
+                "fair_fees": wanted.fair_fee and inforce and len(inforce.by_product[0]) > 1,
+                "cash_flows": wanted.cash_flows,
+                "ladder": wanted.ladder,
+            }
+            names = [name for name, present in expected.items() if present]
+            output.check(
+                self.output, inputs, names, max(groups, len(inforce.ids) if inforce else 0)
+            )
+        if self.report:
+            require_writable(self.report, [".html", ".htm"], inputs)
+
+    def write(self, result: xr.Dataset, client: Client) -> None:
+        with together() as files:
+            if self.output:
+                output.stage(result, self.output, files)
+            if self.report:
+                with files.staged(self.report) as scratch:
+                    from greeks.reports.pages import hedge_report
+
+                    try:
+                        page = hedge_report(self.run, result, client)
+                    except Error as failure:
+                        failure.args = (f"{self.report}: cannot build it: {failure}",)
+                        raise
+                    scratch.write_text(page, "utf-8")
+
+
+@contextmanager
+def keeping(result: xr.Dataset) -> Iterator[None]:
+    """Whatever stops the run from here on carries its finished result."""
+    try:
+        yield
+    except (Error, KeyboardInterrupt) as failure:
+        vars(failure)["result"] = result
+        raise
+
+
+def rescue(result: xr.Dataset) -> Path | None:
+    """Write the tables to a new private folder, if there is room for one."""
+    try:
+        folder = Path(tempfile.mkdtemp(prefix="va-greeks-"))
+    except OSError:
+        return None
+    try:
+        with together() as files:
+            output.stage(result, folder / "results.csv", files)
+    except Error:
+        shutil.rmtree(folder, ignore_errors=True)
+        return None
+    return folder

@@ -1,0 +1,109 @@
+"""A result as titled tables of rounded text, for terminals, notebooks and reports."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from esg.core.console import rounded
+from esg.core.text import printable
+from greeks.reports.tables import estimates, tables
+
+
+class Panel(NamedTuple):
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int  # how many columns are text
+    keys: int = 0  # how many name a row, if more than those
+
+
+def headline(result: xr.Dataset) -> str:
+    subject = (
+        f"{result.sizes['policy']:,} policies"
+        if "policy" in result.sizes
+        else result.attrs["inputs"]["contract"]["type"]
+    )
+    return f"{subject}, {result.attrs['scenarios_used']:,} scenarios"
+
+
+def provenance(result: xr.Dataset) -> str:
+    inputs, origin = result.attrs["inputs"], result.attrs["scenario_set"]
+    return (
+        f"Scenario set {origin['identity']} ({origin['store'] or 'in flight'}), seeds "
+        f"{inputs['scenarios']['seed']} and {inputs['estimate']['seed']}, "
+        f"va-greeks {result.attrs['version']}."
+    )
+
+
+def remarks(result: xr.Dataset) -> list[str]:
+    return [note for note in result.attrs["notes"] if note not in result.attrs["cautions"]]
+
+
+def policies(result: xr.Dataset) -> Panel:
+    """Unrounded, as it stands in for a file."""
+    table = tables(result)["policies"]
+    rows = [[str(cell) for cell in row] for row in table.itertuples(index=False)]
+    return Panel("Policies", [*map(printable, table.columns)], rows, 1)
+
+
+def _estimates(result: xr.Dataset) -> Panel:
+    headings, rows = ["Measure", "Method", "Estimate", "Std error", "95% from", "to"], []
+    for row in estimates(result):
+        interval = (rounded(row[end], row["stderr"])[0] for end in ("low", "high"))
+        rows.append(
+            [row["measure"], row["method"], *rounded(row["estimate"], row["stderr"]), *interval]
+        )
+        if "step_bias" in row:
+            rows[-1] += rounded(row["step_bias"], row["step_bias_stderr"])
+    return Panel(
+        headline(result), headings + ["Step bias", "Std error"] * ("step_bias" in result), rows, 2
+    )
+
+
+def panels(result: xr.Dataset) -> Iterator[Panel]:
+    found = tables(result, policies=False)
+    yield _estimates(result)
+    fees: list[Any] = (
+        [["The book", *row] for row in found["fair_fee"].values] if "fair_fee" in found else []
+    )
+    fees += found["fair_fees"].values.tolist() if "fair_fees" in found else []
+    if fees:
+        title = f"Fair {result.attrs['inputs']['estimate']['fair_fee_of'].replace('_', ' ')}"
+        rows = [[label, *rounded(fee * 1e4, error * 1e4)] for label, fee, error in fees]
+        yield Panel(title, ["For", "Basis points a year", "Std error"], rows, 1)
+    for column, table in (
+        found["groups"].groupby("group_by", sort=False) if "groups" in found else ()
+    ):
+        shown = [name for name in ("value", "delta", "gamma", "rho") if name in table]
+        headings = [
+            str(column),
+            "Policies",
+            *(text for name in shown for text in (name.title(), "Std error")),
+        ]
+        rows = [
+            [
+                row["group"],
+                f"{row['policies']:,}",
+                *(text for name in shown for text in rounded(row[name], row[f"{name}_stderr"])),
+            ]
+            for row in table.to_dict("records")
+        ]
+        yield Panel(f"By {column}", headings, rows, 1)
+    if "ladder" in found:
+        rows = [
+            [
+                f"{rung.spot_shock * 100:+g}%",
+                f"{rung.rate_shock * 1e4:+g}",
+                *rounded(rung.value, rung.value_stderr),
+                *rounded(rung.delta, rung.delta_stderr),
+            ]
+            for rung in found["ladder"].itertuples()
+        ]
+        yield Panel(
+            "Shock ladder",
+            ["Spot", "Rate, bp", "Value", "Std error", "Delta", "Std error"],
+            rows,
+            labels=0,
+            keys=2,
+        )

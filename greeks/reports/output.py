@@ -1,0 +1,125 @@
+"""Writing tables to CSV, Parquet or xlsx. A user's text stays text, never a formula."""
+
+import os
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from esg.core.errors import InputError
+from esg.core.text import SURROGATES, flattened, printable
+from esg.files.writing import FileSet, require_no_input, require_writable
+from greeks.reports.tables import COUNTS, tables
+
+SUFFIXES = ".csv", ".parquet", ".xlsx"
+_SHEET_ROWS = 1_048_575
+_BREAKS_CSV = re.compile("[\x00\r\x1a\ud800-\udfff]")  # readers end a cell, row or file at these
+_MEASURES = r"value,value_stderr(,(?P<measure>.+),(?P=measure)_stderr)*"
+# The tables that go beside the estimates, and the headings by which an earlier run's are known.
+_SIDE_TABLES = {
+    "fair_fee": "estimate,stderr",
+    "fair_fees": "product,estimate,stderr",
+    "groups": f"group_by,group,policies,{_MEASURES}",
+    "policies": f"id,{_MEASURES}",
+    "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
+    "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
+    **{name: ",".join(columns) for name, columns in COUNTS.items()},
+    "inputs": "key,value",
+}
+
+
+def _side_paths(target: Path) -> dict[str, Path]:
+    """A workbook holds every table; otherwise the later ones go beside the first."""
+    names = () if target.suffix.lower() == ".xlsx" else _SIDE_TABLES
+    return {name: target.with_stem(f"{target.stem}_{name}") for name in names}
+
+
+def _first_row(path: Path) -> pd.DataFrame:
+    if path.suffix.lower() == ".csv":
+        return pd.read_csv(path, nrows=1, dtype=str, encoding="utf-8-sig")
+    import pyarrow.parquet
+
+    with path.open("rb") as file:
+        return next(pyarrow.parquet.ParquetFile(file).iter_batches(1)).to_pandas()
+
+
+def _is_ours(name: str, path: Path) -> bool:
+    """Whether a file is this table of some run, and not a user's own of the same name."""
+    if not os.path.isfile(path):
+        return False
+    try:
+        first = _first_row(path)
+        known = re.fullmatch(_SIDE_TABLES[name], ",".join(first.columns), re.DOTALL)
+        return bool(known) and (name != "inputs" or first["key"][0] == "version")
+    except Exception:  # whatever it is, no run wrote it
+        return False
+
+
+def _require_free(target: Path, names: Iterable[str]) -> None:
+    paths = _side_paths(target)
+    for name in filter(paths.__contains__, names):
+        path = paths[name]
+        empty = os.path.isfile(path) and not path.stat().st_size
+        if os.path.exists(path) and not (empty or _is_ours(name, path)):
+            raise InputError(
+                f"{path}: is not a table that a run wrote, and this run's {name} would replace "
+                "it; move it, or give the output another name"
+            )
+
+
+def check(target: Path, inputs: Sequence[str], names: Iterable[str], rows: int) -> None:
+    """Refuse now what could not be written after the run, which will have the tables named."""
+    require_writable(target, SUFFIXES, inputs)
+    if target.suffix.lower() == ".xlsx" and rows > _SHEET_ROWS:
+        raise InputError(f"{target}: a sheet cannot hold {rows:,} rows; use .csv or .parquet")
+    for path in _side_paths(target).values():
+        require_no_input(path, inputs)
+    _require_free(target, [*names, "inputs"])
+
+
+def _retyped(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    """The table with each text changed, headings included."""
+    text = {name: table[name].map(change) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**text).rename(columns=change)
+
+
+def _defused(cell: str) -> str:
+    cell = printable(cell, _BREAKS_CSV)
+    return f"'{cell}" if re.match(r"\s*[=+\-@]|\t", cell) else cell
+
+
+def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
+    if suffix == ".parquet":
+        table.to_parquet(path, index=False)
+    else:  # the byte-order mark tells Excel that it is UTF-8
+        _retyped(table, _defused).to_csv(path, index=False, encoding="utf-8-sig")
+
+
+def _record(result: xr.Dataset) -> pd.DataFrame:
+    attrs = {key: value for key, value in result.attrs.items() if key not in COUNTS}
+    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(attrs)]
+    return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
+    """Add a result's tables to a set of files, and mark those of an earlier run that must go."""
+    suffix, paths = target.suffix.lower(), _side_paths(target)
+    with files.staged(target) as scratch:
+        found = tables(result) | {"inputs": _record(result)}
+        if suffix == ".xlsx":
+            from greeks.reports.workbook import write_workbook
+
+            if cautions := [printable(caution) for caution in result.attrs["cautions"]]:
+                found["cautions"] = pd.DataFrame({"caution": cautions})
+            write_workbook(found, scratch)
+        else:
+            _require_free(target, found)
+            _write_table(found["estimates"], scratch, suffix)
+    for name, path in paths.items():
+        if name in found:
+            with files.staged(path) as scratch:
+                _write_table(found[name], scratch, suffix)
+        elif _is_ours(name, path):
+            files.stale.append(path)

@@ -1,0 +1,33 @@
+"""A result: an xarray dataset that also shows itself as tables."""
+
+from typing import Self
+
+import pandas as pd
+import xarray as xr
+
+from esg.core.text import printable
+from greeks.reports import display
+from greeks.reports.saving import Savable
+from greeks.reports.tables import tables
+
+
+class Result(Savable):
+    __slots__ = ()
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset) -> Self:
+        return cls(dataset.data_vars, dataset.coords, dataset.attrs)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each part as a pandas table: first the estimates, then any groups, policies and so on."""
+        return tables(self)
+
+    def _repr_html_(self) -> str:
+        from greeks.reports.html import render
+
+        try:
+            panels, notes = list(display.panels(self)), display.remarks(self)
+        except (KeyError, ValueError, IndexError):  # a selection, no longer a whole result
+            return printable(super()._repr_html_(), keep="\t\n")
+        notes.append(display.provenance(self))
+        return render("panels.html", panels=panels, cautions=self.attrs["cautions"], notes=notes)

@@ -1,0 +1,36 @@
+"""Compiling every kernel ahead of time, by valuing a small case of each kind."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from distributed import Client
+
+from esg.scenarios.source import Source
+from greeks.reports import paper
+from greeks.valuation.run import Run
+
+
+def _runs() -> Iterator[dict[str, Any]]:
+    market = paper.market("A") | {"jumps": {"intensity": 0.1, "mean": -0.1, "sigma": 0.1}}
+    option = {"type": "asian", "strike": 1e4, "maturity": 2, "fixings": 2}
+    for scheme, contract in ("euler", paper.CONTRACT), ("qe", option):
+        sampling = "random" if scheme == "qe" else "sobol"
+        yield {
+            "market": market,
+            "scenarios": {"count": 64, "years": 30, "scheme": scheme, "sampling": sampling},
+            "contract": contract,
+            "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
+        }
+    yield {"market": market, "scenarios": {"count": 64, "years": 30}, "contract": paper.CONTRACT}
+    policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1, "fund": "cash"}
+    yield {
+        "market": market,
+        "scenarios": {"count": 64, "years": 2},
+        "contract": {"type": "book", "policies": [policy] * 2, "group_by": "fund"},
+    }
+
+
+def compile_kernels(client: Client) -> None:
+    for tables in _runs():
+        source = Source.in_flight(tables["market"], tables["scenarios"])
+        Run.of(source, tables["contract"], tables.get("estimate")).result(client)

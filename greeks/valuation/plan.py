@@ -1,0 +1,108 @@
+"""Every quantity that a run estimates, in the order that its moments are kept."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from operator import methodcaller
+from typing import Any, Literal, Self
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from greeks.contracts.base import Depth
+from greeks.estimators import best, choose
+from greeks.estimators.base import Estimator
+from greeks.projection.case import Case
+from greeks.projection.sample import Sample
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """An estimator, what it is applied to, and which part of the result it feeds."""
+
+    estimator: Estimator
+    measure: str
+    part: Literal["estimate", "step_bias", "ladder"] = "estimate"
+    arguments: dict[str, Any] = field(default_factory=dict)
+    spot: float = 0.0
+    rate: float = 0.0
+    index: int | None = None  # of a book, if this is a Greek of one index alone
+
+    def contribution(self, sample: Sample) -> Array:
+        if self.index is not None:
+            sample = sample.along(self.index)
+        if self.spot or self.rate:
+            sample = sample.moved(self.spot, rate=self.rate)
+        own = self.estimator.contribution(sample, **self.arguments)
+        if self.part != "step_bias":
+            return own
+        # A first-order bias halves with the step, so it is twice the change that halving makes.
+        return 2 * (own - self.estimator.contribution(sample.moved(halved=True), **self.arguments))
+
+
+def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
+    measure = estimator.measure
+    if measure == "key_rate_rho":
+        for key, tenor in enumerate(case.estimate.key_rates):
+            yield Quantity(estimator, f"rho_{tenor:g}y", arguments={"key": key})
+        return
+    yield Quantity(estimator, measure)
+    parts = case.outline.parts if measure == "value" and len(case.outline.parts) > 1 else ()
+    for number, part in enumerate(parts):
+        yield Quantity(Estimator(part, "mean", methodcaller("part", number)), part)
+    for index, name in enumerate(case.outline.indices if measure in ("delta", "gamma") else ()):
+        yield Quantity(estimator, f"{measure}_{name}", index=index)
+
+
+def _notes(case: Case) -> Iterator[str]:
+    if (jump := case.outline.obstacle(Depth.DELTA)) and case.outline.preferred_method:
+        yield f"No Greek is pathwise, since {jump}."
+    if (curve := case.market.curve) and (last := curve.nodes[0][-1]) < case.periods.times[-1]:
+        yield f"The curve ends at {last:g} years; its last forward rate continues from there."
+
+
+@dataclass(frozen=True)
+class Plan:
+    quantities: list[Quantity]
+    flows: int  # rows of cash flows, after the quantities
+    notes: list[str]
+
+    @classmethod
+    def of(cls, case: Case) -> Self:
+        estimators, notes = choose(case)
+        quantities = [quantity for each in estimators for quantity in _spelt_out(case, each)]
+        if case.estimate.step_bias:
+            quantities += [replace(quantity, part="step_bias") for quantity in quantities]
+        if ladder := case.estimate.ladder:
+            quantities += [
+                Quantity(each, each.measure, "ladder", spot=spot, rate=rate)
+                for each in (estimators[0], best(case, "delta"))
+                for spot in ladder.spot
+                for rate in ladder.rate
+            ]
+        flows = 0
+        if case.estimate.cash_flows:
+            if obstacle := case.outline.flows_obstacle:
+                raise InputError(f"estimate.cash_flows = true: needs derivatives, but {obstacle}")
+            flows = 2 * len(case.outline.flows) * int(case.yields.dates.years[-1] + 1)
+        return cls(quantities, flows, [*notes, *_notes(case)])
+
+    @property
+    def size(self) -> int:
+        return len(self.quantities) + self.flows
+
+    @property
+    def estimates(self) -> int:
+        """How many there are. They come first."""
+        return len(self.positions("estimate"))
+
+    def positions(self, part: str) -> list[int]:
+        return [position for position, each in enumerate(self.quantities) if each.part == part]
+
+    @property
+    def order(self) -> list[tuple[int, Quantity]]:
+        """One shock at a time and deepest first, so that most valuations are found made."""
+
+        def turn(pair: tuple[int, Quantity]) -> tuple[float, ...]:
+            each = pair[1]
+            return each.rate != 0, each.rate, each.spot != 0, each.spot, -each.estimator.depth
+
+        return sorted(enumerate(self.quantities), key=turn)

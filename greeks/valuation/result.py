@@ -1,0 +1,109 @@
+"""A valuation's totals as a labelled dataset."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import stdtrit
+
+from esg.core.errors import InputError
+from esg.core.notes import Caution
+from esg.core.version import __version__
+from esg.simulation.moments import Moments
+from greeks.inforce.reading import Inforce
+from greeks.projection.case import Case
+from greeks.valuation.plan import Plan
+from greeks.valuation.question import Totals
+
+_FEW = 500
+
+
+def _require_finite(plan: Plan, moments: Moments) -> None:
+    if not (finite := np.isfinite(moments.mean + moments.stderr)).all():
+        quantity = plan.quantities[finite.argmin() % len(plan.quantities)]
+        raise InputError(
+            f"{quantity.measure} by {quantity.estimator.method} is not finite on some path: the "
+            "inputs are too extreme for it, such as a variance near zero or amounts that overflow"
+        )
+
+
+def _notes(moments: Moments, count: int, missed: list[str] | None) -> Iterator[str]:
+    if missed:
+        yield Caution(
+            f"PRECISION NOT REACHED for {', '.join(missed)}: the run stopped at its cap of "
+            f"{count:,} scenarios. Raise scenarios.count."
+        )
+    if moments.mean[0] == moments.stderr[0] == 0:
+        yield Caution(
+            "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
+        )
+    elif count < _FEW and moments.stderr[0]:
+        yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
+
+
+def to_result(case: Case, plan: Plan, totals: Totals, missed: list[str] | None) -> xr.Dataset:
+    """`missed` names the measures short of the precision, if one was asked for."""
+    moments, count = totals.tally.moments(), totals.scenarios
+    _require_finite(plan, moments)
+    mean, stderr, rows = moments.mean + 0.0, moments.stderr, plan.positions("estimate")
+    reach = stdtrit(moments.units - 1, 0.975) * stderr
+    columns = {"estimate": mean, "stderr": stderr, "low": mean - reach, "high": mean + reach}
+    labels = [(plan.quantities[row].measure, plan.quantities[row].estimator.method) for row in rows]
+    # A level named "method" could not be selected: xarray's `sel` has an argument of that name.
+    index = pd.MultiIndex.from_tuples(labels, names=["measure", "estimator"])
+    result = xr.Dataset(
+        {name: ("row", values[rows]) for name, values in columns.items()},
+        coords=xr.Coordinates.from_pandas_multiindex(index, "row"),
+        attrs={
+            "version": __version__,
+            "scenario_set": case.source.record(),
+            "degrees_of_freedom": moments.units - 1,
+            "scenarios_used": count,
+            **({} if missed is None else {"precision_met": not missed}),
+            "notes": [*_notes(moments, count, missed)],
+        },
+    )
+    for suffix, values in ("", mean), ("_stderr", stderr):
+        if biases := plan.positions("step_bias"):
+            result[f"step_bias{suffix}"] = "row", values[biases]
+        if ladder := case.estimate.ladder:
+            result.coords.update({"spot_shock": ladder.spot, "rate_shock": ladder.rate})
+            grids = values[plan.positions("ladder")].reshape(2, len(ladder.spot), -1)
+            for measure, grid in zip(("value", "delta"), grids, strict=True):
+                result[f"ladder_{measure}{suffix}"] = ("spot_shock", "rate_shock"), grid
+        if plan.flows:
+            kinds = [flow.name for flow in case.outline.flows]
+            flows = values[len(plan.quantities) : plan.size].reshape(2, -1, len(kinds))
+            result.coords.update({"year": np.arange(1, flows.shape[1] + 1), "flow": kinds})
+            for name, grid in zip(("cash_flow", "cash_flow_discounted"), flows, strict=True):
+                result[name + suffix] = ("year", "flow"), grid
+    return result
+
+
+def add_policies(result: xr.Dataset, inforce: Inforce, totals: Totals, first_group: int) -> None:
+    moments, policies = totals.tally.moments(), totals.policies
+    if len(inforce.ids) == 1:
+        policies = np.array([result.estimate.values, result.stderr.values])[:, :, None]
+    result.attrs |= {"defaults": inforce.defaults, "left_out": inforce.left_out}
+    result.coords["policy"] = np.array(inforce.ids, object)
+    for name, values in zip(("estimate", "stderr"), policies + 0.0, strict=True):
+        result[f"policy_{name}"] = ("policy", "row"), values.T
+    groups = [
+        (column, label, size)
+        for column, (labels, members) in inforce.groups.items()
+        for label, size in zip(labels, np.bincount(members), strict=True)
+    ]
+    if groups:
+        for name, labelled in zip(
+            ("group_by", "group", "group_size"), zip(*groups, strict=True), strict=True
+        ):
+            result.coords[name] = (
+                "group",
+                np.array(labelled, int if name == "group_size" else object),
+            )
+        for name, values in ("estimate", moments.mean + 0.0), ("stderr", moments.stderr):
+            result[f"group_{name}"] = (
+                ("group", "row"),
+                values[first_group:].reshape(len(groups), -1),
+            )

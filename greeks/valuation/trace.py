@@ -1,0 +1,111 @@
+"""One policy on one path, period by period, from its rules run as they are written."""
+
+import numpy as np
+import xarray as xr
+
+from esg.core.blocks import LANES, Array, covering
+from esg.core.errors import InputError
+from greeks.compiler import plain
+from greeks.compiler.frame import World
+from greeks.compiler.rules import ANNUITY_YEARS
+from greeks.inforce.reading import Inforce
+from greeks.inforce.terms import leading, rider_order
+from greeks.projection.sample import Sample, Tile
+from greeks.valuation.question import Question
+
+
+def _by_scenario(blocked: Array) -> Array:
+    """[date, scenario] from [block or strip, date, lane]."""
+    return blocked.swapaxes(0, 1).reshape(blocked.shape[1], -1)
+
+
+def follow(question: Question, world: World, policy: int, path: int) -> dict[str, Array]:
+    """Each column as [period, scenario], from a world that is given by its prices.
+
+    Where a policy is split by behaviour, flows are added and the state is an average.
+    """
+    portfolio, per_year = question.lineup.portfolio, question.case.yields.dates.per_year
+    funds, amounts = portfolio.holdings.funds[policy], portfolio.holdings.amounts[policy]
+    shares = amounts / amounts.sum() if amounts.any() else np.eye(len(amounts))[0]
+    worth = _by_scenario(np.einsum("sfdl,f->sdl", world.returns[:, path, funds], shares))
+
+    def bonds(date: int) -> Array:
+        shift = world.shift[date::per_year][:ANNUITY_YEARS, None] - world.shift[date]
+        rate = _by_scenario(world.short_rate)[date - 1]
+        return np.exp(world.bonds[:, :1] + world.bonds[:, 1:] * rate - shift)
+
+    rows = [
+        [*plain.periods(block.rules, block.terms, row, worth, bonds)]
+        for block in portfolio.blocks
+        for row in np.flatnonzero(block.owners == policy).tolist()
+    ]
+
+    def table(side: str, name: str, default: float = 0.0) -> Array:
+        """[row, period, scenario]."""
+        cells = [
+            [getattr(each, side).get(name, default) + 0 * worth[0] for each in row] for row in rows
+        ]
+        return np.array(cells)
+
+    in_force, end = table("opening", "in_force", 1.0), len(rows[0])
+    weights = np.where(in_force.sum(axis=0) > 0, in_force, 1.0)
+    columns = {
+        f"opening_{name}": in_force.sum(axis=0)
+        if name == "in_force"
+        else np.average(table("opening", name), axis=0, weights=weights)
+        for name in rows[0][0].opening
+    }
+    columns["fund_return"] = (
+        worth[1 : end + 1] / np.vstack([np.ones_like(worth[0]), worth[1:end]]) - 1
+    )
+    flows = question.lineup.flows
+    columns |= {flow.name: table("flows", flow.name).sum(axis=0) for flow in flows}
+    discount = _by_scenario(world.discount)[:end]
+    net = sum(flow.sign * columns[flow.name] for flow in flows)
+    return columns | {"discount": discount, "discounted_net": net * discount}
+
+
+def _number(inforce: Inforce | None, policy: str | None) -> int:
+    if inforce is None:
+        return 0
+    if policy not in inforce.ids:
+        problem = (
+            "policy is missing" if policy is None else f"policy = {policy!r}: no policy has this id"
+        )
+        raise InputError(f"{problem}; the first is {inforce.ids[0]!r}")
+    return inforce.ids.index(policy)
+
+
+def _rider_names(inforce: Inforce, policy: int) -> dict[str, str]:
+    names = [*inforce.products[inforce.product_of[policy]].riders]
+    order = rider_order(len(names), leading(inforce)[policy])
+    return {f"opening_base_{at}": f"opening_{names[n]}_base" for at, n in enumerate(order)}
+
+
+def trace(question: Question, policy: str | None, scenario: int, path: int) -> xr.Dataset:
+    case, portfolio = question.case, question.lineup.portfolio
+    header, number = case.source.header, _number(portfolio.inforce, policy)
+    if not portfolio.blocks:
+        raise InputError('a contract of type "custom" has no rules to trace')
+    for name, chosen, count in (
+        ("scenario", scenario, header.count),
+        ("path", path, case.estimate.inner_paths),
+    ):
+        if not 0 <= chosen < count:
+            raise InputError(f"{name} = {chosen}: must be from 0 to {count - 1}")
+    # A mirrored path exists only after its partner.
+    paths = range(path - path % 2 * (case.estimate.inner_sampling == "sobol"), path + 1)
+    outer, batch = case.source.load(scenario // header.chunk_size), question.lineup.batch(0, 1, [])
+    sample = Sample(Tile(case, outer, covering(scenario, scenario + 1), paths, batch, {}))
+    with np.errstate(all="ignore"):
+        columns = follow(question, sample.markets.world(sample.levels, priced=True), number, -1)
+    names = _rider_names(portfolio.inforce, number) if portfolio.inforce else {}
+    traced = {names.get(name, name): each[:, scenario % LANES] for name, each in columns.items()}
+    value = float(traced["discounted_net"].sum())
+    if not np.isfinite([*traced.values()]).all():
+        raise InputError("this path is not finite: the inputs are too extreme")
+    return xr.Dataset(
+        {name: ("time", values) for name, values in traced.items()},
+        coords={"time": case.periods.times[: len(traced["discount"])]},
+        attrs={"policy": policy or "1", "scenario": scenario, "path": path, "value": value},
+    )

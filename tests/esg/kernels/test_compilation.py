@@ -1,0 +1,60 @@
+import os
+import platform
+import re
+import subprocess
+import sys
+
+import numba
+import pytest
+
+from esg.kernels import equity, euler, increments, qe
+from tests.support import bare, job
+
+KERNELS = [
+    increments.draw_increments,
+    euler.step,
+    qe.step,
+    equity.draw_shocks,
+    equity.grow,
+]
+PROBE = """
+from esg.kernels import euler
+from tests.support import source
+print(source().load(0).values.tobytes().__hash__(), sum(euler.step.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+@pytest.mark.parametrize("kernel", KERNELS, ids=lambda kernel: kernel.__name__)
+def test_kernels_are_simd_and_release_the_gil(kernel):
+    bare(job()), bare(job(scenarios={"scheme": "qe"}))
+    fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)  # cached code cannot be inspected
+    fresh.compile(kernel.signatures[0])
+    assembly = fresh.inspect_asm(kernel.signatures[0])
+    packed, scalar = (len(re.findall(rf"(mul|fmadd\d+){kind}[sd]\b", assembly)) for kind in "ps")
+    assert packed > 2 * scalar
+    assert "PyEval_SaveThread" in assembly
+
+
+def probe(script=PROBE, **environment):
+    environment = os.environ | {"PYTHONHASHSEED": "0"} | environment
+    output = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    return output.split()
+
+
+@pytest.mark.slow
+def test_compiled_code_is_cached_and_another_processor_gives_the_same_bits(tmp_path):
+    baseline = {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_CPU_NAME": "generic"}
+    cold, warm = probe(**baseline), probe(**baseline)
+    assert (cold[1], warm[1]) == ("0", "1")
+    assert cold[0] == warm[0] == probe()[0]
+
+
+@pytest.mark.slow
+def test_it_works_with_no_writable_cache_folder():
+    read_only = """
+import numba.core.caching as caching
+def refuse(self): raise PermissionError
+caching._CacheLocator.ensure_cache_path = refuse
+"""
+    assert probe(read_only + PROBE) == [probe()[0], "0"]

@@ -1,0 +1,118 @@
+"""Against a real S3 server on loopback."""
+
+import fsspec
+import pytest
+import xarray as xr
+from botocore.exceptions import ClientError
+from moto.server import ThreadedMotoServer
+from s3fs import S3FileSystem
+from s3fs.errors import translate_boto_error
+
+import esg
+import greeks
+from esg.store.address import locate
+from tests.support import command, figures, outer_tables, tables, write_run_file
+
+SMALL = {"count": 250, "chunk_size": 100}
+KEYS = {"key": "dummy-access-id", "secret": "dummy-hush-hush"}
+
+
+@pytest.fixture(scope="module")
+def options():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+        server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+        server.start()
+        given = KEYS | {"endpoint_url": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}
+        fsspec.filesystem("s3", **given).mkdir("desk")
+        yield given
+        server.stop()
+
+
+def test_a_store_is_written_valued_mended_extended_and_replaced(options, client, run):
+    url, s3 = "s3://desk/set.zarr", fsspec.filesystem("s3", use_listings_cache=False, **options)
+    where = {"storage_options": options, "scheduler": client}
+
+    def generate(overwrite=False, **changes):
+        given = outer_tables(scenarios=SMALL | changes)
+        return esg.generate(url, **given, overwrite=overwrite, **where)
+
+    def value():
+        return greeks.run(**tables(scenarios=None), store=url, **where)
+
+    assert generate().equals(xr.open_zarr(url, storage_options=options))
+    s3.rm("desk/set.zarr/rate/c/0/1")
+    with pytest.raises(esg.StoreError, match="rate/c/0/1 is missing"):
+        value()
+    generate(count=400)
+    assert figures(value()) == figures(run(scenarios=SMALL | {"count": 400}))
+    with pytest.raises(esg.StoreError, match="holds other scenarios"):
+        generate(seed=5)
+    assert generate(seed=5, overwrite=True).sizes["scenario"] == 250
+    assert not s3.exists("desk/set.zarr/rate/c/0/3")
+    s3.pipe("desk/papers/thesis.txt", b"mine")
+    with pytest.raises(esg.StoreError, match="not a scenario store"):
+        esg.generate("s3://desk/papers", **outer_tables(), overwrite=True, **where)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "neighbour"), [("run[1]", "run1"), ("all*", "all-mine")])
+def test_a_name_is_never_a_pattern(options, client, name, neighbour):
+    s3 = fsspec.filesystem("s3", use_listings_cache=False, **options)
+
+    def generate(name, **changes):
+        given = outer_tables(scenarios={"chunk_size": 32, "years": 1} | changes)
+        where = {"storage_options": options, "scheduler": client}
+        return esg.generate(f"s3://desk/{name}", **given, overwrite=True, **where)
+
+    s3.pipe_file(f"desk/{neighbour}/rate/c/0/0", b"mine")
+    generate(name, count=64)
+    assert generate(name, count=32, seed=5).compute(scheduler="sync").sizes["scenario"] == 32
+    assert not s3.exists(f"desk/{name}/rate/c/0/1")
+    assert s3.cat_file(f"desk/{neighbour}/rate/c/0/0") == b"mine"
+
+
+@pytest.mark.parametrize(
+    ("code", "rival", "kept"),
+    [
+        (None, b"theirs", b"theirs"),
+        ("NotImplemented", None, b"ours"),
+        ("NotImplemented", b"theirs", b"theirs"),
+        ("412", b"theirs", b"theirs"),
+        ("ConditionalRequestConflict", b"theirs", b"theirs"),
+        ("409", None, b"ours"),
+    ],
+)
+def test_a_declined_conditional_write_spares_a_rival_and_else_goes_ahead(
+    options, monkeypatch, code, rival, kept
+):
+    bucket, call = locate(f"s3://desk/{code}-{bool(rival)}", options), S3FileSystem._call_s3
+
+    async def service(self, method, *args, **request):
+        if "IfNoneMatch" in request:
+            if rival:
+                await self._pipe_file(f"desk/{request['Key']}", rival)
+            if code:
+                raise translate_boto_error(ClientError({"Error": {"Code": code}}, method))
+        return await call(self, method, *args, **request)
+
+    monkeypatch.setattr(S3FileSystem, "_call_s3", service)
+    bucket.publish("zarr.json", b"ours", replace=False)
+    assert bucket.read("zarr.json") == kept
+
+
+@pytest.mark.slow
+def test_credentials_reach_no_metadata_result_or_log(options, tmp_path):
+    flags = [f"--storage-option={key}={value}" for key, value in options.items()]
+    run_file, url = write_run_file(tmp_path / "run.toml", scenarios=SMALL), "s3://desk/quiet"
+    runs = [
+        command("esg", "generate", run_file, url, *flags),
+        command("greeks", "run", run_file, "--scenarios", url, "--json", *flags),
+        command("esg", "generate", run_file, "s3://absent/set", *flags),
+        command("esg", "info", "s3://{key}:{secret}@desk/quiet".format(**KEYS), *flags),
+    ]
+    assert [done.returncode for done in runs] == [0, 0, 1, 1]
+    assert all(done.stderr.count("\n") == 1 for done in runs[2:])
+    s3 = fsspec.filesystem("s3", use_listings_cache=False, **options)
+    seen = "".join(done.stdout + done.stderr for done in runs) + repr(s3.cat(s3.find(url)))
+    assert not any(secret in seen for secret in KEYS.values())

@@ -1,0 +1,169 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from esg.simulation.equity import by_path
+from greeks.contracts.base import Depth
+from greeks.reports import paper
+from tests import twins
+from tests.support import (
+    ALL_METHODS,
+    contributions,
+    figures,
+    gap,
+    job,
+    question,
+    sample,
+    sample_mean,
+    tables,
+)
+
+# An independent implementation, 6.5 million scenarios: value, delta and gamma with their errors.
+REFERENCE = {
+    "A": [(105.58, 0.06), (-0.007499, 8e-6), (4.400e-6, 6e-9)],
+    "B": [(126.45, 0.08), (-0.003843, 9e-6), (3.098e-6, 6e-9)],
+    "C": [(157.68, 0.09), (-0.007897, 11e-6), (5.210e-6, 7e-9)],
+    "D": [(170.80, 0.10), (-0.003616, 11e-6), (3.764e-6, 8e-9)],
+    "E": [(177.28, 0.12), (-0.002180, 13e-6), (2.656e-6, 12e-9)],
+}
+
+
+@given(
+    st.fixed_dictionaries(
+        {
+            "withdrawal_rate": st.floats(0.02, 0.3),
+            "fund_charge": st.floats(0, 0.6),
+            "ratchet_years": st.integers(0, 14),
+            "ratchet_cap": st.floats(0.01, 1),
+        }
+    ),
+    st.floats(0.5, 2),
+)
+def test_both_derived_kernels_match_a_forward_twin(changes, level):
+    terms = paper.CONTRACT | changes | {"term": 12}
+    moved = sample(question(contract=terms), 64, 3).moved(level - 1)
+    growth, discount = (
+        np.moveaxis(by_path(moved.world.returns, 3), 2, 0),
+        moved.world.discount.swapaxes(0, 1),
+    )
+    twin = twins.gmwb(terms, growth, discount[:, :, None], moved.level)
+    for depth in Depth.DELTA, Depth.SWEEP:
+        out = moved.outputs(depth)
+        ours = out.totals[0, 0], out.to_levels[0, 0] / moved.level
+        np.testing.assert_allclose(ours, twin, rtol=1e-11, atol=1e-8)
+
+
+def test_the_whole_inner_pass_matches_its_twin():
+    chunk_job = job(scenarios={"count": 100}, estimate={"inner_paths": 3, "seed": 9})
+    outer = chunk_job.case.source.load(0)
+    values = outer.values[..., outer.columns]
+    shocks = np.array([twins.normals(9, 1, range(100), path, 30) for path in range(3)])
+    expected = twins.inner_pass(chunk_job.case.market, paper.CONTRACT, values, shocks)
+    scale = np.abs(expected).max(axis=1, keepdims=True)
+    np.testing.assert_allclose(contributions(chunk_job, outer) / scale, expected / scale, atol=1e-5)
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case, sampling):
+    found = figures(
+        run(
+            case=case,
+            scenarios={"count": 2**19, "sampling": sampling},
+            estimate={"methods": ALL_METHODS},
+        )
+    )
+    for measure, reference in zip(["value", "delta", "gamma"], REFERENCE[case], strict=True):
+        for key in found:
+            if key[0] == measure:
+                assert gap(found[key], reference) < 4, key
+    for measure, method, setup in paper.PUBLISHED:
+        assert gap(found[measure, method], paper.published(case, measure, method, setup)) < 3
+
+
+@pytest.mark.parametrize(("fund_charge", "count"), [(0.0125, 1_000_000), (0.04, 300_000)])
+def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(fund_charge, count):
+    chunk_job = job(
+        scenarios={"count": count, "steps_per_year": 2},
+        contract={"fund_charge": fund_charge},
+        # Paired differences are sharp enough to see the bias of a 0.5% bump, about 3e-6 in delta.
+        estimate={
+            "methods": ALL_METHODS,
+            "inner_paths": 16,
+            "inner_sampling": "sobol",
+            "bump": {"spot": 0.001},
+        },
+    )
+    source = chunk_job.case.source
+
+    def gaps():
+        parts = [contributions(chunk_job, source.load(chunk)) for chunk in source.header.chunks]
+        keys = [(each.measure, each.estimator.method) for each in chunk_job.plan.quantities]
+        rows = dict(zip(keys, np.hstack(parts), strict=True))
+        best = {"delta": ("delta", "pathwise"), "gamma": ("gamma", "mixed_pw_lr")}
+        return {
+            key: gap(sample_mean(row - rows[best[key[0]]]), 0)
+            for key, row in rows.items()
+            if key[0] in best and key not in best.values()
+        }
+
+    unbiased = gaps()
+    assert len(unbiased) == 5
+    assert max(unbiased.values()) < 4
+    chunk_job.only.charges[:] = 0
+    assert gaps()["delta", "likelihood_ratio"] > 4
+
+
+def test_a_bump_of_the_size_asked_for_is_a_central_difference(run):
+    # With no ratchet, withdrawing 3% of a base of 10,000 from a fund of 11,000 is the same as
+    # withdrawing 3/1.1% with both at 11,000.
+    def value(level):
+        terms = {"premium": 1e4 * level, "withdrawal_rate": 0.01 + 0.03 / level, "ratchet_years": 0}
+        return figures(run(contract=terms))["value"][0]
+
+    estimate = {"methods": ["bump"], "bump": {"spot": 0.1}}
+    found = figures(run(contract={"ratchet_years": 0}, estimate=estimate))
+    assert found["delta"][0] == pytest.approx((value(1.1) - value(0.9)) / 2000)
+    assert found["gamma"][0] == pytest.approx((value(1.1) + value(0.9) - 2 * value(1)) / 1e6)
+
+
+def test_a_table_of_gompertz_rates_gives_the_gompertz_value(run, tmp_path):
+    ages = np.arange(60, 100)
+    rates = 1 - np.exp(np.exp((ages - 89.5) / 10) * (1 - np.exp(0.1)))
+    (tmp_path / "q.csv").write_text("age,qx\n" + "".join(map("{},{}\n".format, ages, rates)))
+    mortality = {"table": tmp_path / "q.csv", "modal_age": None, "dispersion": None}
+    by_table = figures(run(contract={"mortality": mortality}))
+    assert by_table["value"] == pytest.approx(figures(run())["value"], rel=1e-12)
+
+
+def test_monthly_dates_value_the_same_contract(run):
+    monthly = {"count": 200_000, "dates_per_year": 12}
+    found = figures(run(scenarios=monthly))
+    for measure, reference in zip(["value", "delta", "gamma"], REFERENCE["A"], strict=True):
+        assert gap(found[measure], reference) < 4
+
+
+def test_the_starter_file_is_case_a():
+    from importlib.resources import files
+
+    from esg.files.runfile import read_run_file
+
+    starter = read_run_file(files("greeks") / "examples" / "run.toml")
+    assert [starter["market"], starter["contract"]] == [tables()["market"], paper.CONTRACT]
+
+
+@pytest.mark.parametrize("case", REFERENCE)
+def test_every_error_at_the_papers_size_is_below_the_one_it_prints(run, case):
+    grid, estimate = (
+        {"count": 10_000, "sampling": None},
+        {"inner_paths": 10, "methods": ALL_METHODS},
+    )
+    # An error from 64 replicates is itself uncertain by 9%, so several runs are pooled.
+    runs = [
+        figures(run(case=case, scenarios=grid | {"seed": seed}, estimate=estimate | {"seed": seed}))
+        for seed in range(16)
+    ]
+    for measure, method, setup in (key for key in paper.PUBLISHED if key[2] == 2):  # 10,000 x 10
+        pooled = np.sqrt(np.mean([found[measure, method][1] ** 2 for found in runs]))
+        assert pooled < paper.published(case, measure, method, setup)[1], (measure, method)

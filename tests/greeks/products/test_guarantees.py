@@ -1,0 +1,258 @@
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import esg
+import greeks
+from esg.scenarios.paths import IndexPaths
+from greeks.reports import paper
+from tests.greeks import books
+from tests.greeks.books import EVERY_GUARANTEE, FUNDS, INDICES, MONTHLY, book
+from tests.greeks.estimators.test_hedge_greeks import RICH_MARKET
+from tests.support import figures, gap, heston, question, sample, source, tables
+
+HOLDERS = [policy | {"mixed": 70, "racy": 30} for policy in EVERY_GUARANTEE]
+
+
+def by_policy(result, measure, method=None, part="estimate"):
+    chosen = result[f"policy_{part}"].sel(measure=measure)
+    return (chosen.sel(estimator=method) if method else chosen.isel(estimator=0)).values
+
+
+def test_every_guarantee_matches_its_plain_statement(run):
+    contract = book(defaults=books.POLICY | {"account": 100})
+    result = run(scenarios=MONTHLY, contract=contract, estimate={"inner_paths": 1})
+    paths = IndexPaths.of(source(scenarios=MONTHLY), 2).columns(range(1))
+    series = paths["index"], paths["discount"], paths["rate"], tables()["market"]["rate"]
+    claims, fees = np.array(
+        [books.project(p["benefits"], p["base"], *series) for p in EVERY_GUARANTEE]
+    ).T
+    assert claims.min() > 0
+    np.testing.assert_allclose(by_policy(result, "claims"), claims, rtol=1e-9)
+    np.testing.assert_allclose(by_policy(result, "fees"), fees, rtol=1e-9)
+    np.testing.assert_allclose(by_policy(result, "value"), claims - fees, rtol=1e-8)
+
+
+@pytest.mark.parametrize("return_charge", [0, 0.02])
+def test_the_sweep_matches_small_bumps_for_every_guarantee(run, return_charge):
+    estimate = {
+        "greeks": ["delta", "rho", "key_rate_rho"],
+        "methods": ["pathwise", "bump"],
+        "key_rates": [1, 4, 6, 20],
+        "bump": {"spot": 1e-6, "rate": 1e-7},
+    }
+    contract = book(HOLDERS, funds=FUNDS, defaults=books.POLICY | {"return_charge": return_charge})
+    grid = MONTHLY | {"count": 64}
+    result = run(market=INDICES | RICH_MARKET, scenarios=grid, contract=contract, estimate=estimate)
+    for measure in (
+        "delta",
+        "delta_large",
+        "delta_small",
+        "rho",
+        "rho_1y",
+        "rho_4y",
+        "rho_6y",
+        "rho_20y",
+    ):
+        swept, bumped = (by_policy(result, measure, method) for method in ("pathwise", "bump"))
+        assert np.abs(swept).max() > 0
+        np.testing.assert_allclose(swept, bumped, atol=2e-4 * np.abs(bumped).max(), err_msg=measure)
+
+
+@pytest.mark.parametrize(("scheme", "sampling"), [("euler", "random"), ("qe", "sobol")])
+def test_every_index_delta_and_gamma_agrees_across_methods(run, scheme, sampling):
+    methods = ["bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise"]
+    grid = {"count": 30_000, "years": 7, "dates_per_year": 3, "steps_per_year": 6}
+    contract = book(HOLDERS[2::5], funds=FUNDS, defaults=books.POLICY | {"withdrawals_per_year": 1})
+    found = figures(
+        run(
+            market=INDICES | RICH_MARKET,
+            scenarios=grid | {"scheme": scheme, "sampling": sampling},
+            contract=contract,
+            estimate={"methods": methods, "inner_paths": 4},
+        )
+    )
+    for key in found:
+        if key[0][:5] in ("delta", "gamma"):
+            assert gap(found[key], found[key[0], "bump"]) < 4, key
+    assert gap(found["gamma_small", "mixed_pw_lr"], 0) > 20
+
+
+@pytest.mark.parametrize("sampling", ["random", "sobol"])
+def test_a_book_of_one_new_policy_is_the_papers_contract(run, sampling):
+    policy = {
+        "benefits": "lifetime", "base": "ratchet", "account": 1e4, "guarantee_base": 1e4, "age": 65,
+        "term": 30, "withdrawal_rate": 0.03, "return_charge": 0.0125, "ratchet_years": 10,
+        "ratchet_cap": 0.15,
+    }  # fmt: skip
+    contract = {
+        "type": "book",
+        "policies": [policy],
+        "mortality": paper.CONTRACT["mortality"],
+    }
+    estimate = {
+        "greeks": ["delta", "gamma", "rho", "key_rate_rho"],
+        "methods": ["pathwise", "bump_pathwise", "likelihood_ratio"],
+        "inner_paths": 6,
+        "cash_flows": True,
+    }
+    given = {"scenarios": {"sampling": sampling}, "estimate": estimate}
+    # The paper's policyholders lapse even with an empty account.
+    single, whole = run(**given, contract={"lapse": 0}), run(**given, contract=contract)
+    for key, figure in figures(single).items():
+        assert figures(whole)[key] == pytest.approx(figure, rel=1e-8, abs=1e-9), key
+    np.testing.assert_allclose(whole.cash_flow.sum("flow"), single.cash_flow.sum("flow"), atol=1e-9)
+
+
+def test_likelihood_ratios_allow_for_a_return_charge_on_one_fund(run):
+    policies = [{"id": n, "mixed": 100, "racy": 0, "return_charge": n / 10} for n in range(3)]
+    defaults = {"benefits": "maturity", "guarantee_base": 100, "term": 2}
+    contract = {"type": "book", "policies": policies, "funds": FUNDS, "defaults": defaults}
+    given = {"market": INDICES, "scenarios": {"count": 100_000, "years": 2, "steps_per_year": 2}}
+    methods = ["pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise"]
+    estimate = {"methods": methods, "inner_paths": 16, "inner_sampling": "sobol"}
+    found = figures(run(**given, contract=contract, estimate=estimate))
+    for measure, method in (key for key in found if key[0][:5] in ("delta", "gamma")):
+        plain = "pathwise" if measure.startswith("delta") else "bump_pathwise"
+        assert gap(found[measure, method], found[measure, plain]) < 4, (measure, method)
+    assert gap(found["delta_large", "likelihood_ratio"], 0) > 100  # the charges make 15% of it
+    policies[1]["racy"] = 5
+    with pytest.raises(esg.InputError, match="return_charge on several funds"):
+        run(**given, contract=contract, estimate=estimate)
+
+
+def test_a_books_pathwise_vegas_match_its_bumps():
+    estimate = {"greeks": ["vega", "vega_long"], "methods": ["pathwise", "bump"]}
+    estimate["bump"] = {"volatility": 2e-4}
+    funds = FUNDS | {"racy": FUNDS["racy"] | {"target_volatility": 0.2}}
+    contract = book(HOLDERS[2::4], funds=funds)
+    asked = question(market=INDICES, scenarios=MONTHLY, contract=contract, estimate=estimate)
+    today = sample(asked, 512, 1)
+    found = [each.contribution(today) for each in asked.plan.quantities[-4:]]
+    for swept, bumped in found[:2], found[2:]:
+        # They are the same but on the few paths that have a kink within the bump.
+        same = np.abs(swept - bumped) <= 1e-4 * np.abs(bumped).mean()
+        assert same.mean(axis=(1, 2)).min() > 0.9 and np.abs(swept).min(axis=0).mean() > 0
+
+
+def black_scholes(volatility, rate):
+    return heston(volatility**2, 0, volatility**2, 0, 0, rate)
+
+
+@pytest.mark.parametrize(
+    ("share", "per_year", "basis_points"),
+    [(0.05, 1, 27.65), (0.05, 4, 28.33), (0.1, 1, 92.41), (0.1, 4, 95.81)],
+)
+def test_fair_fees_of_fixed_balance_withdrawals_under_black_scholes(
+    run, share, per_year, basis_points
+):
+    policy = {"benefits": "withdrawal", "account": 100, "guarantee_base": 100, "term": 1 / share}
+    policy |= {"withdrawal_rate": share, "withdrawals_per_year": per_year}
+    result = run(
+        market=black_scholes(0.2, 0.05),
+        scenarios={
+            "count": 1024,
+            "years": 1 / share,
+            "dates_per_year": per_year,
+            "steps_per_year": 1,
+        },
+        contract={"type": "book", "policies": [policy]},
+        estimate={"greeks": [], "fair_fee": True, "inner_paths": 512, "inner_sampling": "sobol"},
+    )
+    assert result.fair_fee_stderr * 1e4 < 0.002 * basis_points
+    assert gap((result.fair_fee * 1e4, result.fair_fee_stderr * 1e4), basis_points) < 4
+
+
+def test_maturity_guarantees_of_lifelibs_savings_examples(run):
+    cases = [
+        (5e5, 0, 27_116.49),
+        (4.5e5, 0, 340_559.4),
+        (4e5, 0, 2_044_594),
+        (4.5e5, 0.01, 1_656_494),
+    ]
+    defaults = {"benefits": "maturity", "guarantee_base": 5e5, "term": 10, "count": 100}
+    policies = [{"account": account, "account_fee": fee} for account, fee, _ in cases]
+    result = run(
+        market=black_scholes(0.03, 0.02),
+        scenarios={"count": 50_000, "years": 10, "dates_per_year": 12},
+        contract={"type": "book", "policies": policies, "defaults": defaults},
+    )
+    for estimate, stderr, case in zip(
+        by_policy(result, "claims"), by_policy(result, "claims", part="stderr"), cases, strict=True
+    ):
+        assert gap((estimate, stderr), case[2]) < 4
+
+
+@pytest.mark.parametrize(("scheme", "steps"), [("euler", 48), ("qe", 2)])
+def test_every_asset_is_a_martingale(run, scheme, steps):
+    # A fee is a fixed share of the account, so its value needs no model if the account is one.
+    policies = [{"id": fund, "fund": fund} for fund in ("large", "small", "bond", "cash")]
+    defaults = {
+        "benefits": "maturity",
+        "guarantee_base": 0,
+        "account": 1,
+        "term": 8,
+        "rider_fee": 0.1,
+    }
+    result = run(
+        case="E",
+        market=INDICES | RICH_MARKET,
+        scenarios={
+            "count": 100_000,
+            "years": 8,
+            "dates_per_year": 2,
+            "scheme": scheme,
+            "steps_per_year": steps,
+        },
+        contract={"type": "book", "policies": policies, "defaults": defaults},
+        estimate={"greeks": []},
+    )
+    for fees, error, leak in zip(
+        by_policy(result, "fees"),
+        by_policy(result, "fees", part="stderr"),
+        (0.01, 0.02, 0, 0),
+        strict=True,
+    ):
+        expected = sum(np.exp(-(0.1 + leak) * half / 2) * np.expm1(0.05) for half in range(1, 17))
+        assert gap((fees, error + 1e-12), expected) < 4
+
+
+def test_indices_have_the_volatilities_and_correlation_asked_for(run):
+    # A put on half of each index, against quadrature over one and Black's formula for the other.
+    market = black_scholes(0.2, 0) | INDICES
+    policy = {"benefits": "maturity", "guarantee_base": 1, "large": 0.5, "small": 0.5, "term": 1}
+    result = run(
+        market=market,
+        scenarios={"count": 200_000, "years": 1},
+        contract={"type": "book", "policies": [policy]},
+    )
+    z, weights = np.polynomial.hermite_e.hermegauss(40)
+    strike, deviation = (
+        np.maximum(1 - np.exp(0.2 * z - 0.02) / 2, 1e-12),
+        0.26 * (1 - 0.75**2) ** 0.5,
+    )
+    forward = np.exp(0.26 * 0.75 * z - (0.26 * 0.75) ** 2 / 2 - 0.02) / 2
+    d = np.log(strike / forward) / deviation + deviation / 2
+    put = strike * norm.cdf(d) - forward * norm.cdf(d - deviation)
+    assert gap(figures(result)["value"], put @ weights / weights.sum()) < 4
+
+
+def test_a_traces_flows_add_up_to_the_policys_value(run):
+    grid = MONTHLY | {"count": 2, "sampling": "sobol"}
+    given = {"market": INDICES, "scenarios": grid, "contract": book(HOLDERS, funds=FUNDS)}
+    policy = "death+lifetime+accumulation ratchet"
+    traces = [
+        greeks.trace(**tables(**given), policy=policy, scenario=s, path=p)
+        for s in (0, 1)
+        for p in (0, 1)
+    ]
+    values = [float(trace.discounted_net.sum()) for trace in traces]
+    assert values == pytest.approx([trace.value for trace in traces])
+    assert np.mean(values) == pytest.approx(run(**given).policy_estimate.sel(policy=policy)[0])
+    assert traces[0].opening_account[0] == pytest.approx(100)
+    for scenario in 3, 20, 40:  # each half of a block, and a later block
+        wider = tables(**given | {"scenarios": grid | {"count": 64}})
+        trace = greeks.trace(**wider, policy=policy, scenario=scenario)
+        grown = trace.opening_account * (1 + trace.fund_return) * trace.opening_in_force
+        on_base = trace.opening_base * trace.opening_in_force * 0.006 / 12
+        assert trace.fees[2] == pytest.approx(-grown[2] * np.expm1(-0.022 / 12) / 2.2 + on_base[2])

@@ -1,0 +1,349 @@
+"""Each rider feature against sums done by hand in a certain market, and reference values."""
+
+import json
+import re
+from math import exp
+
+import numpy as np
+import pytest
+
+import esg
+import greeks
+from tests.support import ROOT, SAMPLES, gap, heston, tables
+
+RIDERS = ROOT.parent / "shared" / "riders"
+NOBODY_DIES = {"modal_age": 1000, "dispersion": 1}
+
+
+def certain(returns):
+    """A market in which the index earns these logarithms, year by year, and the last for ever."""
+    tenors = np.arange(1, len(returns) + 1)
+    curve = {"tenors": tenors, "values": np.cumsum(returns) / tenors}
+    return heston(0, 0, 0, 0, 0, 0) | {
+        "curve": curve | {"kind": "zero", "compounding": "continuous"}
+    }
+
+
+def given(policy, returns=(0,), years=6, per_year=1, **contract):
+    policy = {"id": "A", "product": "p", "account": 100, "guarantee_base": 100, "age": 60} | policy
+    contract = {"type": "book", "policies": [policy], "mortality": NOBODY_DIES} | contract
+    grid = {"count": 2, "years": years, "dates_per_year": per_year, "steps_per_year": 1}
+    return tables(market=certain(returns), scenarios=grid, contract=contract)
+
+
+@pytest.fixture
+def traced(client):
+    def both(terms, policy=(), estimate=(), **options):
+        """The trace, once the kernel has been seen to give the same flows."""
+        tables = given(dict(policy), products={"p": terms}, **options)
+        tables["estimate"] = {"greeks": [], **dict(estimate)}
+        trace, result = greeks.trace(**tables, policy="A"), greeks.run(**tables, scheduler=client)
+        for flow in result.flow.values:
+            yearly = trace[flow].groupby(np.ceil(trace.time - 1e-9)).sum()
+            np.testing.assert_allclose(result.cash_flow.sel(flow=flow), yearly, atol=1e-9)
+        return trace.assign_attrs(notes=result.notes, cautions=result.cautions)
+
+    return both
+
+
+def near(found, expected):
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
+
+
+DEATH = {"benefits": "death"}
+LIFETIME = {"benefits": "lifetime", "withdrawal_rate": 0.1}
+UP = 100 * exp(0.3)
+
+
+@pytest.mark.parametrize(
+    ("terms", "bases"),
+    [
+        ({"base": "rollup", "rollup_years": 3}, [100, 110, 121, 133.1, 133.1]),
+        ({"base": "rollup", "rollup_simple": True}, [100, 110, 120, 130, 140]),
+        ({"base": "rollup+ratchet"}, [100, UP, UP * 1.1, UP * 1.1**2, UP * 1.1**3]),
+        ({"base": "rollup+ratchet", "rollup_simple": True}, [100, UP, UP + 10, UP + 20, UP + 30]),
+        ({"base": "rollup+ratchet", "ratchet_cap": 0.1}, [100, 121, UP, UP * 1.1, UP * 1.1**2]),
+        ({"base": "greater_of"}, [100, UP, UP, UP, 146.41]),
+        ({"base": "greater_of", "rollup_value": 95}, [100, UP, UP, UP, 95 * 1.1**4]),
+    ],
+)
+def test_roll_ups_and_ratchets(traced, terms, bases):
+    trace = traced(DEATH | {"rollup_rate": 0.1} | terms, returns=[0.3, 0], years=5)
+    near(trace.opening_base, bases)
+
+
+def test_ratchet_dates_count_from_issue_and_end_on_the_anniversary_at_the_age(traced):
+    terms = DEATH | {"base": "ratchet", "ratchets_per_year": 4, "ratchet_age": 61}
+    policy = {"issue_date": "2025-08-31", "age": None, "issue_age": 60.7}
+    trace = traced(terms, policy, returns=[0.12], years=1, per_year=12, valuation_date="2025-12-31")
+    near(np.log(trace.opening_base / 100) * 100, [0, 0, 2, 2, 2, 5, 5, 5, 8, 8, 8, 8])
+
+
+def test_a_ratchet_before_or_after_the_withdrawal(traced):
+    terms, options = LIFETIME | {"base": "ratchet"}, {"returns": [0.3], "years": 2}
+    near(traced(terms, **options).opening_account[1], 0.9 * UP)
+    after = traced(terms | {"ratchet_after_withdrawal": True}, **options)
+    near([after.opening_account[1], after.opening_base[1]], UP - 10)
+
+
+def test_a_bonus_stops_after_the_date_of_the_first_withdrawal(traced):
+    terms = LIFETIME | {"base": "rollup", "rollup_rate": 0.1, "rollup_until_withdrawal": True}
+    near(traced(terms | {"withdrawal_age": 62}, years=4).opening_base, [100, 110, 121, 121])
+    near(traced(terms, {"withdrawn": 5}, years=2).opening_base, [100, 100])
+
+
+def test_shares_begin_at_each_age_and_keep_that_ages_rate(traced):
+    terms = LIFETIME | {
+        "withdrawal_age": {"55": 0.1, "62": 0.2, "64": 0.3, "never": 0.4},
+        "withdrawal_rate": {"59": {"5": 0.04}, "62": 0.05, "63": 0.07},  # as TOML reads 59.5
+    }
+    claims = traced(terms, {"account": 0}, years=5).withdrawal_claims
+    near(claims, np.cumsum([0.1 * 4, 0.2 * 5, 0, 0.3 * 7, 0]))
+
+
+@pytest.mark.parametrize(
+    ("reduction", "base", "guarantee"),
+    [("dollar", 190, 190), ("pro_rata", 180, 180), (None, 200, 190)],
+)
+def test_how_a_withdrawal_lowers_another_riders_base(traced, reduction, base, guarantee):
+    riders = {"legacy": DEATH | {"reduction": reduction}, "income": LIFETIME}
+    mortality = {"modal_age": 60, "dispersion": 10}
+    trace = traced({"riders": riders}, {"legacy_guarantee_base": 200}, mortality=mortality)
+    near([trace.opening_base[1], trace.opening_legacy_base[1]], [100, base])
+    died = trace.opening_in_force[1] - trace.opening_in_force[2]
+    near(trace.death_claims[1], died * (guarantee - 90))
+
+
+def test_a_ratchet_raises_a_guarantee_that_withdrawals_lowered(traced):
+    terms = {"benefits": "withdrawal+maturity", "base": "ratchet", "withdrawal_rate": 0.04}
+    terms |= {"term": 10, "account_fee": 0.03}
+    near(round(traced(terms, returns=[0.12] * 3 + [0], years=10).value, 5), 13.32491)
+
+
+def test_withdrawals_below_and_above_the_guaranteed_amount(traced):
+    below = traced(LIFETIME | {"withdrawal_share": 0.6}, {"account": 17}, years=4)
+    near(below.opening_account, [17, 11, 5, 0])
+    near(below.withdrawal_claims, [0, 0, 3, 10])  # the 5 that the account meets is drawn at 60%
+    above = traced(LIFETIME | {"withdrawal_share": 1.5}, years=2)
+    near([above.opening_account[1], above.opening_base[1]], [85, 100 * 85 / 90])
+
+
+def test_a_balance_that_steps_up(traced):
+    terms = {"benefits": "withdrawal", "base": "ratchet", "withdrawal_rate": 0.25}
+    for steps_up, balance in (False, 100), (True, UP):
+        trace = traced(terms | {"balance_steps_up": steps_up}, returns=[0.3, -0.2])
+        near(trace.opening_withdrawn[-1], balance)
+
+
+def test_fees_taken_quarterly(traced):
+    terms = DEATH | {"guarantee_charge": 0.02, "rider_fee": 0.04, "fees_per_year": 4}
+    fees = traced(terms, {"account": 50}, years=1, per_year=12).fees
+    near(fees[:6], [0, 0, 0.5 + 0.5, 0, 0, 0.5 + 0.49])
+
+
+def test_the_second_death_ends_income_and_pays_the_death_benefit(traced):
+    terms = {"benefits": "death+lifetime", "withdrawal_rate": 0.1}
+    mortality = {"modal_age": 65, "dispersion": 5}
+    trace = traced(terms, {"account": 0, "joint_age": 57}, mortality=mortality)
+    years = np.arange(7)
+    dead = [1 - np.exp(np.exp((age - 65) / 5) * (1 - np.exp(years / 5))) for age in (60, 57)]
+    near(trace.withdrawal_claims, 10 * (1 - dead[0] * dead[1])[1:])
+    near(trace.death_claims, np.diff(dead[0] * dead[1]) * (100 - 10 * years[:-1]))
+
+
+def test_a_joint_income_benefit_buys_a_last_survivors_annuity(traced):
+    terms, years = {"benefits": "income", "income_rate": 0.1, "term": 2}, np.arange(2, 82)
+    dead = [1 - np.exp(np.exp((age - 85) / 10) * (1 - np.exp(years / 10))) for age in (60, 50)]
+    options = {"returns": [0.02], "mortality": {"modal_age": 85, "dispersion": 10}}
+    trace = traced(terms, {"account": 0, "joint_age": 50}, **options)
+    near(trace.value, 10 * (1 - dead[0] * dead[1]) @ np.exp(-0.02 * years))
+
+
+def test_lapses_by_product_year_and_moneyness_with_a_shock_when_charges_end(traced):
+    terms = DEATH | {
+        "lapse": [0.01, 0.02],
+        "surrender_charges": [0.07, 0.05, 0.03, 0],
+        "shock_lapse": 0.3,
+        "dynamic_lapse": {"moneyness": [0.5, 1, 2], "multiplier": [1.5, 1, 0.2]},
+    }
+    trace = traced(terms, {"account": 80}, lapse=0.2)
+    in_force = np.cumprod([1, *(1 - 0.8 * np.array([0.01, 0.02, 0.02, 0.3, 0.02]))])
+    near(trace.opening_in_force, in_force)
+    near(trace.surrender_charges[:5], -np.diff(in_force) * 80 * [0.07, 0.05, 0.03, 0, 0])
+
+
+def test_lapses_fade_out_with_the_account_of_a_policy_that_will_withdraw(traced):
+    waiting = LIFETIME | {"withdrawal_age": 70, "lapse": 0.2}
+    near(traced(waiting, {"account": 4}).opening_in_force[1], 1 - 0.2 * 0.4)
+    near(traced(waiting | {"withdrawal_age": "never"}, {"account": 4}).opening_in_force[1], 0.8)
+
+
+def test_an_exercise_window(traced):
+    terms = {"benefits": "income", "term": 4, "annuity_interest": 0, "exercise_from": 2}
+    terms["take_up"] = {"60": 0.1, "63": 0.5}
+    near(traced(terms, {"account": 50}).maturity_claims, 50 * np.array([0, 0.1, 0.45, 0.45]))
+    keen = 4 / 9.6  # the gain, over a tenth of the account
+    near(traced(terms, {"account": 96}).maturity_claims[1], 4 * 0.1 * keen)
+    near(traced(terms, {"account": 101}).opening_in_force, 1)
+
+
+def test_the_base_contracts_flows_stand_apart_and_a_share_of_fees_is_counted(traced):
+    terms = DEATH | {"account_fee": 0.03, "rider_fee": 0.01, "guarantee_charge": 0.02}
+    terms |= {"fee_share": 0.75, "account_fee_share": 0.1, "account_expense": 0.002}
+    trace = traced(terms | {"policy_expense": 3, "expense_inflation": 0.05}, years=1)
+    drained = 100 * (1 - exp(-0.04))
+    near(trace.fees, 0.75 * (drained / 4 + 2) + 0.1 * drained * 3 / 4)
+    near([trace.fees + trace.base_fees, trace.expenses], [[drained + 2], [3.15 + 0.2]])
+    near(trace.value, -trace.fees)
+    assert "base_fees" not in traced(DEATH | {"account_fee": 0.03})
+    near(
+        traced(DEATH | {"account_fee": 0.04}, estimate={"base_contract": True}).base_fees[0],
+        drained,
+    )
+
+
+def test_riders_that_count_different_shares_bear_a_shortfall_alike(traced):
+    riders = {
+        "a": DEATH | {"guarantee_charge": 0.03, "fee_share": 0.5},
+        "b": DEATH | {"guarantee_charge": 0.01},
+    }
+    near(traced({"riders": riders}, {"account": 6}, years=3).fees, [2.5, 1.25, 0])
+
+
+def test_lifetime_income_outlasts_a_maturity_date_and_a_horizon_is_sized(traced):
+    mortality = {"modal_age": 70, "dispersion": 5}
+    terms = {"benefits": "death+lifetime", "withdrawal_rate": 0.1, "term": 3}
+    trace = traced(terms, {"account": 0}, mortality=mortality)
+    alive = np.exp(np.exp(-2) * (1 - np.exp(np.arange(1, 70) / 5)))
+    near(trace.withdrawal_claims, 10 * alive[:6])
+    assert trace.death_claims[2] > 0 == trace.death_claims[3]
+    sized = f"{alive[5]:.1%} are then still alive, and .* worth {10 * alive[6:].sum():.0f}."
+    assert any(re.search(sized, caution) for caution in trace.cautions)
+
+
+def test_a_volatility_target_moves_weight_to_cash(run):
+    def claims(volatility, **fund):
+        policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1, "fund": "f"}
+        market = heston(volatility**2, 0, volatility**2, 0, 0, 0.02)
+        market |= {"indices": {"a": {}, "b": {"scale": 2}}, "index_correlation": [[1, 0], [0, 1]]}
+        contract = {"type": "book", "policies": [policy], "funds": {"f": fund}}
+        grid = {"count": 64, "years": 2, "dates_per_year": 4}
+        return run(market=market, scenarios=grid, contract=contract).estimate.values
+
+    weights = {"a": 0.6, "b": 0.4}  # a volatility of just the market's
+    halved = {"a": 0.3, "b": 0.2, "cash": 0.5}
+    near(claims(0.2, weights=weights, target_volatility=0.1), claims(0.2, weights=halved))
+    near(claims(0.2, weights=weights, target_volatility=0.25), claims(0.2, weights=weights))
+
+
+@pytest.mark.parametrize(
+    ("terms", "policy", "message"),
+    [
+        (
+            {"riders": {"a": LIFETIME, "b": LIFETIME}},
+            {},
+            "two riders with a benefit among lifetime",
+        ),
+        ({"riders": {"a": DEATH | {"term": 5}}}, {}, "riders.a: 'term' .* whole policy's"),
+        ({"riders": {"a": DEATH | {"bse": 1}}}, {}, "did you mean 'base'"),
+        (
+            {"riders": {"a": DEATH | {"ratchet_age": 80}}},
+            {},
+            "ratchet_age, but .* base that ratchets",
+        ),
+        ({"riders": {"a": DEATH | {"reduction": "dollar"}}}, {}, "a policy that withdraws"),
+        ({"riders": {"a": DEATH}}, {"a_withdrawal_rate": 0.05}, "a rider has withdrawal_rate"),
+        ({"riders": {"guarantee": DEATH}}, {}, "guarantee_base would be another field's"),
+        (LIFETIME | {"withdrawal_age": {"65": 0.5}}, {}, "its shares sum to 0.5"),
+        (LIFETIME | {"withdrawal_rate": {"65": 0.05}}, {}, "A first withdraws at age 61, below"),
+        (LIFETIME | {"withdrawal_rate": {"old": 0.05}}, {}, "has an age"),
+        (LIFETIME | {"withdrawal_rate": {"65": 5}}, {}, r"withdrawal_rate\.65 = 5: must be from"),
+        (DEATH | {"base": "ratchet", "ratchets_per_year": 4}, {}, "must divide the 1 dates"),
+        (DEATH | {"fees_per_year": 4}, {}, "fees_per_year must divide"),
+        (DEATH | {"shock_lapse": 0.3}, {}, "shock_lapse is for the year after surrender_charges"),
+        (DEATH | {"dynamic_lapse": {"moneyness": [1, 2]}}, {}, "a multiplier for each"),
+        (DEATH, {"joint_sex": "F"}, "need joint_birth_date or joint_age or joint_issue_age"),
+        (DEATH | {"base": "greater_of", "rollup_rate": 0.05}, {"rollup_value": 120}, "the greater"),
+        ({"benefits": "income", "term": 4, "exercise_from": 2}, {}, "need take_up"),
+        (
+            {"benefits": "income", "term": 4, "exercise_from": 5, "take_up": 1},
+            {},
+            "after the matur",
+        ),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(terms, policy, message):
+    with pytest.raises(esg.InputError, match=message):
+        greeks.trace(**given(policy, products={"p": terms}), policy="A")
+
+
+def test_each_field_comes_from_the_nearest_source(traced):
+    riders = {"a": DEATH | {"guarantee_charge": 0.01}, "b": DEATH}
+    product, defaults = {"riders": riders, "guarantee_charge": 0.02}, {"guarantee_charge": 0.03}
+
+    def fees(terms, **cells):
+        return traced(terms, cells, defaults=defaults).fees[0]
+
+    near(fees({"riders": riders}), 1 + 3)
+    near(fees(product), 1 + 2)
+    near(fees(product, guarantee_charge=0.04), 4 + 4)
+    near(fees(product, guarantee_charge=0.04, b_guarantee_charge=0.005), 4 + 0.5)
+
+
+def test_fair_fees_by_product_make_each_products_value_zero(run):
+    def valued(products, **estimate):
+        policies = [
+            {"product": code, "account": account} for code in products for account in (90, 110)
+        ]
+        defaults = {"benefits": "maturity", "guarantee_base": 100, "term": 10}
+        contract = {"type": "book", "policies": policies, "products": products}
+        contract |= {"defaults": defaults, "group_by": "product"}
+        return run(scenarios={"count": 500}, contract=contract, estimate={"greeks": [], **estimate})
+
+    products = {"a": {}, "b": {"base": "ratchet"}, "c": {"guarantee_base": 1000}}
+    for field in "rider_fee", "guarantee_charge":
+        solved = valued(products, fair_fee=True, fair_fee_of=field)
+        fees = solved.product_fair_fee.to_series()
+        assert 0 < fees["a"] < fees["b"] and np.isnan(fees["c"])
+        assert any("pays for the claims of c" in note for note in solved.notes)
+        assert solved.tables()["fair_fees"]["product"].tolist() == ["a", "b"]
+        again = valued({code: products[code] | {field: fees[code]} for code in "ab"})
+        np.testing.assert_allclose(again.group_estimate.sel(measure="value"), 0, atol=1e-5)
+        alone = valued({"b": products["b"]}, fair_fee=True, fair_fee_of=field)
+        np.testing.assert_allclose(alone.fair_fee_stderr, solved.product_fair_fee_stderr[1], 1e-4)
+
+
+@pytest.mark.skipif(not SAMPLES.exists(), reason="needs the sample files")
+@pytest.mark.parametrize(
+    ("terms", "basis_points"),
+    [
+        ({}, 35.51),
+        ({"base": "ratchet", "ratchet_after_withdrawal": True}, 64.94),
+        ({"base": "ratchet"}, 78.10),
+    ],
+)
+def test_fair_fees_of_lifetime_withdrawals_under_black_scholes(run, terms, basis_points):
+    policy = LIFETIME | {"withdrawal_rate": 0.05, "age": 65, "account": 1, "guarantee_base": 1}
+    mortality = {"table": SAMPLES / "mortality/dav2004r_male_65.csv"}
+    result = run(
+        market=heston(0.15**2, 0, 0.15**2, 0, 0, 0.04),
+        scenarios={"count": 1024, "years": 58, "steps_per_year": 1},
+        contract={"type": "book", "policies": [policy | terms], "mortality": mortality},
+        estimate={"greeks": [], "fair_fee": True, "inner_paths": 512, "inner_sampling": "sobol"},
+    )
+    assert result.fair_fee_stderr * 1e4 < 0.002 * basis_points
+    assert gap((result.fair_fee * 1e4, result.fair_fee_stderr * 1e4), basis_points) < 4
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not RIDERS.exists(), reason="needs the reference book")
+def test_the_reference_book_of_seven_products(client):
+    expected = json.loads((RIDERS / "expected.json").read_text())
+    result = greeks.run(RIDERS / "book.toml", strict=True, scheduler=client)
+    groups = result.tables()["groups"].set_index("group")
+    assert set(groups.index) == set(expected)
+    for product, measures in expected.items():
+        for measure, (figure, error) in measures.items():
+            ours, our_error = groups.loc[product, [measure, f"{measure}_stderr"]]
+            room = 4 * np.hypot(error, our_error) + 0.003 * abs(figure)
+            assert abs(ours - figure) < room, (product, measure)

@@ -1,0 +1,104 @@
+import json
+import re
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import esg
+import greeks
+from tests.greeks.books import MONTHLY, book
+from tests.support import command, tables
+
+RISKY = ["=1+1", "@SUM(A1)", "<script>alert(1)</script>", "007", "bell\x07"]
+POLICIES = [
+    {"id": text, "region": text, "benefits": "maturity", "account": 90, "base": "ratchet"}
+    for text in RISKY
+]
+
+
+@pytest.fixture
+def write(client):
+    def valued(**files):
+        given = tables(scenarios=MONTHLY, contract=book(POLICIES, group_by="region"))
+        return greeks.run(**given, **files, scheduler=client)
+
+    return valued
+
+
+def test_text_stays_text_in_a_workbook(write, tmp_path):
+    result = write(output=tmp_path / "out.xlsx")
+    workbook = openpyxl.load_workbook(tmp_path / "out.xlsx")
+    sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "inputs", "cautions"]
+    assert workbook.sheetnames == sheets
+    assert [cell.value for cell in workbook["policies"]["A"]][1:5] == RISKY[:4]
+    assert all(cell.data_type != "f" for sheet in workbook for row in sheet for cell in row)
+    assert workbook["estimates"]["C2"].value == pytest.approx(result.estimate[0].item())
+
+
+def test_csv_and_parquet(write, tmp_path):
+    expected = write(output=tmp_path / "out.parquet").tables()
+    write(output=tmp_path / "out.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_parquet(tmp_path / "out_policies.parquet"), expected["policies"], check_dtype=False
+    )
+    policies = pd.read_csv(tmp_path / "out_policies.csv", dtype={"id": str})
+    assert policies["id"].tolist() == ["'=1+1", "'@SUM(A1)", *RISKY[2:]]
+    assert policies["delta"].sum() == pytest.approx(
+        pd.read_csv(tmp_path / "out.csv")["estimate"][3]
+    )
+
+
+def test_a_report_is_self_contained_and_escapes_text(write, tmp_path):
+    result = write(report=tmp_path / "out.html")
+    page = (tmp_path / "out.html").read_text("utf-8")
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Estimates", "Key-rate ladder", "Value against spot", "Convergence", "Cash flows",
+        "Scenario fans", "Inputs",
+    ]  # fmt: skip
+    assert not re.search('(src|href)="(?!data:)', page)
+    for html in page, result._repr_html_():
+        assert "<script" not in html
+        assert "&lt;script&gt;" in html
+    assert "xarray" in result.sel(measure="delta")._repr_html_()
+
+
+@pytest.mark.parametrize("contract", [{}, {"type": "digital", "strike": 1e4, "maturity": 2}])
+def test_single_contracts_get_a_report_too(client, tmp_path, contract):
+    greeks.run(**tables(contract=contract), report=tmp_path / "out.html", scheduler=client)
+    assert "Cash flows" in (tmp_path / "out.html").read_text("utf-8")
+
+
+def test_a_bad_target_is_refused_before_the_work(tmp_path):
+    (tmp_path / "q_policies.csv").write_text("age,qx\n65,0.5\n")
+    mortality = {"table": tmp_path / "q_policies.csv", "modal_age": None, "dispersion": None}
+    endless = tables(scenarios={"count": 10**10}, contract={"mortality": mortality})
+    for files, message in (
+        ({"output": tmp_path / "out.txt"}, "must end in"),
+        ({"report": tmp_path / "absent" / "out.html"}, "folder that exists"),
+        ({"output": tmp_path / "q.csv"}, "is an input of this run"),
+    ):
+        with pytest.raises(esg.InputError, match=message):
+            greeks.run(**endless, **files)
+
+
+@pytest.mark.slow
+def test_the_readmes_book_and_the_papers_report(tmp_path):
+    def succeed(*words):
+        done = command("greeks", *words, cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    succeed("init", "--book", "desk/book.toml")
+    printed = json.loads(
+        succeed(
+            "run", "desk/book.toml", "--json", "--output", "results.xlsx", "--report", "report.html"
+        )
+    )
+    assert sum(group["value"] for group in printed["groups"]) == pytest.approx(
+        printed["estimates"][0]["estimate"]
+    )
+    assert printed["notes"] == []
+    assert "add up to" in succeed("trace", "desk/book.toml", "VA0003")
+    succeed("paper", "--report", "paper.html")
+    assert (tmp_path / "paper.html").read_text("utf-8").count("<img") == 2
