@@ -102,6 +102,7 @@ OF_RIDER = {
     "ratchets_per_year": _TIMES_A_YEAR._replace(only="ratchet"),
     "ratchet_after_withdrawal": _OPTION._replace(only="ratchet"),
     "reduction": Field("reduction", only="beside_withdrawals", unset="the guarantee falls instead"),
+    "death_cap": Field(default=math.inf, only="death", extra=True),
     "withdrawal_rate": Field(
         most=1,
         usual=Usual(0.01, 0.25, "withdrawals of {} of the base a year", or_zero=True),

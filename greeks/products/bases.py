@@ -32,6 +32,11 @@ class Rider:
     def guarantee(self) -> Number:
         return reduce(np.maximum, [each.guarantee for each in self._kept])
 
+    def on_death(self, account: Number) -> Number:
+        if self.terms.death_cap < np.inf:
+            return np.minimum(self.guarantee, account + self.terms.death_cap)
+        return self.guarantee
+
     def roll_up(self, now: Now) -> None:
         terms, own = self.terms, self._rolling
         if terms.rolls_up and now.anniversary and now.period <= terms.last_rollup:

@@ -52,7 +52,7 @@ class Annuity(Rules):
 
     def _decrement(self, policy: Record, state: Record, now: Now, riders: list[Rider]) -> None:
         dying = lives.dying(policy, state, now)
-        covers = [rider.guarantee for rider in riders if rider.terms.death]
+        covers = [rider.on_death(state.account) for rider in riders if rider.terms.death]
         if covers and now.period <= policy.last_cover:
             shortfall = np.maximum(reduce(np.maximum, covers) - state.account, 0)
             now.pay("death_claims", shortfall * (state.in_force * dying))

@@ -52,6 +52,8 @@ class Drawing:
             terms |= some(withdrawal_age=pick(73, {"60": 0.3, "74": 0.5, "never": 0.2}))
         if "withdrawal" in benefits:
             terms |= some(withdrawal_balance=83, balance_steps_up=ratchets)
+        if "death" in benefits:
+            terms |= some(death_cap=15)
         if "income" in benefits:
             terms |= pick({}, {"income_rate": 0.11}, {"annuity_interest": 0.06})
             window = {"exercise_from": 3, "take_up": pick(0.2, {"70": 0.1, "75": 0.3})}

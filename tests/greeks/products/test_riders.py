@@ -135,6 +135,13 @@ def test_a_balance_that_steps_up(traced):
         near(trace.opening_withdrawn[-1], balance)
 
 
+def test_a_cap_on_what_a_death_benefit_adds(traced):
+    mortality = {"modal_age": 60, "dispersion": 10}
+    trace = traced(DEATH | {"death_cap": 25}, {"account": 60}, returns=[0.1], mortality=mortality)
+    added = np.clip(100 - 60 * np.exp(0.1 * np.arange(1, 6)), 0, 25)
+    near(trace.death_claims[:5], -np.diff(trace.opening_in_force) * added)
+
+
 def test_fees_taken_quarterly(traced):
     terms = DEATH | {"guarantee_charge": 0.02, "rider_fee": 0.04, "fees_per_year": 4}
     fees = traced(terms, {"account": 50}, years=1, per_year=12).fees
