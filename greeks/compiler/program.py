@@ -29,6 +29,7 @@ class Recording(NamedTuple):
     leaves: list[Leaf]
     direct: bool
     lines: dict[Node, tuple[str, int]]
+    doubtful: set[Node]  # quotients whose divisors may reach 0
 
 
 @dataclass(frozen=True)
@@ -183,8 +184,11 @@ class Compiled:
         text = repr((lowering.new.entries, lowering.new.levels, content))
         program = Program(lowering.new, *content, hashlib.sha256(text.encode()).hexdigest())
         valued = _needed(recording, [flow.name for flow in flows if flow.sign])[0]
-        steps = (n for n in valued if n in moved and old.op(n) in ("lt", "le", "eq", "floor"))
-        jump = next((recording.lines.get(node, ("a rule", 0)) for node in steps), None)
+        steps = {node for node in valued if old.op(node) in ("lt", "le", "eq", "floor")}
+        steps |= {node for node in recording.doubtful & {*valued} if old.operands(node)[1] in moved}
+        jump = next(
+            (recording.lines.get(node, ("a rule", 0)) for node in sorted(steps & moved)), None
+        )
         return cls(program, old, lowering.terms, jump)
 
     def reads(self, term: str) -> bool:

@@ -111,6 +111,8 @@ class Now:
 
 
 class Rules(Protocol):
+    is_a_users: bool = False  # and so is checked for slips
+
     def start(self, policy: Record, state: Record) -> None:
         """Set every variable of the state, as of today."""
 

@@ -11,6 +11,7 @@ import numpy as np
 from greeks.compiler.graph import CONDITIONS, PLAIN, Graph, Level, Node
 
 _OFFERED = "maximum, minimum, clip, where, interp, abs, exp, log, sqrt, floor and ceil"
+OUTSIDE = "it remembers something from one period to the next outside its state; keep that in state"
 
 
 class RuleError(Exception):
@@ -19,6 +20,7 @@ class RuleError(Exception):
 
 class Recorder(Protocol):
     graph: Graph
+    run: object  # stands for the present run of the rule
     lines: dict[Node, tuple[str, int]]  # where each step was written, to name one that jumps
 
     def decide(self, condition: Node) -> bool: ...
@@ -28,11 +30,14 @@ def _both_ways(function: Callable[..., Any]) -> tuple[Any, Any]:
     return (lambda a, b: function(a, b)), (lambda a, b: function(b, a))
 
 
-def to_node(graph: Graph, value: Any, as_condition: bool = False) -> Node:
+def to_node(recorder: Recorder, value: Any, as_condition: bool = False) -> Node:
+    graph = recorder.graph
     if not isinstance(value, Symbol):
         if not isinstance(value, Real | np.bool_):
             raise RuleError(f"a rule computes with single numbers, not a {type(value).__name__}")
         return graph.constant(bool(value) if as_condition else float(value))
+    if value.run is not recorder.run:
+        raise RuleError(OUTSIDE)
     if (graph.op(value.node) in CONDITIONS) == as_condition:
         return value.node
     if as_condition:
@@ -46,9 +51,9 @@ def apply(op: str, *values: Any) -> Any:
     if recorder is None:
         return PLAIN[op](*values)
     conditions = {"and": 2, "or": 2, "not": 1, "where": 1}.get(op, 0)
-    operands = (to_node(recorder.graph, each, at < conditions) for at, each in enumerate(values))
+    operands = (to_node(recorder, each, at < conditions) for at, each in enumerate(values))
     node = recorder.graph.apply(op, *operands)
-    if op in ("lt", "le", "eq", "floor"):
+    if op in ("lt", "le", "eq", "floor", "div"):
         frame = sys._getframe()
         while frame.f_back and frame.f_code.co_filename == __file__:
             frame = frame.f_back
@@ -80,6 +85,8 @@ def interpolate(value: Any, knots: Sequence[Any], heights: Sequence[Any]) -> Any
     """Along straight lines, and flat outside the knots."""
     total = heights[0]
     for (left, low), (right, high) in pairwise(zip(knots, heights, strict=True)):
+        if not left < right:
+            raise RuleError("the points of np.interp must increase")
         total = total + _clip(value - left, 0, right - left) * ((high - low) / (right - left))
     return total
 
@@ -105,10 +112,10 @@ _NUMPY: dict[Any, Callable[..., Any]] = {
 
 
 class Symbol:
-    __slots__ = "node", "recorder"
+    __slots__ = "node", "recorder", "run"
 
     def __init__(self, recorder: Recorder, node: Node) -> None:
-        self.recorder, self.node = recorder, node
+        self.recorder, self.node, self.run = recorder, node, recorder.run
 
     __add__, __radd__ = _both_ways(_NUMPY[np.add])
     __sub__, __rsub__ = _both_ways(_NUMPY[np.subtract])
@@ -144,7 +151,7 @@ class Symbol:
                 "but not the market, the state or a rate that is looked up, since one rule serves "
                 "every path at once; use np.maximum, np.minimum or np.where"
             )
-        return self.recorder.decide(to_node(graph, self, as_condition=True))
+        return self.recorder.decide(to_node(self.recorder, self, as_condition=True))
 
     def __float__(self, *_: Any, **__: Any) -> NoReturn:
         raise RuleError(

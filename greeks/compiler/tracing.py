@@ -10,6 +10,7 @@ import os
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,8 @@ from esg.core.errors import InputError
 from greeks.compiler.graph import Graph, Level, Node
 from greeks.compiler.program import Leaf, Recording, Tree
 from greeks.compiler.rules import Now, Number, Record, Rules, Table, Terms
-from greeks.compiler.symbols import RuleError, Symbol, apply, to_node
+from greeks.compiler.signs import doubtful_quotients
+from greeks.compiler.symbols import OUTSIDE, RuleError, Symbol, apply, to_node
 
 _MOST_LEAVES, _MOST_PROGRAMS = 256, 256
 _OURS = f"{Path(__file__).parents[1]}{os.sep}"
@@ -76,11 +78,15 @@ class _Tracer:
         self.rules, self.terms, self.direct, self.graph = rules, terms, direct, Graph()
         self.lines: dict[Node, tuple[str, int]] = {}
         self._policy, self._ends = Record(_Policy(self)), np.asarray(terms["end"])
-        self._period = self.symbol("period", None, Level.DATE)
+        self.run = object()
         self._truths: dict[Node, tuple[Array, Array]] = {}
 
     def symbol(self, kind: str, label: Any, level: Level) -> Symbol:
         return Symbol(self, self.graph.input(kind, label, level))
+
+    @property
+    def _period(self) -> Symbol:
+        return self.symbol("period", None, Level.DATE)
 
     @property
     def move(self) -> Number:
@@ -132,11 +138,8 @@ class _Tracer:
                 self._decided[condition], self._cells = True, yes
         return self._decided[condition]
 
-    def _explore(self, cells: Array, decided: dict[Node, bool], names: list[str]) -> Tree:
-        if len(self._leaves) == _MOST_LEAVES:
-            raise RuleError(f"its periods take more than {_MOST_LEAVES} ways through its `if`s")
-        forks: list[tuple[Node, Array, dict[Node, bool]]] = []
-        self._cells, self._decided, self._forks = cells, decided, forks
+    def _step(self, names: list[str]) -> Leaf:
+        self.run = object()
         values = {name: self.symbol("state", at, Level.MARKET) for at, name in enumerate(names)}
         now = Now(self._policy, self._period, self)
         self.rules.step(self._policy, Record(values), now)
@@ -144,8 +147,26 @@ class _Tracer:
             raise RuleError(
                 f"it sets {min(unknown).rpartition('.')[2]}, which is not among its state"
             )
-        flows = {kind: to_node(self.graph, amount) for kind, amount in now.flows.items()}
-        self._leaves.append(Leaf([to_node(self.graph, values[name]) for name in names], flows))
+        flows = {kind: to_node(self, amount) for kind, amount in now.flows.items()}
+        return Leaf([to_node(self, values[name]) for name in names], flows)
+
+    def _doubtful(self, start: list[Node]) -> set[Node]:
+        def given(kind: str, name: str) -> Any:
+            return np.asarray(self.terms[name])[self._rows] if kind == "term" else 0
+
+        steps = [leaf.state for leaf in self._leaves]
+        flows = [node for leaf in self._leaves for node in leaf.flows.values()]
+        fixed = partial(self.graph.evaluate, inputs=given)
+        return doubtful_quotients(self.graph, start, steps, flows, fixed)
+
+    def _explore(self, cells: Array, decided: dict[Node, bool], names: list[str]) -> Tree:
+        if len(self._leaves) == _MOST_LEAVES:
+            raise RuleError(f"its periods take more than {_MOST_LEAVES} ways through its `if`s")
+        forks: list[tuple[Node, Array, dict[Node, bool]]] = []
+        self._cells, self._decided, self._forks = cells, decided, forks
+        self._leaves.append(leaf := self._step(names))
+        if self.rules.is_a_users and self._step(names) != leaf:
+            raise RuleError(OUTSIDE)
         tree: Tree = len(self._leaves) - 1
         for condition, others, before in reversed(forks):
             tree = condition, tree, self._explore(others, before | {condition: False}, names)
@@ -157,9 +178,10 @@ class _Tracer:
         self._rows, self._cells, self._decided, self._leaves = rows, cells, {}, list[Leaf]()
         values: dict[str, Any] = {}
         self.rules.start(self._policy, Record(values))
-        start = [to_node(self.graph, value) for value in values.values()]
+        start = [to_node(self, value) for value in values.values()]
         tree = self._explore(cells, self._decided, [*values])
-        return Recording(self.graph, start, tree, self._leaves, self.direct, self.lines)
+        doubtful = self._doubtful(start) if self.rules.is_a_users else set()
+        return Recording(self.graph, start, tree, self._leaves, self.direct, self.lines, doubtful)
 
 
 def _distinct(columns: list[Array], rows: int) -> tuple[Array, Array]:

@@ -195,6 +195,10 @@ class Columns:
                 )
         return found
 
+    @property
+    def riders(self) -> int:
+        return max(len(product.riders) for product in self.products)
+
     def rider_names(self, rider: int) -> list[str | None]:
         """For each product, or None if it has fewer riders."""
         return [[*product.riders, *[None] * (rider + 1)][rider] for product in self.products]

@@ -73,12 +73,16 @@ OF_POLICY = {
     "account": Field("amount"),
     "fund": Field("text"),
     "account_fee": _FEE,
-    "account_fee_share": Field(default=0.0, most=1, extra=True),
+    "account_fee_share": Field(default=0.0, most=1, only="account_fee", extra=True),
     "return_charge": _FEE,
     "policy_expense": Field("amount", default=0.0, extra=True),
     "account_expense": _FEE._replace(extra=True),
     "expense_inflation": Field(
-        default=0.0, most=0.5, usual=Usual(0, 0.1, "inflation of {} a year"), extra=True
+        default=0.0,
+        most=0.5,
+        usual=Usual(0, 0.1, "inflation of {} a year"),
+        only="policy_expense",
+        extra=True,
     ),
 }
 OF_RIDER = {
@@ -199,7 +203,7 @@ def has(rider: Fields, words: str) -> Array:
             return np.isin(rider["base"], bases)
         if word == "priced_income":
             return one("income") & np.isnan(rider["income_rate"])
-        return rider[word] > 0 if FIELDS.get(word, _OPTION).kind == "flag" else rider[word] >= 0
+        return rider[word] > 0 if FIELDS.get(word, _OPTION).default == 0 else rider[word] >= 0
 
     return np.any([np.all([*map(one, both.split("&"))], axis=0) for both in words.split()], axis=0)
 

@@ -84,6 +84,11 @@ def notes(columns: Columns, day: float) -> Iterator[str]:
                 f"Column {header[column]} seems to mark policies that have ended, yet they are "
                 f"valued. Name its marks in contract.leave_out, {_SILENCE}."
             )
+        elif column in spare and re.fullmatch("(shock)?lapse(rate)?s?", fold(header[column])):
+            yield Caution(
+                f"Column {header[column]} is not used: give lapses by product "
+                f"or in the contract, {_SILENCE}."
+            )
         elif column in spare and _is_of_another_day(columns, column, day):
             yield Caution(f"Column {header[column]} is far from the valuation date. Is it stale?")
         elif column in spare and (field := _likely_field(columns, column)):

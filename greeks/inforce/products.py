@@ -104,6 +104,12 @@ class Product:
         key = f"contract.products.{self.code}"
         changed = tuple(f"{key}.{name}" for name in Behaviour.model_fields if name in self.terms)
         yield from (note for note in self.behaviour.notes(key) if note.startswith(changed))
+        if (
+            "dynamic_lapse" in self.terms
+            and self.behaviour.dynamic_lapse
+            and not self.behaviour.yearly_lapses.any()
+        ):
+            yield Caution(f"{key}.dynamic_lapse does nothing, since it scales a lapse of 0.")
         if self.own and (self.behaviour.dynamic_lapse or self.behaviour.surrender_charges):
             yield Caution(f"{key} has its own rule, so no dynamic_lapse or surrender_charges.")
 

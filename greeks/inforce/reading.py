@@ -22,7 +22,7 @@ Groups = dict[str, tuple[list[str], Array]]  # each column's labels, and each po
 def _riders(columns: Columns) -> list[Fields]:
     """A policy of a user's own rule has none."""
     riders, built_in = [], columns.by_product(not product.own for product in columns.products)
-    for number in range(max(len(product.riders) for product in columns.products)):
+    for number in range(columns.riders):
         rider = columns.fields(OF_RIDER, number)
         listed = columns.by_product(name is not None for name in columns.rider_names(number))
         benefits = np.where(built_in, rider["benefits"], np.nan)
@@ -79,6 +79,8 @@ class Inforce:
         columns.table.finish()
 
         review.amounts(columns, riders, holdings.amounts, ids)
+        for rider in riders:
+            review.begun(columns, rider, per_year)
         review.assumptions(columns, riders, holdings, market, day)
         notes = [
             *columns.notes,

@@ -20,6 +20,7 @@ _CHARGES = {
     "return_charge",
     "policy_expense",
     "account_expense",
+    "expense_inflation",
 }
 _SAID = {
     "rollup": "a base that rolls up",
@@ -50,6 +51,8 @@ def _assumed(columns: Columns, name: str, number: int, rider: Fields, usable: Ar
     default = field.unset or ("no limit" if field.endless else f"{field.default:g}")
     if not field.extra:
         columns.assume(name, default, unset)
+    if name == "withdrawn":  # an extract may well give it only for the benefits that withdraw
+        unset &= np.isin(rider["benefits"], rider["benefits"][origin >= Origin.CELL])
     if (usable & (origin >= Origin.CELL)).any() and field.kind != "flag":
         columns.caution(
             unset & ~(rider["for_life"] & (name == "maturity_date")),
@@ -72,7 +75,7 @@ def fields_in_use(columns: Columns, riders: list[Fields]) -> None:
             origin, value = columns.origins[name, number], rider[name]
             if origin.any():
                 idle = ~own & (value != 0) & (value != field.default) & ~np.isnan(value)
-                named = np.isin(origin, (Origin.RIDER, Origin.RIDER_CELL))
+                named = np.isin(origin, (Origin.RIDER, Origin.RIDER_CELL)) & (name != "reduction")
                 columns.table.flag(idle & named, None, f"a rider has {name}, but {why}")
                 # A whole policy's field need serve only one rider, and a default one policy.
                 given = (origin > Origin.DEFAULTS) | ((origin > Origin.NOWHERE) & ~anywhere.any())
@@ -102,6 +105,8 @@ def amounts(columns: Columns, riders: list[Fields], holdings: Array, ids: Array)
             bases = np.where(rider["present"], rider["guarantee_base"], np.nan)
             drained = any_has(riders, WITHDRAWS) | (rider["withdrawn"] > 0) | (accounts == 0)
             apart = ((bases > 100 * accounts) & ~drained) | ((accounts > 100 * bases) & (bases > 0))
+            small = (rider["death_cap"] > 0) & (rider["death_cap"] < bases / 1000)
+            columns.caution(small, "death_cap is an amount of money, and is tiny beside the base")
             columns.caution(apart, "the account and the base are over 100 times apart")
             for name, rows in (
                 ("withdrawal_balance", True),
@@ -111,6 +116,24 @@ def amounts(columns: Columns, riders: list[Fields], holdings: Array, ids: Array)
     repeated = np.ones(len(ids), bool)
     repeated[np.unique(np.strings.lower(ids), return_index=True)[1]] = False
     columns.caution(repeated, "the id differs only in case from an earlier one; both are valued")
+
+
+def begun(columns: Columns, rider: Fields, per_year: int) -> None:
+    """Terms about a first withdrawal, on policies that have already made it."""
+    drawing = has(rider, WITHDRAWS) & (rider["withdrawn"] > 0)
+    age = rider["issue_age"] + rider["elapsed"] / per_year
+    columns.caution(
+        drawing & (rider["withdrawal_age"] > age + 1),
+        "something is withdrawn, but no more will be until withdrawal_age",
+    )
+    for place, table in enumerate(columns.age_tables):
+        rows = drawing & (rider["withdrawal_rate"] == -1 - place)
+        bands = (np.searchsorted([*table], each, "right") for each in (rider["issue_age"], age + 1))
+        columns.caution(
+            rows & np.less(*(np.maximum(band, 1) for band in bands)),
+            "withdrawals have begun, but take the rate for today's age; give the rate that was "
+            "locked in, in a withdrawal_rate column",
+        )
 
 
 def _products(columns: Columns) -> None:

@@ -49,7 +49,7 @@ def _policy(inforce: Inforce, policy: Fields, owners: Array) -> Terms:
     return policy | {
         "account": inforce.holdings.amounts[owners].sum(axis=1),
         "per_year": np.broadcast_to(float(per_year), owners.shape),
-        "term": np.nan_to_num(policy["elapsed"] + policy["maturity"], nan=NEVER),
+        "term": np.nan_to_num(policy["cycle"], nan=NEVER),
         "joint": policy["joint_issue_age"] >= 0,
         "deaths": deaths(""),
         "joint_deaths": deaths("joint_"),

@@ -35,18 +35,23 @@ def valuation_day(columns: Columns, fields: Fields) -> float:
     return day
 
 
-def _months(fields: Fields, day: float) -> tuple[Array, Array]:
-    """Since issue, and to maturity."""
+def _months(fields: Fields, renews: Array, day: float) -> tuple[Array, Array]:
+    """Since issue, and to the next maturity."""
     since = np.nan_to_num(calendar.months_since(fields["issue_date"], day))
-    by_date = calendar.months_until(fields["maturity_date"], day)
-    by_term = calendar.in_months(fields["term"]) - since
-    return since, np.where(np.isnan(fields["maturity_date"]), by_term, by_date)
+    by_date, term = (
+        calendar.months_until(fields["maturity_date"], day),
+        calendar.in_months(fields["term"]),
+    )
+    terms = np.where(renews, calendar.whole(since / np.maximum(term, 1)) + 1, 1)
+    return since, np.where(np.isnan(fields["maturity_date"]), terms * term - since, by_date)
 
 
 def leave_out_matured(columns: Columns) -> None:
     said, fields = len(columns.notes), columns.fields([*_DATES, "term"])
+    riders = [columns.fields(["benefits"], number) for number in range(columns.riders)]
     del columns.notes[said:]  # these fields are read again, for the rows that stay
-    columns.leave_out(_months(fields, valuation_day(columns, fields))[1] <= 1e-9, "matured")
+    left = _months(fields, any_has(riders, "accumulation"), valuation_day(columns, fields))[1]
+    columns.leave_out(left <= 1e-9, "matured")
 
 
 def _contradicts(
@@ -96,13 +101,24 @@ def _note_moved(columns: Columns, weights: Array, due: Array, settled: Array) ->
 def place(
     columns: Columns, fields: Fields, riders: list[Fields], day: float, per_year: int, horizon: int
 ) -> None:
-    """Add the ages at issue, and the periods `elapsed`, to `maturity` and to the `end`."""
-    (since, left), each = _months(fields, day), 12 // per_year
+    """Add the ages at issue, and the periods `elapsed`, in a `cycle`, to `maturity` and `end`."""
+    renews, each = any_has(riders, "accumulation"), 12 // per_year
+    since, left = _months(fields, renews, day)
     columns.flag(fields["issue_date"] > day, "issue_date", "is after the valuation date")
     ended = "is not after the valuation date; contract.leave_out_matured = true skips such rows"
     columns.flag(left <= 1e-9, _MATURITY, ended)
     implied = np.where(np.isinf(fields["maturity_date"]), np.inf, (since + left) / 12)
-    _contradicts(columns, "term", fields["term"], implied, "maturity_date", (0.09, 0.09))
+    # In a later term of an accumulation benefit, the maturity is several terms from issue.
+    term = calendar.in_months(fields["term"])
+    again = renews & ((calendar.whole(since) + calendar.first_at(left)) % np.maximum(term, 1) == 0)
+    _contradicts(
+        columns,
+        "term",
+        np.where(again, np.nan, fields["term"]),
+        implied,
+        "maturity_date",
+        (0.09, 0.09),
+    )
 
     elapsed, until = calendar.whole(since), calendar.first_at(left)
     between = "falls between dates; set scenarios.dates_per_year = 12"
@@ -126,13 +142,14 @@ def place(
             f"Lifetime income goes on past the maturity date of {outlasting:,} policies; "
             "only their other benefits end then."
         )
-    periods = np.maximum(elapsed + maturity, 1)
+    periods = np.maximum(np.where(again & (term % each == 0), term / each, elapsed + maturity), 1)
     renewed = maturity + (horizon - maturity) // periods * periods
-    end = np.where(any_has(riders, "accumulation"), renewed, np.where(for_life, np.nan, maturity))
+    end = np.where(renews, renewed, np.where(for_life, np.nan, maturity))
     fields |= {
         "elapsed": elapsed,
         "maturity": maturity,
         "end": np.nan_to_num(end, nan=horizon),
+        "cycle": periods,
         "for_life": for_life,
         "issue_age": _issue_age(columns, fields, "", day, since),
         "joint_issue_age": _issue_age(columns, fields, "joint_", day, since),

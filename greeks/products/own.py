@@ -2,11 +2,26 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from greeks.compiler.rules import Now, Number, Record, Rules
 from greeks.compiler.symbols import RuleError
 from greeks.products import lives
+
+
+class _Every(NamedTuple):
+    since: Number
+    months_each: Number
+
+    def __call__(self, *, months: Number) -> Number:
+        """Whether the period holds one of the dates that lie so many months apart from issue."""
+        if not (months >= 1 and months % 1 == 0):
+            raise RuleError("now.every takes a whole number of months")
+        since, each = self
+        return since * each // months > (since - 1) * each // months
+
+    def __bool__(self) -> bool:
+        raise RuleError("now.every must be called, as now.every(months=3)")
 
 
 class Period:
@@ -27,10 +42,7 @@ class Period:
     length = property(lambda self: 1 / self._policy.per_year)
     maturity = property(lambda self: self._now.since == self._policy.term)
 
-    def every(self, months: Number) -> Number:
-        """Whether the period holds one of the dates that lie so many months apart from issue."""
-        since, each = self._now.since, 12 / self._policy.per_year
-        return since * each // months > (since - 1) * each // months
+    every = property(lambda self: _Every(self._now.since, 12 / self._policy.per_year))
 
     def charge(self, amount: Number) -> None:
         self._now.pay("fees", amount * self._opening)
@@ -52,6 +64,8 @@ class Own(Rules):
     key: str
     rule: Callable[[Record, Record, Period], Any]
     opening: Mapping[str, float | str]  # each variable's value today, or the field that has it
+
+    is_a_users = True
 
     def __str__(self) -> str:
         return self.key

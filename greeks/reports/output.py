@@ -11,7 +11,7 @@ import xarray as xr
 from esg.core.errors import InputError
 from esg.core.text import SURROGATES, flattened, printable
 from esg.files.writing import FileSet, require_no_input, require_writable
-from greeks.reports.tables import COUNTS, tables
+from greeks.reports.tables import tables
 
 SUFFIXES = ".csv", ".parquet", ".xlsx"
 _SHEET_ROWS = 1_048_575
@@ -25,7 +25,6 @@ _SIDE_TABLES = {
     "policies": f"id,{_MEASURES}",
     "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
     "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
-    **{name: ",".join(columns) for name, columns in COUNTS.items()},
     "inputs": "key,value",
 }
 
@@ -98,8 +97,7 @@ def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
 
 
 def _record(result: xr.Dataset) -> pd.DataFrame:
-    attrs = {key: value for key, value in result.attrs.items() if key not in COUNTS}
-    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(attrs)]
+    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(result.attrs)]
     return pd.DataFrame(rows, columns=["key", "value"])
 
 

@@ -24,7 +24,8 @@ def _require_finite(plan: Plan, moments: Moments) -> None:
         quantity = plan.quantities[finite.argmin() % len(plan.quantities)]
         raise InputError(
             f"{quantity.measure} by {quantity.estimator.method} is not finite on some path: the "
-            "inputs are too extreme for it, such as a variance near zero or amounts that overflow"
+            "inputs are too extreme for it, such as a variance near zero or amounts that overflow; "
+            "or a rule of your own divides by 0, or takes the log or root of a negative number"
         )
 
 

@@ -150,6 +150,12 @@ class Run:
             result.attrs["notes"].append(f"{highest}.")
         else:
             result["fair_fee"], result["fair_fee_stderr"] = fee, error
+        ample = valued(*[0.0] * len(labels))[0, 1:] < 0
+        if ample.any():
+            which = ", ".join(np.array(labels)[ample]) or "the book"
+            result.attrs["notes"].append(
+                f"The other fees of {which} already exceed the claims, so the fair {field} is 0."
+            )
         if len(labels) > 1:
             fees, errors = fair_fee.solve(lambda each: valued(*each)[:, 1:], len(labels))
             result.coords["product"] = np.array(labels, object)

@@ -80,7 +80,6 @@ def warm(trees, folder, rounds=5):
             turns = [(old(given)[0], new(given)[0]) for _ in range(rounds + 1)][1:]
             before, now = (min(each) for each in zip(*turns, strict=True))
             rows.append([name, before, now, before / now])
-            print(rows[-1], flush=True)
     report("CPU seconds, on one core", ["Run", "Released", "Now", "Speed-up"], rows)
 
 

@@ -118,6 +118,8 @@ def paying(payoff):
         (lambda x, n: np.where(x > 1, x, 1), False),
         (lambda x, n: np.where(n > 2, x, 0), False),  # no market moves the count
         (lambda x, n: np.clip((x - 1) / 0.01, 0, 1), False),
+        (lambda x, n: 1 / x + x / (n + 1) + x / np.maximum(x - 1, 0.01), False),
+        (lambda x, n: abs(x - 1) / (x - 1), True),
         (lambda x, n: x * (x > 1), True),
         (lambda x, n: np.floor(10 * x), True),
         (lambda x, n: x % 0.1, True),
@@ -191,6 +193,11 @@ def test_deaths_and_lapses_apply_around_a_rule_as_they_do_to_a_rider(run):
     assert (trace.opening_base[0], trace.opening_account[0]) == (100, 90)
 
 
+def remembers_the_last_return(policy, state, now, last=[1]):  # noqa: B006
+    now.pay(now.growth - last[0])
+    last[0] = now.growth
+
+
 def branches_on_a_market_value(policy, state, now):
     if now.growth > 1:
         now.pay(1)
@@ -212,6 +219,11 @@ def branches_on_a_market_value(policy, state, now):
         (lambda p, s, now: setattr(p, "account", 1), "account is fixed"),
         (lambda p, s, now: s.index, "returns something"),
         (lambda p, s, now: now.pay("1"), "not a str"),
+        (lambda p, s, now: now.pay(np.interp(s.index, [2, 1], [0, 1])), "must increase"),
+        (lambda p, s, now, seen=[]: now.pay(len(seen)) or seen.append(1), "outside its state"),
+        (remembers_the_last_return, r"line \d+ \(now.pay.*outside its state"),
+        (lambda p, s, now: now.pay(1) if now.every else None, "must be called"),
+        (lambda p, s, now: now.pay(now.every(months=0.25)), "whole number of months"),
         (lambda p, s: None, "mine.rule.*three arguments"),
     ],
 )

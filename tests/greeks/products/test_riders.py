@@ -258,7 +258,6 @@ def test_a_volatility_target_moves_weight_to_cash(run):
             {},
             "ratchet_age, but .* base that ratchets",
         ),
-        ({"riders": {"a": DEATH | {"reduction": "dollar"}}}, {}, "a policy that withdraws"),
         ({"riders": {"a": DEATH}}, {"a_withdrawal_rate": 0.05}, "a rider has withdrawal_rate"),
         ({"riders": {"guarantee": DEATH}}, {}, "guarantee_base would be another field's"),
         (LIFETIME | {"withdrawal_age": {"65": 0.5}}, {}, "its shares sum to 0.5"),
@@ -282,6 +281,36 @@ def test_a_volatility_target_moves_weight_to_cash(run):
 def test_what_cannot_be_honoured_is_refused_by_name(terms, policy, message):
     with pytest.raises(esg.InputError, match=message):
         greeks.trace(**given(policy, products={"p": terms}), policy="A")
+
+
+@pytest.mark.parametrize(
+    ("terms", "policy", "said"),
+    [
+        (LIFETIME | {"withdrawal_age": 70}, {"withdrawn": 5}, "no more will be until"),
+        (
+            LIFETIME | {"withdrawal_rate": {"50": 0.04, "58": 0.05}},
+            {"withdrawn": 5, "issue_date": "2015-12-31"},
+            "take the rate for today's age",
+        ),
+        ({"riders": {"a": DEATH | {"reduction": "dollar"}}}, {}, "a policy that withdraws"),
+        (DEATH | {"death_cap": 0.05}, {}, "death_cap is an amount"),
+        (DEATH | {"expense_inflation": 0.02}, {}, "only for policy_expense"),
+        (DEATH | {"dynamic_lapse": {}}, {}, "scales a lapse of 0"),
+        (DEATH, {"lapse": 0.1}, "give lapses by product"),
+    ],
+)
+def test_terms_that_may_not_do_what_was_meant(terms, policy, said):
+    tables = given(policy, products={"p": terms}, valuation_date="2025-12-31")
+    assert any(said in caution for caution in greeks.trace(**tables, policy="A").cautions)
+
+
+@pytest.mark.parametrize("dated", [{}, {"maturity_date": "2026-12-31"}])
+def test_an_accumulation_benefit_in_a_later_term(traced, dated):
+    policy = {"issue_date": "2020-12-31", "term": 2, "account": 90} | dated
+    options = {"valuation_date": "2025-12-31", "leave_out_matured": True, "returns": [-0.1]}
+    trace = traced({"benefits": "accumulation"}, policy, **options)
+    near(trace.maturity_claims, [100 - 90 * exp(-0.1), *[0, 100 * (1 - exp(-0.2))] * 2])
+    assert not any("term" in caution for caution in trace.cautions)
 
 
 def test_each_field_comes_from_the_nearest_source(traced):

@@ -135,11 +135,9 @@ def test_defaults_and_rows_left_out_are_tables_everywhere():
     printed = json.loads(invoke("greeks", "run", "run.toml", "--json").stdout)
     assert printed["left_out"] == [{"reason": "id = B", "policies": 1}]
     assert {"field": "rider_fee", "default": "0", "policies": 2} in printed["defaults"]
-    for name in "defaults", "left_out":
-        saved = pd.read_csv(f"out_{name}.csv", dtype={"default": str})
-        assert saved.to_dict("records") == printed[name]
-    assert list(greeks.run("all.toml", output="out.csv").tables())[-1] == "defaults"
-    assert not Path("out_left_out.csv").exists()
+    saved = pd.read_csv("out_inputs.csv", index_col="key")["value"]
+    assert all(json.loads(saved[name]) == printed[name] for name in ("defaults", "left_out"))
+    assert list(greeks.run("all.toml").tables())[-1] == "defaults"
 
 
 def test_every_command_fits_and_loses_no_number(monkeypatch):
