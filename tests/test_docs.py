@@ -16,6 +16,7 @@ EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run_as_a_script_with_no_main_guard(page, tmp_path):
     command("greeks", "init", cwd=tmp_path)
     (tmp_path / "script.py").write_text("\n".join(EXAMPLE.findall(page.read_text())))

@@ -126,6 +126,7 @@ def test_memory_does_not_grow_with_scenarios_or_inner_paths():
     assert max(peak(200_000, 10), peak(64, 50_000)) < 1.2 * small < 40e6
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_work_and_leaves_no_process(tmp_path):
     run_file = write_run_file(tmp_path / "run.toml", scenarios=ENDLESS)
     with started(

@@ -74,6 +74,7 @@ def test_each_kind_of_test_can_fail(client, monkeypatch, variable, factor, test)
     assert test in failures(client, scenarios={"count": 100_000})
 
 
+@pytest.mark.slow
 def test_the_command_sets_its_exit_status(tmp_path, client):
     esg.generate(tmp_path / "set", **outer_tables(), scheduler=client)
     assert command("esg", "validate", tmp_path / "set").returncode == 0
@@ -83,6 +84,7 @@ def test_the_command_sets_its_exit_status(tmp_path, client):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.slow
 def test_exported_paths_are_the_ones_that_a_run_values(tmp_path, run, suffix):
     changes = {
         "market": {"curve": CURVE, "jumps": JUMPS},

@@ -97,6 +97,7 @@ def test_a_whole_chunk_moved_with_its_seal(store, client):
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.integers(0, 10**6), st.integers(0, 10**6))
+@pytest.mark.slow
 def test_no_flipped_bit_in_any_file_changes_a_result_unnoticed(store, run, file, bit):
     sound, expected = contents(store), figures(run(scenarios=SMALL))
     key = sorted(sound)[file % len(sound)]
@@ -173,6 +174,7 @@ def test_a_folder_that_is_not_a_store_is_never_touched(tmp_path, generate, overw
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_an_unfinished_store_that_resumes(tmp_path, generate, run):
     resource = pytest.importorskip("resource")
     sizes = {"count": 4000, "chunk_size": 1000}
@@ -189,6 +191,7 @@ def test_a_full_disk_leaves_an_unfinished_store_that_resumes(tmp_path, generate,
     assert contents(tmp_path / "set") == contents(tmp_path / "direct")
 
 
+@pytest.mark.slow
 def test_a_killed_writer_resumes_to_the_same_bytes(tmp_path, generate):
     sizes = {"count": 20_000, "chunk_size": 200, "steps_per_year": 400}
     run_file, store = write_run_file(tmp_path / "run.toml", scenarios=sizes), tmp_path / "set"

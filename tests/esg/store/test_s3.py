@@ -29,6 +29,7 @@ def options():
         server.stop()
 
 
+@pytest.mark.slow
 def test_a_store_is_written_valued_mended_extended_and_replaced(options, client, run):
     url, s3 = "s3://desk/set.zarr", fsspec.filesystem("s3", use_listings_cache=False, **options)
     where = {"storage_options": options, "scheduler": client}

@@ -107,7 +107,7 @@ def test_the_drawings_reach_every_field():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 30))]
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 30))]
 )
 def test_kernels_follow_the_rules_and_their_derivatives_follow_bumps(seed):
     direct = seed % 3 == 0

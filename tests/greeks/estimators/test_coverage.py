@@ -38,6 +38,7 @@ def assert_honest(truth, seeds, scenarios, estimate, **changes):
         ("sobol", 2048, 32),
     ],
 )
+@pytest.mark.slow
 def test_intervals_cover_on_the_papers_contract(sampling, count, inner_paths):
     assert_honest(TRUTH, 400, {"count": count, "sampling": sampling}, {"inner_paths": inner_paths})
 
@@ -53,6 +54,7 @@ def test_intervals_cover_when_a_precision_decides_the_count(run):
 
 
 @pytest.mark.parametrize("sampling", ["random", "antithetic", "sobol"])
+@pytest.mark.slow
 def test_intervals_cover_when_the_mean_is_a_billion_times_the_spread(sampling):
     # A fund worth half the one withdrawal: the claim is the income less a nearly certain fund.
     variance = {"v0": 1e-18, "theta": 1e-18, "sigma": 0}

@@ -38,6 +38,7 @@ def placed(today, **policy):
 
 @settings(max_examples=150)
 @given(days(1950, 1960), days(2015, 2020), days(2022, 2025), days(2027, 2030))
+@pytest.mark.slow
 def test_events_fall_in_the_period_that_holds_them(born, issued, today, matures):
     found = placed(today, birth_date=born, issue_date=issued, maturity_date=matures)
     assert found["maturity"] == period_holding(matures, today)

@@ -200,6 +200,7 @@ def test_gans_layout_with_its_own_funds_or_a_fund_map(read, tmp_path):
 
 
 @pytest.mark.skipif(not SAMPLES.exists(), reason="needs the sample files")
+@pytest.mark.slow
 def test_real_books(run):
     market = {
         "indices": {"large": {}, "small": {"scale": 1.3}, "overseas": {"scale": 1.1}},

@@ -65,7 +65,7 @@ def test_the_whole_inner_pass_matches_its_twin():
 
 
 @pytest.mark.parametrize("case", REFERENCE)
-@pytest.mark.parametrize("sampling", ["random", "sobol"])
+@pytest.mark.parametrize("sampling", ["random", pytest.param("sobol", marks=pytest.mark.slow)])
 def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case, sampling):
     found = figures(
         run(
@@ -83,6 +83,7 @@ def test_the_five_cases_agree_with_the_reference_and_the_paper(run, case, sampli
 
 
 @pytest.mark.parametrize(("fund_charge", "count"), [(0.0125, 1_000_000), (0.04, 300_000)])
+@pytest.mark.slow
 def test_all_methods_agree_at_a_precision_where_the_papers_weight_fails(fund_charge, count):
     chunk_job = job(
         scenarios={"count": count, "steps_per_year": 2},

@@ -34,6 +34,7 @@ def test_every_guarantee_matches_its_plain_statement(run):
 
 
 @pytest.mark.parametrize("return_charge", [0, 0.02])
+@pytest.mark.slow
 def test_the_sweep_matches_small_bumps_for_every_guarantee(run, return_charge):
     estimate = {
         "greeks": ["delta", "rho", "key_rate_rho"],
@@ -237,6 +238,7 @@ def test_indices_have_the_volatilities_and_correlation_asked_for(run):
     assert gap(figures(result)["value"], put @ weights / weights.sum()) < 4
 
 
+@pytest.mark.slow
 def test_a_traces_flows_add_up_to_the_policys_value(run):
     grid = MONTHLY | {"count": 2, "sampling": "sobol"}
     given = {"market": INDICES, "scenarios": grid, "contract": book(HOLDERS, funds=FUNDS)}

@@ -8,6 +8,7 @@ import pytest
 from tests.support import command, write_run_file
 
 
+@pytest.mark.slow
 def test_a_new_users_first_steps(tmp_path):
     def succeed(*words):
         done = command(*words, cwd=tmp_path)
@@ -25,6 +26,7 @@ def test_a_new_users_first_steps(tmp_path):
     assert stored["scenario_set"]["identity"] in succeed("greeks", "run", "run.toml")
 
 
+@pytest.mark.slow
 def test_the_paper_command():
     text = command("greeks", "paper").stdout
     assert all(word in text for word in ("Liability", "Delta", "Gamma", "105.57", "inferred"))
@@ -48,6 +50,7 @@ def test_help_imports_nothing_heavy(package):
     assert not any(name in done.stderr for name in ("numba", "distributed", "xarray"))
 
 
+@pytest.mark.slow
 def test_a_terminal_gets_a_progress_bar(tmp_path):
     pty = pytest.importorskip("pty")
     ours, theirs = pty.openpty()

@@ -22,6 +22,7 @@ def test_an_absolute_target_binds_only_its_measure(run):
     assert 0.05 < found["value"][1] <= 0.15
 
 
+@pytest.mark.slow
 def test_hitting_the_cap_is_said_plainly(tmp_path):
     given = {"scenarios": {"count": 20_000}, "estimate": {"precision": {"relative": 1e-5}}}
     done = command("greeks", "run", write_run_file(tmp_path / "run.toml", **given), "--json")
