@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from esg.core.blocks import Array
+from esg.market.parameters import Jumps
 from esg.simulation.equity import most_jumps
 from greeks.estimators.base import Estimator
 from greeks.estimators.differences import Contribution, slope
@@ -17,10 +18,8 @@ from greeks.projection.case import Case
 from greeks.projection.sample import Sample
 
 
-def _jump_chances(case: Case) -> list[tuple[int, float]]:
-    if not (jumps := case.periods.jumps):
-        return [(0, 1.0)]
-    expected = jumps.intensity * case.periods.times[0]
+def _jump_chances(jumps: Jumps, years: float) -> list[tuple[int, float]]:
+    expected = jumps.intensity * years
     tilt = 1 + max(jumps.mean, 0)  # rare counts matter more where they raise the forward
     logs = {
         count: count * math.log(expected) - expected - math.lgamma(count + 1)
@@ -35,12 +34,16 @@ def _terms(sample: Sample) -> Array:
     def make() -> Array:
         law, formula = sample.laws[0], sample.case.outline.formula
         assert formula is not None
-        drift, variance = law.drift[:, 0] + math.log(sample.spot), law.volatility[:, 0] ** 2
-        total = np.zeros((3, *drift.shape))
-        for count, chance in _jump_chances(sample.case):
-            deviation = np.sqrt(variance + count * law.jump[1])
-            total += chance * formula(drift + count * law.jump[0], deviation)
-        return total * law.discount[:, 0]
+        drift, deviation = law.drift[:, 0] + math.log(sample.spot), law.volatility[:, 0]
+        if not (jumps := sample.case.periods.jumps):
+            total = formula(drift, deviation)
+        else:
+            total, variance = np.zeros((3, *drift.shape)), deviation**2
+            for count, chance in _jump_chances(jumps, sample.case.periods.times[0]):
+                deviation = np.sqrt(variance + count * law.jump[1])
+                total += chance * formula(drift + count * law.jump[0], deviation)
+        total *= law.discount[:, 0]
+        return total
 
     return sample.once(("conditional", sample.level), make)
 

@@ -10,6 +10,7 @@ import tempfile
 import time
 from contextlib import contextmanager
 from pathlib import Path
+from statistics import median
 
 from tests.benchmarks.measure import report
 from tests.benchmarks.synthetic import write_book
@@ -73,17 +74,18 @@ def workloads(folder):
     yield "  with dynamic lapse and base charges", dynamic
 
 
-def warm(trees, folder, rounds=5):
+def warm(trees, folder, rounds=7):
     rows = []
     with server(trees[0], folder / "old") as old, server(trees[1], folder / "new") as new:
         for name, given in workloads(folder):
             turns = [(old(given)[0], new(given)[0]) for _ in range(rounds + 1)][1:]
             before, now = (min(each) for each in zip(*turns, strict=True))
-            rows.append([name, before, now, before / now])
-    report("CPU seconds, on one core", ["Run", "Released", "Now", "Speed-up"], rows)
+            rows.append([name, before, now, before / now, median(a / b for a, b in turns)])
+    headings = ["Run", "Released", "Now", "Speed-up", "Median by turn"]
+    report("CPU seconds, on one core", headings, rows)
 
 
-def cold(trees, folder):
+def cold(trees):
     rows = []
     for name, flags in ("The example run file", []), ("The example book", ["--book"]):
         seconds = []
@@ -103,4 +105,4 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         trees = export(scratch), ROOT
         warm(trees, Path(scratch))
-        cold(trees, Path(scratch))
+        cold(trees)
