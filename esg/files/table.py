@@ -294,6 +294,18 @@ def _find_header(sheet: Sheet, is_header: IsHeader) -> tuple[list[list[str]], Sh
     return None
 
 
+def chosen_sheets(path: Path, options: FileOptions, megabytes: int, most_rows: int) -> list[Sheet]:
+    """The sheet that the options name, or else all."""
+    sheets = read_sheets(path, options.encoding, megabytes, most_rows)
+    if options.sheet is None:
+        return sheets
+    names = [sheet.name for sheet in sheets]
+    if options.sheet not in names:
+        hint = suggest(options.sheet, names) if names[0] else "it is not a workbook"
+        raise InputError(f'sheet = "{options.sheet}": {path} has no such sheet; {hint}')
+    return [sheets[names.index(options.sheet)]]
+
+
 def read_table(
     path: Path,
     options: FileOptions,
@@ -303,13 +315,7 @@ def read_table(
     most_rows: int = 100_000,
 ) -> Table:
     """Read the rows under the first that `is_header` accepts. `expected` describes that row."""
-    sheets = read_sheets(path, options.encoding, megabytes, most_rows)
-    if options.sheet is not None:
-        names = [sheet.name for sheet in sheets]
-        if options.sheet not in names:
-            hint = suggest(options.sheet, names) if names[0] else "it is not a workbook"
-            raise InputError(f'sheet = "{options.sheet}": {path} has no such sheet; {hint}')
-        sheets = [sheets[names.index(options.sheet)]]
+    sheets = chosen_sheets(path, options, megabytes, most_rows)
     found = [each for sheet in sheets if (each := _find_header(sheet, is_header))]
     if not found:
         raise InputError(f"{path}: found no header row with {expected}")

@@ -14,9 +14,7 @@ from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.cells import Sheet
 from esg.files.numbers import is_number
-from esg.files.rows import read_sheets
-from esg.files.settings import suggest
-from esg.files.table import FileOptions, Table, fold
+from esg.files.table import FileOptions, Table, chosen_sheets, fold
 from esg.files.tenors import tenor
 from esg.market.curves.families import listed
 
@@ -148,13 +146,7 @@ def _megabytes(path: Path) -> int:
 
 def _sheet(path: Path, options: FileOptions) -> tuple[Sheet, list[Row], int, int]:
     """The one sheet with a header, its first rows, and where the header and the quotes are."""
-    sheets = read_sheets(path, options.encoding, _megabytes(path), MOST_ROWS)
-    if options.sheet is not None:
-        names = [sheet.name for sheet in sheets]
-        if options.sheet not in names:
-            hint = suggest(options.sheet, names) if names[0] else "it is not a workbook"
-            raise InputError(f'sheet = "{options.sheet}": {path} has no such sheet; {hint}')
-        sheets = [sheets[names.index(options.sheet)]]
+    sheets = chosen_sheets(path, options, _megabytes(path), MOST_ROWS)
     tops = ((sheet, _top(sheet, path)) for sheet in sheets)
     found = [(sheet, top, *at) for sheet, top in tops if (at := _locate([row for _, row in top]))]
     if not found:
