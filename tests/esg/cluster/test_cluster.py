@@ -227,7 +227,7 @@ def test_an_unreachable_scheduler():
 def test_a_worker_with_another_version(tmp_path):
     for name in "esg", "greeks":
         shutil.copytree(ROOT / name, tmp_path / name)
-    with (tmp_path / "esg" / "version.py").open("a") as file:
+    with (tmp_path / "esg" / "core" / "version.py").open("a") as file:
         file.write('__version__ = "0.0.7"\n')
     with cluster() as (address, _, worker):
         worker(cwd=tmp_path)

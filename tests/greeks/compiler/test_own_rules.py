@@ -279,19 +279,21 @@ import numpy as np
 from distributed import Client, LocalCluster
 import greeks
 from tests.greeks.compiler.test_own_rules import own
+from tests.support import tables
 
 def rule(policy, state, now):
     state.index *= now.growth
     now.pay(np.log(np.maximum(state.index, 1)) / (1 + state.index))
 
 if __name__ == "__main__":
-    given = own(rule, {"index": 1}, [{}, {"count": 2}], estimate={"greeks": ["delta", "rho"]})
+    policies = [{"count": 1}, {"count": 2}]
+    given = own(rule, {"index": 1}, policies, estimate={"greeks": ["delta", "rho"]})
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     if sys.argv[1:]:
         with LocalCluster(n_workers=2, **loopback) as cluster, Client(cluster):
-            print(greeks.run(**given).estimate.values.tolist())
+            print(greeks.run(**tables(**given)).estimate.values.tolist())
     else:
-        print(greeks.run(**given).estimate.values.tolist())
+        print(greeks.run(**tables(**given)).estimate.values.tolist())
 """
 
 

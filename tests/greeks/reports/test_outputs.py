@@ -98,7 +98,11 @@ def test_the_readmes_book_and_the_papers_report(tmp_path):
     assert sum(group["value"] for group in printed["groups"]) == pytest.approx(
         printed["estimates"][0]["estimate"]
     )
-    assert printed["notes"] == []
+    assert printed["cautions"] == []
+    assert [note.split()[:2] for note in printed["notes"]] == [
+        ["40", "policies"],
+        ["Defaults", "used,"],
+    ]
     assert "add up to" in succeed("trace", "desk/book.toml", "VA0003")
     succeed("paper", "--report", "paper.html")
     assert (tmp_path / "paper.html").read_text("utf-8").count("<img") == 2
