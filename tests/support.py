@@ -14,8 +14,10 @@ from esg.cluster.task import fold_serially
 from esg.files.settings import show
 from esg.scenarios.source import Source
 from greeks.projection.sample import Sample, Tile
+from greeks.projection.seating import Seating
 from greeks.reports import paper
 from greeks.reports.tables import estimates
+from greeks.valuation.ledgers import ByScenario
 from greeks.valuation.run import Run
 
 ROOT = Path(__file__).parents[1]
@@ -59,24 +61,28 @@ def question(**changes):
 
 def job(**changes):
     asked = question(**changes)
-    return asked.job(asked.case.source.header.chunks)
+    chunks = asked.case.source.header.chunks
+    return asked.job(chunks, asked.seating(chunks))
 
 
 def contributions(one_job, outer):
     """[row of the plan, scenario], for a job on one policy."""
-    return one_job.contributions(outer, one_job.only)[0]
+    ledger = ByScenario(one_job.shape, outer, one_job.only)
+    one_job.enter(outer, one_job.only, ledger)
+    ledger.close()
+    return ledger.totals[:, outer.columns]
 
 
 def sample(asked, scenarios, paths):
     """The first of these, with every policy in the order of the line-up."""
-    batch = asked.lineup.batch(0, len(asked.lineup.order), [])
-    outer = asked.case.source.load(0)
-    return Sample(Tile(asked.case, outer, range(scenarios), range(paths), batch, {}))
+    batch = asked.lineup.batch(Seating.plain(asked.lineup.order, range(scenarios)), [])
+    outer, weights = asked.case.source.load(0), np.ones((1, scenarios // 32, 32))
+    return Sample(Tile(asked.case, outer, range(scenarios), range(paths), batch, weights))
 
 
 def bare(one_job):
     """The moments of a job on one policy, without Dask."""
-    return fold_serially(one_job, one_job.steps).whole.moments()
+    return fold_serially(one_job, one_job.steps).tally(one_job.shape).moments()
 
 
 def figures(result):

@@ -13,6 +13,7 @@ from esg.kernels.lanes import (
     any_lane,
     convert,
     fma,
+    like,
     maximum,
     minimum,
     sqrt,
@@ -46,7 +47,7 @@ _MILLS = (
 _SINE = (0.0776594074, -0.598292159, 2.55007766, -5.16771009, 3.14159264)
 _COSINE = (0.219696795, -1.33188016, 4.05841191, -4.93479286, 0.999999953)
 # (2^r - 1) / r, for r within 1/2 of zero
-_EXP2 = (0.000154035082, 0.00133907355, 0.00961823751, 0.0555035743, 0.240226498, 0.693147188)
+EXP2_SERIES = (0.000154035082, 0.00133907355, 0.00961823751, 0.0555035743, 0.240226498, 0.693147188)
 
 
 @inline
@@ -75,15 +76,15 @@ def _split_exp(x: Lanes) -> Lanes:
     rounder = 1.5 * 2.0**23 + 127
     shifted = fma(x, 1 / LN2, rounder)
     rest = fma(x, 1 / LN2, rounder - shifted)
-    return view(view(shifted, np.uint32) << 23, np.float32), polynomial(rest, _EXP2) * rest
+    return view(view(shifted, np.uint32) << 23, np.float32), polynomial(rest, EXP2_SERIES) * rest
 
 
 @inline
 def times_exp(factor: Lanes, x: Lanes) -> Lanes:
-    """A double times exp of a single. The error is 1e-7 of x, not of 1, however small x is."""
+    """A number times exp of a single. A double's error is 1e-7 of x, however small x is."""
     scale, excess = _split_exp(minimum(maximum(x, -87.0), 88.0))
-    scaled = factor * convert(scale, np.float64)
-    return fma(scaled, convert(excess, np.float64), scaled)
+    scaled = factor * like(scale, factor)
+    return fma(scaled, like(excess, factor), scaled)
 
 
 @inline

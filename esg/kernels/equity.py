@@ -5,7 +5,7 @@ import numpy as np
 from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import exp, normal, times_exp
 from esg.kernels.jit import inline, kernel
-from esg.kernels.lanes import Lanes, any_lane, convert, fma, load, splat, sqrt, store, where
+from esg.kernels.lanes import Lanes, any_lane, convert, fma, like, load, splat, sqrt, store, where
 from esg.kernels.philox import INNER, JUMPS, SHIFTING, draw, scenarios_from
 from esg.kernels.sobol import point
 
@@ -132,10 +132,10 @@ def grow(
     the first period again with its shock negated: all that differs on the row's mirrored path.
     """
     blocks, rows, periods = shocks.shape[:3]
-    centre = np.empty((periods, LANES))
+    centre = np.empty((periods, LANES), growth.dtype)
     for block in range(blocks):
         for period in range(periods):
-            store(centre, (period,), exp(load(drift, (block, period))))
+            store(centre, (period,), like(exp(load(drift, (block, period))), growth))
         for row in range(rows):
             for period in range(periods):
                 at = (block, row, period)

@@ -187,10 +187,8 @@ def lane_numbers(typing: Any) -> Any:
     return LanesType(types.uint64, LANES)(), lower
 
 
-@_operation
-def convert(typing: Any, x: Any, dtype: Any) -> Any:
-    """Float to float, integer to integer, or integer (read as signed) to float."""
-    source, target = x.dtype, dtype.instance_type
+def _conversion(x: Any, target: Any, given: Any) -> Any:
+    source = x.dtype
     wider = target.bitwidth > source.bitwidth
     if source in types.real_domain:
         instruction = "fpext" if wider else "fptrunc"
@@ -201,9 +199,21 @@ def convert(typing: Any, x: Any, dtype: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector = context.get_value_type(signature.return_type)
-        return getattr(builder, instruction)(values[0], vector)
+        return values[0] if source == target else getattr(builder, instruction)(values[0], vector)
 
-    return LanesType(target, x.width)(x, dtype), lower
+    return LanesType(target, x.width)(x, given), lower
+
+
+@_operation
+def convert(typing: Any, x: Any, dtype: Any) -> Any:
+    """Float to float, integer to integer, or integer (read as signed) to float."""
+    return _conversion(x, dtype.instance_type, dtype)
+
+
+@_operation
+def like(typing: Any, x: Any, other: Any) -> Any:
+    """Converted to the type of an array or of other lanes."""
+    return _conversion(x, other.dtype, other)
 
 
 @_operation

@@ -72,8 +72,7 @@ class Source:
         return type(self)(replace(asked, identity=have.identity), self.location, regenerates)
 
     def load(self, chunk: int) -> Outer:
-        span = self.header.span(chunk)
-        wanted = range(span.start, min(span.stop, self.header.count))
+        span, wanted = self.header.span(chunk), self.header.spanned(range(chunk, chunk + 1))
         outer = chunks.read(self.location, self.header, chunk) if self.location else None
         if outer is None or self.regenerates:
             return generate(self.header.recipe, wanted)

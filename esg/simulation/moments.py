@@ -9,6 +9,8 @@ from esg.core.blocks import Array, empty
 from esg.kernels.replicates import replicate_means
 from esg.kernels.sampling import REPLICATES
 
+_ROUNDING = 1e-14  # replicates that differ by so little are sums of equal values
+
 
 @dataclass(frozen=True)
 class Moments:
@@ -47,6 +49,7 @@ class Replicates:
 
     counts: Array  # [replicate]
     means: Array  # [quantity, replicate]
+    paired: bool = False  # whether each odd one mirrors the one before
 
     @classmethod
     def of(cls, values: Array, first: int) -> Self:
@@ -61,10 +64,16 @@ class Replicates:
         means = np.subtract(other.means, self.means, out=empty(self.means.shape))
         means *= share
         means += self.means
-        return type(self)(counts, means)
+        return type(self)(counts, means, self.paired)
 
     def moments(self) -> Moments:
-        return Moments.of(self.means[:, self.counts > 0])
+        means, used = self.means, self.counts > 0
+        if self.paired:
+            members = np.maximum(used[::2] + 0 + used[1::2], 1)
+            means, used = (means[:, ::2] + means[:, 1::2]) / members, used[::2]
+        found = Moments.of(means if used.all() else means[:, used])
+        found.squares[found.stderr < _ROUNDING * np.abs(found.mean)] = 0
+        return found
 
 
 Tally: TypeAlias = Moments | Replicates

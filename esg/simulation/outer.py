@@ -13,6 +13,7 @@ from esg.kernels.sampling import basis, directions, steps_per_cell
 from esg.simulation.recipe import Recipe
 
 _TILE_BYTES = 2**22  # of fine-step normals: few enough to stay in cache
+_TILES_KEPT = 4
 
 
 @dataclass(frozen=True)
@@ -53,19 +54,31 @@ def _stepper(recipe: Recipe, dt: float) -> Callable[[Array, int, Array], None]:
     )
 
 
-def generate(recipe: Recipe, scenarios: range, *, halved: bool = False) -> Outer:
-    """`halved` takes the same Brownian paths in steps half as long."""
+def generate(
+    recipe: Recipe, scenarios: range, *, halved: bool = False, kept: dict[Any, Array] | None = None
+) -> Outer:
+    """`halved` takes the same Brownian paths in steps half as long.
+
+    Recipes with one grid and seed may share `kept`, and then draw only once if the draws are few.
+    """
     outer, seed = Outer.blank(recipe, scenarios), np.uint64(recipe.seed)
     step = _stepper(recipe, recipe.dt / 2 if halved else recipe.dt)
     steps, blocks = recipe.dates * recipe.steps_per_date, len(outer.padded) // LANES
     tile = min(blocks, max(1, _TILE_BYTES // (steps * 2 * LANES * 4)))
-    buffer = empty((tile, steps, 2, LANES), np.float32)
+    if kept is not None and blocks <= _TILES_KEPT * tile:
+        tile = blocks
+    kept = kept if kept is not None and tile == blocks else {}
+    drawn = outer.padded in kept
+    if not drawn:
+        kept[outer.padded] = empty((tile, steps, 2, LANES), np.float32)
     size = steps_per_cell(steps, recipe.steps_per_date * recipe.dates_per_year)
     cells = basis(-(-steps // size) if recipe.sampling == "sobol" else 0)
     paired = recipe.sampling == "antithetic"
     for block in range(0, blocks, tile):
-        increments, column = buffer[: blocks - block], block * LANES
-        draw_increments(seed, outer.padded[column], paired, directions(), cells, size, increments)
+        increments, column = kept[outer.padded][: blocks - block], block * LANES
+        if not drawn:
+            first = outer.padded[column]
+            draw_increments(seed, first, paired, directions(), cells, size, increments)
         if halved:
             coarse, increments = (
                 increments,

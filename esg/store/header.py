@@ -55,6 +55,10 @@ class Header:
         """The scenarios of a whole chunk, even those past `count`."""
         return range(chunk * self.chunk_size, (chunk + 1) * self.chunk_size)
 
+    def spanned(self, chunks: range) -> range:
+        """The scenarios of consecutive chunks, up to `count`."""
+        return range(chunks.start * self.chunk_size, min(chunks.stop * self.chunk_size, self.count))
+
     def attributes(self) -> dict[str, Any]:
         content = {
             "format": FORMAT,

@@ -1,18 +1,18 @@
-"""The source of a program's kernel: one function for its schedule, and one that values it."""
+"""The source of a program's kernel: its schedule, its valuation of a block, and a loop of those."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import NamedTuple
 
 from esg.core.blocks import LANES
-from greeks.compiler.frame import STRIP, Frame
-from greeks.compiler.funds import Mix, OneIndex, Output, add, lanes
+from greeks.compiler.frame import STRIP_BYTES, Frame
+from greeks.compiler.funds import Mix, OneIndex, Output, lanes
 from greeks.compiler.graph import CONDITIONS, Graph, Level, Node
-from greeks.compiler.llvm import INTEGER, Code, Memory, Value, Variable
+from greeks.compiler.llvm import ADDRESS, INTEGER, NUMBER, SINGLE, Code, Memory, Value, Variable
 from greeks.compiler.passes import Derivatives, Mode, Passes
 from greeks.compiler.program import Program
 from greeks.compiler.rates import Annuity, Rhos
-from greeks.compiler.schedule import write_schedule
+from greeks.compiler.schedule import cell, write_schedule
 from greeks.compiler.scope import Cursor, Scope
 
 _FEW_VARIABLES = 2  # that still fit the registers at a whole block's width
@@ -39,7 +39,7 @@ class _Row:
         self.slope_sums = self.rho_sums.past((frame.key_count + 1) * code.lanes)
         for_funds = self.slope_sums.past(frame.directions * code.lanes)
         self.funds = (OneIndex if program.direct else Mix)(code, frame, at, for_funds)
-        self.tape = Cursor(for_funds.past((frame.periods + frame.slots) * code.lanes))
+        self.tape = Cursor(for_funds.past((frame.periods + 2 * frame.slots) * code.lanes))
         starts = frame.starts.past(2 * at["row"])
         self.numbers, self.spans = Cursor(frame.numbers.past(starts[0])), (starts[1], starts[3])
         start = self.scope()
@@ -76,10 +76,12 @@ class _Row:
 
     def output(self, memory: Memory, by_path: bool) -> Output:
         frame, at = self.frame, self.at
-        place, size = frame.owners[at["row"]] * frame.blocks + at["block"], frame.blocks
+        place, size = frame.seats[at["row"]] * frame.blocks + at["block"], frame.blocks
         if by_path:
             place, size = place * frame.paths + at["path"], size * frame.paths
-        return Output(lanes(memory.past(place * LANES + at["lane"])), frame.policies * size * LANES)
+        return Output(
+            lanes(memory.past(place * LANES + at["lane"])), frame.seat_count * size * LANES
+        )
 
     def each_span(self, passes: list[Passes], down: bool) -> Iterator[tuple[Passes, Value, Value]]:
         """Each leaf, in the branch that its spans take, with the span's first period and stop."""
@@ -95,10 +97,25 @@ class _Row:
 
     def scheduled(self, each: Passes, direction: int) -> dict[Node, Value]:
         numbers = self.numbers.advance(direction * len(each.scheduled))
-        return {
-            node: numbers[at] > 0.0 if self.graph.op(node) in CONDITIONS else numbers[at]
+        found = {
+            node: cell(self.graph, self.mode, node, numbers.past(at))[0]
             for at, node in enumerate(each.scheduled)
         }
+        return found | {
+            n: each > 0.0 for n, each in found.items() if self.graph.op(n) in CONDITIONS
+        }
+
+    def _add_flows(self, period: Value, kind: int, *plain_and_discounted: Value) -> None:
+        code, frame, at = self.code, self.frame, self.at
+        seat = code.where(frame.weight_count > 1, frame.seats[at["row"]], 0)
+
+        def of_block(series: Memory, row: Value) -> Memory:
+            return lanes(series.past((row * frame.blocks + at["block"]) * LANES + at["lane"]))
+
+        for layer, amount in enumerate(plain_and_discounted):
+            row = (layer * frame.year_count + frame.years[period]) * len(self.program.parts) + kind
+            sums = of_block(frame.flows, row)
+            sums[0] = code.call("fma", amount, of_block(frame.weights, seat)[0], sums[0])
 
     def _update(self, known: Scope, *changes: tuple[dict[int, Variable], dict[int, Node]]) -> None:
         """All at once, since each new value may need any old one."""
@@ -109,7 +126,8 @@ class _Row:
     def forward(self, passes: list[Passes]) -> None:
         code, frame, graph, parts = self.code, self.frame, self.graph, self.program.parts
         taping = self.tape if self.mode.derivatives >= Derivatives.SWEPT else None
-        totals, to_level = self.output(frame.totals, by_path=True), code.variable(0.0, wide=True)
+        totals = {part: code.variable(0.0, wide=True) for part, _ in parts}
+        to_level = code.variable(0.0, wide=True)
         for each, first, stop in self.each_span(passes, down=False):
             before = self.scope()
             steady = {node: before[node] for node in each.steady}
@@ -131,11 +149,11 @@ class _Row:
             for node in each.taped_once:
                 self.tape.push(before[node])
             for kind in paid:
-                totals.add(parts[kind][0], discounted[kind].value)
-                for layer, sums in enumerate((plain, discounted) * self.mode.flows):
-                    place = (layer * frame.year_count + frame.years[first]) * len(parts) + kind
-                    place = (place * frame.blocks + self.at["block"]) * LANES + self.at["lane"]
-                    add(lanes(frame.flows.past(place)), 0, sums[kind].value)
+                totals[parts[kind][0]].value += discounted[kind].value
+                if self.mode.flows:
+                    self._add_flows(first, kind, plain[kind].value, discounted[kind].value)
+        for part, total in totals.items():
+            self.output(frame.totals, by_path=True).add(part, total.value)
         if self.mode.derivatives == Derivatives.CARRIED:
             self.output(frame.to_levels, by_path=True).add(0, to_level.value)
 
@@ -186,27 +204,43 @@ class _Row:
                 out.add(place, sums[place])
 
 
+def _driver() -> Code:
+    """Makes some calls, each a function and its two addresses, on one block after another.
+
+    So kernels take turns while a block's prices are in cache, and Python's lock is never needed.
+    """
+    code = Code("drive", 1)
+    with code.loop(0, code.number) as block, code.loop(0, code.shared[0]) as number:
+        function, own, shared = (
+            code.own[3 * number + at].to(ADDRESS, "inttoptr") for at in range(3)
+        )
+        code.lines.append(f"call void {function.name}({own}, {shared}, {block})")
+    return code
+
+
 def source(program: Program, mode: Mode) -> Source:
     graph = program.graph.clone()
     passes = [Passes.of(graph, program, leaf, mode) for leaf in program.leaves]
     light = program.direct and max(len(each.state) for each in passes) <= _FEW_VARIABLES
-    code = Code("value", LANES if light else STRIP)
-    frame = Frame(code)
+    real, size = (SINGLE, 4) if mode.single else (NUMBER, 8)
+    code = Code("value", LANES if light else STRIP_BYTES // size, real)
+    frame, block, strips = Frame(code), code.number, LANES // code.lanes
     with (
-        code.loop(0, frame.blocks) as block,
-        code.loop(0, LANES // code.lanes) as part,
+        code.loop(0, strips) as part,
         code.loop(0, frame.paths) as path,  # outside the rows, so that its prices stay in cache
         code.loop(0, frame.rows) as row,
     ):
-        at = {"block": block, "lane": part * code.lanes, "path": path, "row": row}
-        one = _Row(code, program, graph, mode, at)
-        one.forward(passes)
-        if mode.derivatives >= Derivatives.SWEPT:
-            one.sweep(passes)
+        now = block + frame.first_block
+        with code.when((now + 1 > frame.turns[2 * row]) & (now < frame.turns[2 * row + 1])):
+            at = {"block": block, "strip": block * strips + part, "lane": part * code.lanes}
+            one = _Row(code, program, graph, mode, at | {"path": path, "row": row})
+            one.forward(passes)
+            if mode.derivatives >= Derivatives.SWEPT:
+                one.sweep(passes)
     schedule = write_schedule(program, graph, passes, mode)
     declarations = sorted(code.declarations | schedule.declarations)
     return Source(
-        "\n".join([str(schedule), str(code), *declarations]),
+        "\n".join([str(schedule), str(code), str(_driver()), *declarations]),
         code.lanes,
         max(len(each.scheduled) for each in passes),
         max(len(each.taped) + len(each.taped_once) for each in passes) + one.funds.TAPED,

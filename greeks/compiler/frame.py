@@ -1,7 +1,8 @@
 """What a kernel is given, and how its code reads that. Every array is in C order.
 
 Periods count from 0, and dates from today at 0. A *strip* is as many of a block's lanes as the
-kernel takes at once.
+kernel takes at once. A *seat* is a policy's place among the outputs: under `spread`, policies take
+turns at one.
 """
 
 import ctypes
@@ -12,7 +13,7 @@ import numpy as np
 from esg.core.blocks import Array
 from greeks.compiler.llvm import ADDRESS, INTEGER, NUMBER, Code, Memory
 
-STRIP = 16  # of funds that are mixed: so a path's prices and tape stay in cache
+STRIP_BYTES = 128  # of funds that are mixed: so a path's prices and tape stay in cache
 NOTHING = np.empty(0)
 
 
@@ -20,9 +21,11 @@ class Rows(NamedTuple):
     """Policies that share a program. One that is split by behaviour has several rows."""
 
     rows: int
+    slots: int
     terms: Array  # [row, term]
     entries: Array  # of their tables
-    owners: Array  # [row]: the policy among the outputs
+    seats: Array  # [row]
+    turns: Array  # [row, (first, stop)]: the blocks of the whole run on which it is valued
     held: Array  # [row]: how many slots it uses
     funds: Array  # [row, slot]
     shares: Array  # [row, slot], of the account
@@ -44,12 +47,16 @@ class Dates(NamedTuple):
 
 
 class World(NamedTuple):
-    """A tile's markets. With one index held directly, `returns` are its gross returns."""
+    """A tile's markets. With one index held directly, `returns` are its gross returns.
 
-    returns: Array  # as `Law.growth` gives them, or prices [strip, path, fund, date, lane]
+    Only `moves` depends on today's levels. All but the last two are in the kernel's precision.
+    """
+
+    returns: Array  # as `Law.growth` gives them, or prices [strip, path, fund, period, lane]
     tangents: Array  # [direction, ...]: changes in those
     discount: Array  # [block, period, lane]
-    opening: Array  # [fund, asset]: today's price by asset, after any move
+    moves: Array  # [asset, block and path or else one for all, lane]: each level, less 1
+    opening: Array = NOTHING  # [fund, asset]: the shares of today's price
     first_shares: Array = NOTHING  # [strip, path, fund, asset, lane]: likewise, of the next price
     short_rate: Array = NOTHING  # [block, period, lane]: unshifted, at the period's end
     bonds: Array = NOTHING  # [year to run, (level, slope in the rate)]: the unshifted log price
@@ -59,31 +66,36 @@ class World(NamedTuple):
 class Outputs(NamedTuple):
     """Kernels add to these. All allow for each policy's count."""
 
-    totals: Array  # [part, policy, block, path, lane], discounted
-    to_levels: Array  # [asset, policy, block, path, lane]: to the logarithm of each level
-    rhos: Array  # [key, policy, block, lane], summed over paths
-    slopes: Array  # [direction, policy, block, lane], likewise
-    flows: Array  # [(plain, discounted), year, kind, block, lane], over policies and paths
+    totals: Array  # [part, seat, block, path, lane], discounted
+    to_levels: Array  # [asset, seat, block, path, lane]: to the logarithm of each level
+    rhos: Array  # [key, seat, block, lane], summed over paths
+    slopes: Array  # [direction, seat, block, lane], likewise
+    flows: Array  # [(plain, discounted), year, kind, block, lane], over seats and paths
+    weights: Array  # [seat or else one for all, block, lane], which are given: of the flows
+    first_block: int  # among those of the whole run
 
 
 class Sizes(NamedTuple):
-    slots: int
     blocks: int
     paths: int
     draws: int  # rows of returns in a block: fewer than the paths, if those are mirrored
     periods: int
     year_count: int
-    policies: int
+    seat_count: int
+    weight_count: int
     fund_count: int
     assets: int
+    move_count: int
     key_count: int
     directions: int
     scratch: Array
 
 
-_NAMES = [name for each in (Rows, Dates, Schedule, World, Outputs, Sizes) for name in each._fields]
-_WHOLE = {"owners", "held", "funds", "spans", "starts", "years", "keys"}
-_COUNTS = {"rows", "per_year", *Sizes._fields} - {"scratch"}
+_OWN = [*Rows._fields, *Dates._fields, *Schedule._fields]
+_SHARED = [*World._fields, *Outputs._fields, *Sizes._fields]
+_COUNTS = {"rows", "slots", "per_year", "first_block", *Sizes._fields} - {"scratch"}
+_WHOLE = {"seats", "turns", "held", "funds", "spans", "starts", "years", "keys"}
+_REAL = {*World._fields[:-2], "flows", "weights", "scratch"}
 
 
 def address(array: Array) -> int:
@@ -96,16 +108,18 @@ def address(array: Array) -> int:
     return array.ctypes.data
 
 
-def arguments(*given: Any) -> list[int]:
-    """The addresses and counts in some of the tuples above, which a kernel takes in this order:
-    rows, dates, schedule, world, outputs and sizes.
+def arguments(real: np.dtype[Any], *given: Any) -> list[int]:
+    """The addresses and counts in some of the tuples above. A kernel's own are its rows, dates and
+    schedule. It shares the world, outputs and sizes.
     """
     found = []
     for each in given:
         for name, value in zip(each._fields, each, strict=True):
-            assert name in _COUNTS or value.dtype.kind == "fi"[name in _WHOLE], name
-            assert name in _COUNTS or value.itemsize == 8, name
-            found.append(value if name in _COUNTS else address(value))
+            if name not in _COUNTS:
+                wanted = real if name in _REAL else np.int64 if name in _WHOLE else np.float64
+                assert not value.size or value.dtype == wanted, name
+                value = address(value)
+            found.append(value)
     return found
 
 
@@ -116,7 +130,9 @@ class Frame:
         self._code = code
 
     def __getattr__(self, name: str) -> Any:
-        value = self._code.arguments[_NAMES.index(name)]
+        code = self._code
+        value = code.own[_OWN.index(name)] if name in _OWN else code.shared[_SHARED.index(name)]
         if name in _COUNTS:
             return value
-        return Memory(value.to(ADDRESS, "inttoptr"), INTEGER if name in _WHOLE else NUMBER)
+        element = code.real if name in _REAL else INTEGER if name in _WHOLE else NUMBER
+        return Memory(value.to(ADDRESS, "inttoptr"), element)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from esg.core.blocks import LANES
-from greeks.compiler.frame import STRIP, Frame
+from greeks.compiler.frame import Frame
 from greeks.compiler.llvm import INTEGER, Code, Memory, Operand, Value
 
 
@@ -36,6 +36,11 @@ class Output(NamedTuple):
         add(self.first.past(layer * self.stride), 0, amount)
 
 
+def _move(code: Code, frame: Frame, at: dict[str, Value], asset: Operand) -> Value:
+    own = code.where(frame.move_count > 1, at["block"] * frame.paths + at["path"], 0)
+    return lanes(frame.moves.past((asset * frame.move_count + own) * LANES + at["lane"]))[0]
+
+
 class OneIndex:
     """Every row holds the one index. Its returns are read as they are, before today's move."""
 
@@ -47,7 +52,7 @@ class OneIndex:
         row = at["block"] * frame.draws + (at["path"] >> mirrored)
         self._first = row * (frame.periods + 1) * LANES + at["lane"]
         self._opening = (at["path"] & mirrored) * frame.periods  # where the first period lies
-        self.move = code.value(frame.opening[0], wide=True)
+        self.move = _move(code, frame, at, 0) + 1.0
 
     def _in_period(self, returns: Memory, period: Value) -> Value:
         place = self._code.where(period > 0, period, self._opening)
@@ -83,37 +88,55 @@ class OneIndex:
 
 
 class Mix(OneIndex):
-    """Each row holds its own shares of funds, whose prices include today's move."""
+    """Each row holds its own shares of funds.
+
+    Every later price is proportional to the first, which is linear in today's levels. So a move of
+    those changes only how much of each fund a row holds, and all moves share one set of prices.
+    """
 
     TAPED = 2
 
     def __init__(self, code: Code, frame: Frame, at: dict[str, Value], scratch: Memory) -> None:
-        self._code, self._frame = code, frame
+        self._code, self._frame, self._at = code, frame, at
         self._to_worth, self._sums = scratch, scratch.past(frame.periods * code.lanes)
-        strip = at["block"] * (LANES // STRIP) + (at["lane"] >> STRIP.bit_length() - 1)
-        self._first = (strip * frame.paths + at["path"]) * frame.fund_count
-        self._lane, self._length = at["lane"] & STRIP - 1, (frame.periods + 1) * STRIP
+        self._units = self._sums.past(frame.slots * code.lanes)
+        self._first = (at["strip"] * frame.paths + at["path"]) * frame.fund_count
+        self._length = frame.periods * code.lanes
         self._held, slot = frame.held[at["row"]], at["row"] * frame.slots
         self._funds, self._shares = frame.funds.past(slot), frame.shares.past(slot)
         self._prices = self._on_path(frame.returns, 0)
-        self.move = self._worth(self._prices, 0)
+        move = code.variable(0.0, wide=True)
+        with code.loop(0, self._held) as slot:
+            today, later = (code.variable(1.0, wide=True) for _ in range(2))
+            with code.loop(0, frame.assets) as asset:
+                for price, share in zip((today, later), self._in_asset(slot, asset), strict=True):
+                    price.add_product(_move(code, frame, at, asset), share)
+            move.add_product(today.value, self._shares[slot])
+            self._units[slot] = later.value * self._shares[slot]
+        self.move = move.value
         self._inverse = code.variable(1.0, wide=True)
 
+    def _in_asset(self, slot: Value, asset: Value) -> tuple[Value, Value]:
+        """An asset's share of a fund's price today, and of its next."""
+        frame, fund = self._frame, self._funds[slot]
+        later = lanes(frame.first_shares)[(self._first + fund) * frame.assets + asset]
+        return frame.opening[fund * frame.assets + asset], later
+
     def _on_path(self, prices: Memory, before: Operand) -> Memory:
-        return lanes(prices.past((self._first + before) * self._length + self._lane))
+        return lanes(prices.past((self._first + before) * self._length))
 
     def _of_slot(self, prices: Memory, slot: Value) -> Memory:
         return prices.past(self._funds[slot] * self._length)
 
-    def _worth(self, prices: Memory, date: Operand) -> Value:
-        code, prices = self._code, prices.past(date * STRIP)
+    def _worth(self, period: Value) -> Value:
+        code, prices = self._code, self._prices.past(period * self._code.lanes)
         worth = code.variable(0.0, wide=True)
         with code.loop(0, self._held) as slot:
-            worth.add_product(self._of_slot(prices, slot)[0], self._shares[slot])
+            worth.add_product(self._of_slot(prices, slot)[0], self._units[slot])
         return worth.value
 
     def growth(self, period: Value, tape: Tape | None) -> Value:
-        worth = self._worth(self._prices, period + 1)
+        worth = self._worth(period)
         growth, self._inverse.value = worth * self._inverse.value, 1.0 / worth
         if tape:
             tape.push(growth)
@@ -136,31 +159,27 @@ class Mix(OneIndex):
         for step in 4, 2, 1:  # several at a time, which share each load of the derivative
             with code.each((self._held - done.value) >> step.bit_length() - 1):
                 slots = [done.value + offset for offset in range(step)]
-                series = [self._of_slot(prices, slot).past(STRIP) for slot in slots]
+                series = [self._of_slot(prices, slot) for slot in slots]
                 totals = [code.variable(0.0, wide=True) for _ in slots]
                 with code.loop(0, end) as period:
                     for total, each in zip(totals, series, strict=True):
-                        total.add_product(each.past(period * STRIP)[0], self._to_worth[period])
+                        total.add_product(each[period], self._to_worth[period])
                 for slot, total in zip(slots, totals, strict=True):
                     self._sums[slot] = total.value
                 done.value += step
 
     def finish(self, end: Value, to_move: Value, to_levels: Output, slopes: Memory | None) -> None:
-        """Every later price is proportional to the first, which is linear in the levels."""
         code, frame = self._code, self._frame
-        size = frame.blocks * (LANES // STRIP) * frame.paths * frame.fund_count
+        size = frame.blocks * (LANES // code.lanes) * frame.paths * frame.fund_count
         if slopes:
             with code.each(frame.directions) as direction:
                 self._contract(self._on_path(frame.tangents, direction * size), end)
                 with code.loop(0, self._held) as slot:
-                    add(slopes, direction, self._sums[slot] * self._shares[slot])
+                    add(slopes, direction, self._sums[slot] * self._units[slot])
         self._contract(self._prices, end)
         with code.loop(0, frame.assets) as asset:
             total = code.variable(0.0, wide=True)
             with code.loop(0, self._held) as slot:
-                fund = self._funds[slot]
-                place = ((self._first + fund) * frame.assets + asset) * STRIP + self._lane
-                own = self._sums[slot] * lanes(frame.first_shares.past(place))[0]
-                own += to_move * frame.opening[fund * frame.assets + asset]
-                total.add_product(own, self._shares[slot])
-            to_levels.add(asset, total.value)
+                today, later = self._in_asset(slot, asset)
+                total.add_product(self._sums[slot] * later + to_move * today, self._shares[slot])
+            to_levels.add(asset, total.value * (_move(code, frame, self._at, asset) + 1.0))

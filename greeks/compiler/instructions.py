@@ -2,8 +2,8 @@
 
 import math
 
-from esg.kernels.elementary import EXP_SERIES, LN2, LN2_REST
-from greeks.compiler.llvm import INTEGER, NUMBER, TRUTH, Code, Value
+from esg.kernels.elementary import EXP2_SERIES, EXP_SERIES, LN2, LN2_REST
+from greeks.compiler.llvm import INTEGER, NUMBER, SINGLE, TRUTH, Code, Value
 
 _ATANH_SERIES = tuple(2 / power for power in range(21, 0, -2))
 
@@ -15,8 +15,21 @@ def _polynomial(x: Value, coefficients: tuple[float, ...]) -> Value:
     return total
 
 
+def _single_exp(x: Value) -> Value:
+    code, rounder = x.code, 1.5 * 2.0**23 + 127
+    x = code.where(x < -87.0, -87.0, x)
+    shifted = code.call("fma", x, 1 / LN2, rounder)
+    rest = code.call("fma", x, 1 / LN2, rounder - shifted)
+    scale = (shifted.to("i32", "bitcast") << 23).to(SINGLE, "bitcast")
+    found = code.call("fma", _polynomial(rest, EXP2_SERIES) * rest, scale, scale)
+    return code.where(x > 88.0, math.inf, found)
+
+
 def exp(x: Value) -> Value:
-    """As `esg.kernels.elementary.exp`."""
+    """As in `esg.kernels.elementary`."""
+    if x.element == SINGLE and x.wide:
+        return _single_exp(x)
+    x = x.code.value(x, NUMBER, x.wide)
     code, rounder = x.code, 1.5 * 2.0**52 + 1023
     x = code.where(x < -708.0, -708.0, x)
     shifted = code.call("fma", x, 1 / LN2, rounder)
@@ -53,7 +66,7 @@ def instruction(code: Code, op: str, operands: list[Value]) -> Value:
         case "exp", (a,):
             return exp(a)
         case "log", (a,):
-            return log(a)
+            return code.value(log(code.value(a, NUMBER, a.wide)), wide=a.wide)
         case "fma" | "sqrt" | "floor", _:
             return code.call(op, *operands)
     return code.binary(op, *operands)

@@ -4,13 +4,15 @@ There is no fast-math and every fused multiply-add is written out, so every proc
 bits.
 """
 
+import ctypes
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-INTEGER, NUMBER, TRUTH, ADDRESS = "i64", "double", "i1", "ptr"
+INTEGER, NUMBER, SINGLE, TRUTH, ADDRESS = "i64", "double", "float", "i1", "ptr"
+_REAL_BITS = {NUMBER: 64, SINGLE: 32}
 _ON_NUMBERS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 _COMPARISONS = {"lt": ("olt", "slt"), "le": ("ole", "sle"), "eq": ("oeq", "eq")}
 
@@ -69,13 +71,13 @@ class Memory:
 
     def __getitem__(self, place: Operand) -> Value:
         code, cell = self.address.code, self._cell(place)
-        text = f"load {code.type(self.element, self.wide)}, {cell}, align 8"
+        text = f"load {code.type(self.element, self.wide)}, {cell}, align 4"
         return code.put(self.element, self.wide, text)
 
     def __setitem__(self, place: Operand, value: Operand) -> None:
         code = self.address.code
         stored = code.value(value, self.element, self.wide)
-        code.lines.append(f"store {stored}, {self._cell(place)}, align 8")
+        code.lines.append(f"store {stored}, {self._cell(place)}, align 4")
 
 
 class Variable:
@@ -99,17 +101,24 @@ class Variable:
 
 
 class Code:
-    """One function, of the address of its arguments."""
+    """One function, of two addresses of arguments and a number.
 
-    def __init__(self, name: str, lanes: int) -> None:
-        self.name, self.lanes, self._count = name, lanes, 0
+    Numbers that fill the lanes are `real`. Scalars stay double until they meet those.
+    """
+
+    def __init__(self, name: str, lanes: int, real: str = NUMBER) -> None:
+        self.name, self.lanes, self.real, self._count = name, lanes, real, 0
         self.entry: list[str] = []
         self.lines: list[str] = []
         self.declarations: set[str] = set()
-        self.arguments = Memory(Value(self, ADDRESS, False, "%arguments"), INTEGER)
+        self.own, self.shared = (
+            Memory(Value(self, ADDRESS, False, name), INTEGER) for name in ("%own", "%shared")
+        )
+        self.number = Value(self, INTEGER, False, "%number")
 
     def __str__(self) -> str:
-        head = f"define void @{self.name}(ptr noalias %arguments) nounwind alignstack(64) {{"
+        takes = "ptr noalias %own, ptr noalias %shared, i64 %number"
+        head = f"define void @{self.name}({takes}) nounwind alignstack(64) {{"
         return "\n".join([head, *self.entry, *self.lines, "ret void", "}"])
 
     def fresh(self) -> str:
@@ -124,11 +133,17 @@ class Code:
         self.lines.append(f"{value.name} = {instruction}")
         return value
 
-    def value(self, given: Operand, element: str = NUMBER, wide: bool = False) -> Value:
+    def value(self, given: Operand, element: str = "", wide: bool = False) -> Value:
+        element = element or (self.real if wide else NUMBER)
         if not isinstance(given, Value):
-            text = f"0x{struct.pack('>d', given).hex()}" if element == NUMBER else str(int(given))
+            given = ctypes.c_float(given).value if element == SINGLE else given
+            real = element in _REAL_BITS
+            text = f"0x{struct.pack('>d', given).hex()}" if real else str(int(given))
             return Value(self, element, wide, f"splat ({element} {text})" if wide else text)
-        assert given.element == element and wide >= given.wide
+        if given.element != element:
+            wider = _REAL_BITS[element] > _REAL_BITS[given.element]
+            given = given.to(element, "fpext" if wider else "fptrunc")
+        assert wide >= given.wide
         if given.wide == wide:
             return given
         kind = self.type(element, True)
@@ -137,32 +152,36 @@ class Code:
         return self.put(element, True, f"shufflevector {first}, {kind} poison, {every}")
 
     def _alike(self, *operands: Operand, wide: bool = False) -> list[Value]:
-        known = [each for each in operands if isinstance(each, Value)]
-        wide = wide or any(each.wide for each in known)
-        return [self.value(each, known[0].element if known else NUMBER, wide) for each in operands]
+        """All in the type of the first that fills the lanes."""
+        known = sorted(
+            (each for each in operands if isinstance(each, Value)), key=lambda v: -v.wide
+        )
+        first = known[0] if known else self.value(0.0)
+        element = first.element if first.wide or first.element not in _REAL_BITS else ""
+        return [self.value(each, element, wide or first.wide) for each in operands]
 
     def binary(self, op: str, *operands: Operand) -> Value:
         a, b = self._alike(*operands)
+        real = a.element in _REAL_BITS
         if op in _COMPARISONS:
-            how = "fcmp " if a.element == NUMBER else "icmp "
-            test = how + _COMPARISONS[op][a.element != NUMBER]
+            test = ("fcmp " if real else "icmp ") + _COMPARISONS[op][not real]
             return self.put(TRUTH, a.wide, f"{test} {a}, {b.name}")
-        op = _ON_NUMBERS[op] if a.element == NUMBER else op
-        return self.put(a.element, a.wide, f"{op} {a}, {b.name}")
+        return self.put(a.element, a.wide, f"{_ON_NUMBERS[op] if real else op} {a}, {b.name}")
 
     def call(self, intrinsic: str, *operands: Operand) -> Value:
         given = self._alike(*operands)
-        kind, wide = self.type(NUMBER, given[0].wide), given[0].wide
-        name = f"@llvm.{intrinsic}.{f'v{self.lanes}' * wide}f64"
+        element, wide = given[0].element, given[0].wide
+        kind = self.type(element, wide)
+        name = f"@llvm.{intrinsic}.{f'v{self.lanes}' * wide}f{_REAL_BITS[element]}"
         self.declarations.add(f"declare {kind} {name}({', '.join([kind] * len(given))})")
-        return self.put(NUMBER, wide, f"call {kind} {name}({', '.join(map(str, given))})")
+        return self.put(element, wide, f"call {kind} {name}({', '.join(map(str, given))})")
 
     def where(self, condition: Value, yes: Operand, no: Operand) -> Value:
         a, b = self._alike(yes, no, wide=condition.wide)
         return self.put(a.element, a.wide, f"select {condition}, {a}, {b}")
 
-    def variable(self, start: Operand, element: str = NUMBER, wide: bool = False) -> Variable:
-        return Variable(self, start, element, wide)
+    def variable(self, start: Operand, element: str = "", wide: bool = False) -> Variable:
+        return Variable(self, start, element or (self.real if wide else NUMBER), wide)
 
     def _jump(self, label: str, then: str) -> None:
         self.lines += f"br label {label}", f"{then[1:]}:"

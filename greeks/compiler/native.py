@@ -5,7 +5,7 @@ import hashlib
 import struct
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -26,15 +26,16 @@ from greeks.compiler.passes import Mode
 from greeks.compiler.program import Program
 
 _SIZES = struct.Struct("<3q")
-_ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)  # called without Python's lock
+_ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)  # frees the GIL
 
 
 class Kernel(NamedTuple):
     lanes: int
     numbers: int
     taped: int
-    scheduler: Callable[[Any], None]
-    valuer: Callable[[Any], None]
+    scheduler: Callable[..., None]
+    driver: Callable[..., None]
+    valuer: int  # its address
     engine: Any  # owns the code
 
 
@@ -104,36 +105,57 @@ def kernel(program: Program, mode: Mode) -> Kernel:
                 engine = binding.create_mcjit_compiler(blank, _machine())
                 engine.add_object_file(binding.ObjectFileRef.from_data(content[_SIZES.size :]))
                 engine.finalize_object()
-                entries = [_ENTRY(engine.get_function_address(n)) for n in ("schedule", "value")]
-                _loaded[key] = Kernel(*_SIZES.unpack_from(content), *entries, engine)  # type: ignore[call-arg]
+                *entries, valuer = map(engine.get_function_address, ("schedule", "drive", "value"))
+                sizes = _SIZES.unpack_from(content)
+                _loaded[key] = Kernel(*sizes, *map(_ENTRY, entries), valuer, engine)  # type: ignore[call-arg]
     return _loaded[key]
 
 
-def _call(function: Callable[[Any], None], arguments: list[int]) -> None:
-    function((ctypes.c_int64 * len(arguments))(*arguments))
+def _packed(arguments: list[int]) -> Any:
+    return (ctypes.c_int64 * len(arguments))(*arguments)
 
 
 class Scheduled:
-    """A kernel with its rows and their schedule, ready for any tile."""
+    """Kernels with their rows and schedules, ready for any tile."""
 
-    def __init__(self, program: Program, mode: Mode, rows: frame.Rows, dates: frame.Dates) -> None:
-        self._kernel, periods = kernel(program, mode), int(rows.terms[:, 0].sum())
-        schedule = frame.Schedule(
-            np.empty(periods * self._kernel.numbers),
-            np.empty((periods, 3), np.int64),
-            np.zeros((rows.rows + 1, 2), np.int64),
-        )
-        self._held, self._slots = (rows, dates, schedule), rows.funds.shape[1]
-        self._fixed = frame.arguments(*self._held)
-        _call(self._kernel.scheduler, self._fixed)
+    def __init__(
+        self, crews: Sequence[tuple[Program, frame.Rows]], mode: Mode, dates: frame.Dates
+    ) -> None:
+        self._real = np.dtype(np.float32 if mode.single else np.float64)
+        self._kernels = [kernel(program, mode) for program, _ in crews]
+        self._slots = max(rows.slots for _, rows in crews)
+        self._held, self._own = list[Any](), list[Any]()
+        for each, (_, rows) in zip(self._kernels, crews, strict=True):
+            periods = int(rows.terms[:, 0].sum())
+            schedule = frame.Schedule(
+                empty((periods * each.numbers,)),
+                empty((periods, 3), np.int64),
+                np.zeros((rows.rows + 1, 2), np.int64),
+            )
+            self._held.append((rows, dates, schedule))
+            self._own.append(_packed(frame.arguments(self._real, rows, dates, schedule)))
+            each.scheduler(self._own[-1], None, 0)
 
-    def value(self, world: frame.World, out: frame.Outputs) -> None:
-        (_, policies, blocks, paths, _), periods = out.totals.shape, world.discount.shape[1]
-        keys, directions, lanes = len(out.rhos), len(out.slopes), self._kernel.lanes
-        taped = (self._kernel.taped + 1) * periods
+    def _shared(self, world: frame.World, out: frame.Outputs, scratch: Any) -> Any:
+        _, seats, blocks, paths, _ = out.totals.shape
         sizes = frame.Sizes(
-            self._slots, blocks, paths, world.returns.shape[1], periods, out.flows.shape[1],
-            policies, *world.opening.shape, keys, directions,
-            empty((keys + 1 + directions + self._slots + taped, lanes)),
+            blocks, paths, world.returns.shape[1], world.discount.shape[1], out.flows.shape[1],
+            seats, len(out.weights), len(world.opening), *world.moves.shape[:2], len(out.rhos),
+            len(out.slopes), scratch,
         )  # type: ignore[call-arg]  # fmt: skip
-        _call(self._kernel.valuer, self._fixed + frame.arguments(world, out, sizes))
+        return _packed(frame.arguments(self._real, world, out, sizes))
+
+    def value(self, valuations: Sequence[tuple[frame.World, frame.Outputs]]) -> None:
+        """They differ only in their `moves`."""
+        (world, out), kernels = valuations[0], self._kernels
+        taped = (max(each.taped for each in kernels) + 1) * world.discount.shape[1]
+        cells = len(out.rhos) + 1 + len(out.slopes) + 2 * self._slots + taped
+        scratch = empty((cells, max(each.lanes for each in kernels)), self._real)
+        shared = [self._shared(*each, scratch) for each in valuations]
+        calls = [
+            address
+            for each, own in zip(kernels, self._own, strict=True)
+            for arguments in shared
+            for address in (each.valuer, ctypes.addressof(own), ctypes.addressof(arguments))
+        ]
+        kernels[0].driver(_packed(calls), _packed([len(calls) // 3]), len(world.discount))

@@ -27,6 +27,7 @@ class Derivatives(IntEnum):
 class Mode(NamedTuple):
     derivatives: Derivatives
     flows: bool  # whether the flows are gathered by year
+    single: bool = False  # the precision of all that the market moves
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,17 @@
 """The code that works out, once for all paths, each period's leaf and all that no market moves."""
 
 from greeks.compiler.frame import Frame
-from greeks.compiler.graph import CONDITIONS, Graph, Level
-from greeks.compiler.llvm import INTEGER, NUMBER, Code, Value
+from greeks.compiler.graph import CONDITIONS, Graph, Level, Node
+from greeks.compiler.llvm import INTEGER, NUMBER, SINGLE, Code, Memory, Value
 from greeks.compiler.passes import Derivatives, Mode, Passes
 from greeks.compiler.program import Program, Tree
 from greeks.compiler.scope import Scope
+
+
+def cell(graph: Graph, mode: Mode, node: Node, place: Memory) -> Memory:
+    """A scheduled number is kept as the lanes will take it, unless it says where a table lies."""
+    places = any(op == "annuity" and node in operands for op, operands, _ in graph.entries)
+    return Memory(place.address, SINGLE) if mode.single and not places else place
 
 
 def write_schedule(program: Program, graph: Graph, passes: list[Passes], mode: Mode) -> Code:
@@ -34,7 +40,7 @@ def write_schedule(program: Program, graph: Graph, passes: list[Passes], mode: M
             for at, node in enumerate(passes[tree].scheduled):
                 is_condition = graph.op(node) in CONDITIONS
                 number = code.where(known[node], 1.0, 0.0) if is_condition else known[node]
-                frame.numbers[written.value + at] = number
+                cell(graph, mode, node, frame.numbers.past(written.value + at))[0] = number
             written.value += len(passes[tree].scheduled)
             for at, value in [(at, known[program.leaves[tree].state[at]]) for at in state]:
                 state[at].value = value

@@ -29,12 +29,12 @@ class Cursor:
     """A place in memory that moves on as it is written, and back as it is read."""
 
     def __init__(self, memory: Memory) -> None:
-        self._wide = memory.wide
+        self._element, self._wide = memory.element, memory.wide
         self._place = memory.address.code.variable(memory.address, ADDRESS)
 
     def advance(self, cells: int) -> Memory:
         """The cells that were passed."""
-        before = Memory(self._place.value, wide=self._wide)
+        before = Memory(self._place.value, self._element, self._wide)
         after = before.past(cells * (before.address.code.lanes if self._wide else 1))
         self._place.value = after.address
         return before if cells > 0 else after

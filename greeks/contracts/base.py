@@ -1,9 +1,9 @@
 """What every contract comes down to: policies with rules. A single contract is a book of one."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -24,14 +24,15 @@ class Depth(IntEnum):
 
     VALUE = 0
     DELTA = 1
-    SWEEP = 2  # enough for rhos and vegas
+    SWEEP = 2  # enough for rhos
+    TANGENTS = 3  # and along changes of the returns, for vegas
 
 
 class Projector(Protocol):
-    """What values some of a batch's policies. `kept` lasts for as long as the batch is in use."""
+    """What values a batch's policies, in worlds that differ only in today's levels."""
 
     def project(
-        self, world: World, dates: Dates, mode: Mode, out: Outputs, kept: dict[Any, Any]
+        self, valuations: Sequence[tuple[World, Outputs]], dates: Dates, mode: Mode
     ) -> None: ...
 
 

@@ -1,7 +1,7 @@
 """The user's own payoff: ordinary NumPy functions of index[path, date] and discount[path, date]."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -70,11 +70,16 @@ class _Functions:
         return answer
 
     def project(
-        self, world: World, dates: Dates, mode: Mode, out: Outputs, kept: dict[Any, Any]
+        self, valuations: Sequence[tuple[World, Outputs]], dates: Dates, mode: Mode
     ) -> None:
+        for world, out in valuations:
+            self._value(world, out, dates, mode)
+
+    def _value(self, world: World, out: Outputs, dates: Dates, mode: Mode) -> None:
         growth = by_path(world.returns, out.totals.shape[3])
         blocks, paths, periods, _ = growth.shape
-        levels = growth.cumprod(axis=2) * (self.spot * world.opening.item())
+        moves = world.moves.reshape(-1, min(paths, world.moves.shape[1]), 1, LANES)
+        levels = growth.cumprod(axis=2) * (self.spot * (1 + moves))
         index, discount = (
             np.broadcast_to(each, levels.shape).swapaxes(2, 3).reshape(-1, periods)
             for each in (levels, world.discount[:, None])
@@ -96,7 +101,7 @@ class _Functions:
         for gathered, each in (
             zip(out.flows, (flows, discounted), strict=True) if mode.flows else ()
         ):
-            np.add.at(gathered[:, 0], dates.years[:periods], each.swapaxes(0, 1))
+            np.add.at(gathered[:, 0], dates.years[:periods], each.swapaxes(0, 1) * out.weights)
         if mode.derivatives == Derivatives.EXPOSED:
             weights = np.zeros((len(out.rhos) + 1, periods))
             for side in 0, 1:

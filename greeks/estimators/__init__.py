@@ -4,7 +4,16 @@ from dataclasses import replace
 
 from esg.core.errors import InputError
 from esg.files.settings import show
-from greeks.estimators import bump, bump_pathwise, conditional, likelihood_ratio, mixed, pathwise
+from greeks.estimators import (
+    bump,
+    bump_pathwise,
+    conditional,
+    likelihood_ratio,
+    mixed,
+    pathwise,
+    random_bump,
+    vega,
+)
 from greeks.estimators.base import Estimator
 from greeks.projection.case import Case
 
@@ -14,9 +23,10 @@ _ALL = [
     *pathwise.ESTIMATORS,
     *mixed.ESTIMATORS,
     *bump_pathwise.ESTIMATORS,
+    *random_bump.ESTIMATORS,
     *likelihood_ratio.ESTIMATORS,
     *bump.ESTIMATORS,
-    *pathwise.VEGAS,
+    *vega.PATHWISE,
 ]
 _JUMPS = "a pathwise first derivative jumps, so its own pathwise derivative misses the curvature"
 
@@ -25,6 +35,23 @@ def best(case: Case, greek: str) -> Estimator:
     """The best valid estimator, preferring the methods that the run names."""
     valid = [each for each in _ALL if each.measure == greek and not each.obstacle(case)]
     return next((each for each in valid if each.method in (case.estimate.methods or ())), valid[0])
+
+
+def _preferred(case: Case) -> list[str]:
+    """The methods that come ahead of the usual order."""
+    if case.estimate.spread:
+        return ["random_bump", "bump_pathwise"]
+    # The other mixed gamma lets every index's delta into the noise of each index's gamma.
+    return ["mixed_pw_lr"] * case.outline.book
+
+
+def _offered(case: Case, greek: str) -> dict[str, Estimator]:
+    offered = {each.method: each for each in _ALL if each.measure == greek}
+    for each in () if case.estimate.methods else vega.SWEPT_BUMPS:
+        if each.measure == greek and not each.obstacle(case):
+            offered[each.method] = each
+    first = [method for method in _preferred(case) if method in offered]
+    return {method: offered[method] for method in (*first, *offered)}
 
 
 def _values(case: Case) -> list[Estimator]:
@@ -45,10 +72,9 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
     methods = list(dict.fromkeys(case.estimate.methods or ()))
     blame = f"estimate.methods = {show(methods)}"
     for greek in dict.fromkeys(case.estimate.greeks):
-        offered = {each.method: each for each in _ALL if each.measure == greek}
+        offered = _offered(case, greek)
         obstacles = {method: each.obstacle(case) for method, each in offered.items()}
         valid = [method for method in offered if not obstacles[method]]
-        valid.sort(key=lambda method: method != case.outline.preferred_method)
         taken = [method for method in methods if method in valid] if methods else valid[:1]
         chosen += [offered[method] for method in taken]
         if not taken:

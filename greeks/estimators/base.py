@@ -12,11 +12,10 @@ from greeks.projection.case import Case
 class Estimator:
     measure: str
     method: str
-    contribution: Callable[
-        ..., Array
-    ]  # given a `Sample`: of each scenario, as [policy, block, lane]
+    contribution: Callable[..., Array]  # given a `Sample`: of each scenario, as [seat, block, lane]
     depth: Depth = Depth.VALUE  # of the derivatives that it takes from the contract
     condition: Callable[[Case], str | None] | None = None  # returns why it is not met
+    delicate: bool = False  # whether it takes a difference that may be lost in single precision
 
     def obstacle(self, case: Case) -> str | None:
         """Why this estimator would be wrong for the case, if it would."""

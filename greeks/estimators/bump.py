@@ -21,4 +21,6 @@ _CONTRIBUTIONS = {
     "delta_rate": slope(slope(value, "spot"), "rate"),
     "delta_volatility": slope(slope(value, "spot"), "volatility"),
 }
-ESTIMATORS = [Estimator(greek, "bump", each) for greek, each in _CONTRIBUTIONS.items()]
+ESTIMATORS = [
+    Estimator(greek, "bump", each, delicate=True) for greek, each in _CONTRIBUTIONS.items()
+]

@@ -6,8 +6,11 @@ from greeks.estimators.differences import slope
 from greeks.estimators.pathwise import delta, rho
 
 ESTIMATORS = [
-    Estimator("gamma", "bump_pathwise", slope(delta, "spot"), Depth.DELTA),
-    Estimator("rate_convexity", "bump_pathwise", slope(rho, "rate"), Depth.SWEEP),
-    Estimator("delta_rate", "bump_pathwise", slope(delta, "rate"), Depth.DELTA),
-    Estimator("delta_volatility", "bump_pathwise", slope(delta, "volatility"), Depth.DELTA),
+    Estimator(greek, "bump_pathwise", slope(of, move), depth, delicate=True)
+    for greek, of, move, depth in (
+        ("gamma", delta, "spot", Depth.DELTA),
+        ("rate_convexity", rho, "rate", Depth.SWEEP),
+        ("delta_rate", delta, "rate", Depth.DELTA),
+        ("delta_volatility", delta, "volatility", Depth.DELTA),
+    )
 ]

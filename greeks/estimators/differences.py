@@ -19,17 +19,21 @@ def _size(sample: Sample, move: str, most: float) -> float:
     return min(sizes.volatility, most, volatility / 2 or math.inf)
 
 
+def sides(sample: Sample, move: str, most: float = math.inf) -> tuple[float, float]:
+    """How far a first difference reaches up, and down."""
+    size = _size(sample, move, most)
+    if move in _VOLATILITIES and not getattr(sample.case.market.variance, _VOLATILITIES[move]):
+        return size / 10, 0.0  # at zero volatility only one side exists
+    return size, size
+
+
 def slope(of: Contribution, move: str, most: float = math.inf) -> Contribution:
     """The first difference in a move: "spot", or a field of `Shift`."""
 
     def contribution(sample: Sample, **which: Any) -> Array:
-        up = down = _size(sample, move, most)
-        if move in _VOLATILITIES and not getattr(sample.case.market.variance, _VOLATILITIES[move]):
-            up, down = up / 10, 0.0  # at zero volatility only one side exists
-        change = of(sample.moved(**{move: up}, **which)) - of(
-            sample.moved(**{move: -down}, **which)
-        )
-        return change / ((up + down) * (sample.spot if move == "spot" else 1))
+        up, down = sides(sample, move, most)
+        higher, lower = (of(sample.moved(**{move: step}, **which)) for step in (up, -down))
+        return (higher - lower) / ((up + down) * (sample.spot if move == "spot" else 1))
 
     return contribution
 

@@ -1,8 +1,8 @@
 """A run's validated inputs, less its policies: all that every worker needs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,7 +30,8 @@ class Outline:
     obstacles: dict[Depth, str]
     density_obstacle: str | None  # why likelihood ratios would be wrong, if they would
     flows_obstacle: str | None  # flows without rules are derivatives to the discount factors
-    preferred_method: str  # ahead of the usual order, where it is valid
+    charged: bool  # whether a charge is subtracted from any policy's returns
+    book: bool
 
     @classmethod
     def of(cls, lineup: Lineup, market: Market) -> Self:
@@ -46,8 +47,8 @@ class Outline:
             obstacles,
             reason if spread.any() else None,
             obstacles.get(Depth.SWEEP) if portfolio.projector else None,
-            # The other mixed gamma lets every index's delta into the noise of each index's gamma.
-            "mixed_pw_lr" if portfolio.inforce else "",
+            bool(portfolio.charges.any()),
+            bool(portfolio.inforce),
         )
 
     @property
@@ -99,6 +100,14 @@ class Case:
             moved = shift.rate * parallel + shift.key_rate * keys[int(shift.key)]
             self._shifted[shift] = recipe, periods.shifted(moved)
         return self._shifted[shift]
+
+    @property
+    def real(self) -> np.dtype[Any]:
+        """The type in which the rules are worked."""
+        return np.dtype(np.float32 if self.estimate.arithmetic == "single" else np.float64)
+
+    def in_arithmetic(self, arithmetic: str) -> Self:
+        return replace(self, estimate=self.estimate.model_copy(update={"arithmetic": arithmetic}))
 
     @property
     def market(self) -> Market:

@@ -1,12 +1,12 @@
 """A portfolio's rules as programs, and its policies in the order in which they are valued."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from esg.core.blocks import Array
+from esg.core.blocks import LANES, Array
 from esg.core.notes import Caution
 from greeks.compiler import native
 from greeks.compiler.frame import Dates, Outputs, Rows, World
@@ -16,26 +16,32 @@ from greeks.compiler.rules import Block, Flow
 from greeks.compiler.tracing import record, written_at
 from greeks.contracts.base import Portfolio, Projector
 from greeks.projection.assets import is_direct
+from greeks.projection.seating import Seating
+
+_ENDS: tuple[Literal["left", "right"], ...] = "left", "right"
 
 
 @dataclass(frozen=True)
-class _Kernel:
-    program: Program
-    rows: Rows
+class _Kernels:
+    crews: list[tuple[Program, Rows]]
+    _scheduled: dict[Mode, native.Scheduled] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.crews,)
 
     def project(
-        self, world: World, dates: Dates, mode: Mode, out: Outputs, kept: dict[Any, Any]
+        self, valuations: Sequence[tuple[World, Outputs]], dates: Dates, mode: Mode
     ) -> None:
-        if (key := (id(self), mode)) not in kept:
-            kept[key] = native.Scheduled(self.program, mode, self.rows, dates)
-        kept[key].value(world, out)
+        if mode not in self._scheduled:
+            self._scheduled[mode] = native.Scheduled(self.crews, mode, dates)
+        self._scheduled[mode].value(valuations)
 
 
 class Batch(NamedTuple):
-    """Consecutive policies of the line-up, as a worker gets them."""
+    """The policies at some seats, as a worker gets them. Arrays follow those of the seating."""
 
-    size: int
-    projectors: list[Projector]
+    seating: Seating
+    projector: Projector
     groups: Array  # [grouping, policy], numbered through all groupings
     charges: Array  # for the likelihood ratios: one for each policy, or one for all
 
@@ -44,12 +50,12 @@ class _Piece(NamedTuple):
     compiled: Compiled
     block: Block
     rows: Array
-    places: Array  # of each row's policy in the line-up, ascending
+    owners: Array  # of those, ascending
 
 
 @dataclass(frozen=True)
 class Lineup:
-    """Policies that share a program stand together, so that a batch calls few kernels."""
+    """In its `order` policies that share a program stand together, so a batch calls few kernels."""
 
     portfolio: Portfolio
     flows: tuple[Flow, ...]
@@ -64,16 +70,12 @@ class Lineup:
             for block in portfolio.blocks
             for rows, recording in record(block.rules, block.terms, direct)
         ]
-        first, places = np.zeros(len(portfolio), int), np.empty(len(portfolio), int)
-        for number, (_, block, rows) in reversed([*enumerate(found)]):
+        first, pieces = np.zeros(len(portfolio), int), list[_Piece]()
+        for number, (compiled, block, rows) in reversed([*enumerate(found)]):
             first[block.owners[rows]] = number
-        order = np.argsort(first, kind="stable")
-        places[order] = np.arange(len(order))
-        pieces = []
-        for compiled, block, rows in found:
-            rows = rows[np.argsort(places[block.owners[rows]], kind="stable")]
-            pieces.append(_Piece(compiled, block, rows, places[block.owners[rows]]))
-        return cls(portfolio, flows, order, pieces)
+            rows = rows[np.argsort(block.owners[rows], kind="stable")]
+            pieces.insert(0, _Piece(compiled, block, rows, block.owners[rows]))
+        return cls(portfolio, flows, np.argsort(first, kind="stable"), pieces)
 
     @property
     def jump(self) -> str | None:
@@ -96,8 +98,8 @@ class Lineup:
                 if not any(compiled.reads(term) for compiled in mine):
                     yield Caution(f"{block.rules} pays nothing that depends on {said}.")
 
-    def batch(self, start: int, stop: int, groups: Sequence[tuple[list[str], Array]]) -> Batch:
-        portfolio, policies = self.portfolio, self.order[start:stop]
+    def batch(self, seating: Seating, groups: Sequence[tuple[list[str], Array]]) -> Batch:
+        portfolio, policies = self.portfolio, seating.policies
         holdings = portfolio.holdings
         amounts = holdings.amounts[policies]
         account = amounts.sum(axis=1)
@@ -108,13 +110,14 @@ class Lineup:
             np.take_along_axis(each, used_first[:, : held.max()], 1)
             for each in (holdings.funds[policies], shares)
         )
-        projectors: list[Projector] = [portfolio.projector] if portfolio.projector else []
+        turns, crews = (seating.spans + np.array([0, LANES - 1])) // LANES, []
         for piece in self.pieces:
-            mine = slice(*np.searchsorted(piece.places, [start, stop]))
-            if len(owners := piece.places[mine] - start):
+            first, stop = (np.searchsorted(piece.owners, policies, end) for end in _ENDS)
+            if len(who := np.repeat(np.arange(len(policies)), stop - first)):
+                mine = first[who] + np.arange(len(who)) - np.searchsorted(who, who)
                 data = piece.compiled.data(piece.block.terms, piece.rows[mine])
-                rows = Rows(len(owners), *data, owners, held[owners], funds[owners], shares[owners])
-                projectors.append(_Kernel(piece.compiled.program, rows))
+                own = (each[who] for each in (seating.seats, turns, held, funds, shares))
+                crews.append((piece.compiled.program, Rows(len(who), funds.shape[1], *data, *own)))
         firsts = np.cumsum([0, *(len(labels) for labels, _ in groups)])
         members = [first + each[policies] for first, (_, each) in zip(firsts, groups, strict=False)]
         # A charge comes off a return that the fund's own fee has already lowered.
@@ -122,4 +125,6 @@ class Lineup:
             holdings.fees[funds[:, 0]] * portfolio.dates[0]
         )
         charges = charges[:1] if (charges == charges[0]).all() else charges
-        return Batch(len(policies), projectors, np.array(members, int), charges)
+        return Batch(
+            seating, portfolio.projector or _Kernels(crews), np.array(members, int), charges
+        )

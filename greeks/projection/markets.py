@@ -1,17 +1,28 @@
 """A tile's returns: those of the indices, the bond fund and cash, and the funds' prices."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from esg.core.blocks import HALF, LANES, Array, empty
 from esg.kernels.elementary import exp
 from esg.kernels.jit import kernel
-from esg.kernels.lanes import fma, load, load_half, maximum, minimum, splat_half, store
+from esg.kernels.lanes import (
+    convert,
+    fma,
+    like,
+    load,
+    load_half,
+    maximum,
+    minimum,
+    splat_half,
+    store,
+)
 from esg.simulation.equity import Draws, Law, Periods
 from esg.simulation.outer import Outer, generate
-from greeks.compiler.frame import NOTHING, World
+from greeks.compiler.frame import NOTHING, STRIP_BYTES, World
 from greeks.projection.assets import Funds
 from greeks.projection.case import Case
 from greeks.projection.shift import Shift
@@ -69,12 +80,12 @@ def _fixed_income(
     if periods.uncertain[1] and funds.bond:  # it is bought at a period's start and sold at its end
         (bought, bought_slope), (sold, sold_slope) = funds.bond
         logs[0] = added + (sold - bought) + sold_slope * rates - bought_slope * _opening(rates, r0)
-    _exponentiate(logs.reshape(-1, LANES))
+    exponentiate(logs.reshape(-1, LANES))
     return logs
 
 
 @kernel
-def _exponentiate(values: Array) -> None:
+def exponentiate(values: Array) -> None:
     for row in range(len(values)):
         store(values, (row,), exp(load(values, (row,))))
 
@@ -84,54 +95,56 @@ def _fund_prices(
     growth: Array,
     fixed: Array,
     volatility: Array,
-    levels: Array,
     weights: Array,
     kept: Array,
     limits: Array,
     prices: Array,
     first_shares: Array,
 ) -> None:
-    """Funds rebalance each period. A move of a level falls within the first, with units held."""
-    indices, paths, periods = len(growth), prices.shape[1], prices.shape[3] - 1
+    """Funds rebalance each period, and start at 1. The work is in double precision."""
+    indices, (_, paths, _, periods, width) = len(growth), prices.shape
     share = 1 if growth.shape[2] == paths else 2
-    zero = splat_half(0, np.float64)
-    for strip in range(len(prices)):
-        block, lane = strip // 2, strip % 2 * HALF
+    zero, parts = splat_half(0, np.float64), np.zeros((indices + 1, HALF))
+    for column in range(0, len(prices) * width, HALF):
+        (block, lane), (strip, within) = divmod(column, LANES), divmod(column, width)
         for path in range(paths):
             for fund in range(len(weights)):
                 price, equity = zero + 1.0, weights[fund, :indices].sum()
                 for period in range(periods):
                     gross, scale, cash = zero, zero + 1.0, zero + weights[fund, -1]
                     if limits[fund] < np.inf:
-                        scale = minimum(
-                            limits[fund] / load_half(volatility, (block, period, lane)), 1.0
-                        )
+                        today = load_half(volatility, (block, period, lane))
+                        scale = minimum(limits[fund] / today, 1.0)
                         cash = fma(1.0 - scale, equity, cash)
                     place = periods if period == 0 and path % share else period
                     for index in range(indices):
-                        weight, part = (
-                            weights[fund, index] * (1.0 if period else levels[index]),
-                            zero,
-                        )
-                        if weight:
-                            part = load_half(growth, (index, block, path // share, place, lane)) * (
-                                scale * weight
-                            )
+                        part = zero
+                        if weights[fund, index]:
+                            own = load_half(growth, (index, block, path // share, place, lane))
+                            part = convert(own, np.float64) * (scale * weights[fund, index])
                             gross += part
                         if period == 0:
-                            store(first_shares, (strip, path, fund, index), part)
+                            store(parts, (index,), part)
                     bonds = zero
                     if len(fixed):
-                        in_bonds = weights[fund, indices] * (1.0 if period else levels[indices])
-                        bonds = load_half(fixed, (0, block, period, lane)) * in_bonds
+                        bonds = load_half(fixed, (0, block, period, lane)) * weights[fund, indices]
                         gross = fma(load_half(fixed, (1, block, period, lane)), cash, gross + bonds)
                     if period == 0:
-                        store(first_shares, (strip, path, fund, indices), bonds)
+                        store(parts, (indices,), bonds)
                         for asset in range(indices + 1):
-                            at = (strip, path, fund, asset)
-                            store(first_shares, at, load_half(first_shares, at) / gross)
+                            part = like(load_half(parts, (asset,)) / gross, prices)
+                            store(first_shares, (strip, path, fund, asset, within), part)
                     price *= gross * kept[fund]
-                    store(prices, (strip, path, fund, period + 1), maximum(price, _TINY))
+                    at = (strip, path, fund, period, within)
+                    store(prices, at, like(maximum(price, _TINY), prices))
+
+
+def _as(real: np.dtype[Any], values: Array) -> Array:
+    if values.dtype == real or not values.size:
+        return values
+    out = empty(values.shape, real)
+    out[...] = values
+    return out
 
 
 @dataclass(frozen=True)
@@ -152,15 +165,14 @@ class Markets:
         cls, case: Case, outer: Outer, scenarios: range, shift: Shift, own: list[Law], draws: Draws
     ) -> Self:
         funds, (recipe, periods) = case.funds, case.shifted(shift)
-        growth = empty((len(own), *draws.shocks.shape[:2], len(periods.ends) + 1, LANES))
+        shape = len(own), *draws.shocks.shape[:2], len(periods.ends) + 1, LANES
+        growth = empty(shape, case.real)
         for number, law in enumerate(own):
             shocks = _correlated(draws, funds.mixing, number)
             law.growth(shocks.centred() if shift.centred else shocks, growth[number])
 
         def at_ends(variable: str) -> Array:
-            return np.ascontiguousarray(
-                _at_dates(outer, scenarios, periods, variable)[:, :, -1], float
-            )
+            return _as(np.dtype(float), _at_dates(outer, scenarios, periods, variable)[:, :, -1])
 
         targeted = np.isfinite(funds.limits).any()
         earns_interest = targeted or funds.weights[:, -2:].any()
@@ -173,22 +185,30 @@ class Markets:
             volatility = np.sqrt(np.maximum(_opening(at_ends("variance"), recipe.variance.v0), 0))
         return cls(case, shift, growth, draws.paths, own[0].discount, rates, fixed, volatility)
 
-    def world(self, index_levels: tuple[float, ...], priced: bool = False) -> World:
-        """With `priced`, even an index that is held directly is given by its prices."""
-        funds, yields = self.case.funds, self.case.yields
-        rest = self.short_rate, yields.bonds, yields.shifted(self.shift)
+    def world(self, priced: bool = False) -> World:
+        """With no move of today's levels. With `priced`, even a lone index is given by prices."""
+        funds, yields, real = self.case.funds, self.case.yields, self.case.real
+        rates = _as(real, self.short_rate) if len(yields.bonds) else NOTHING
+        rest, discount = (rates, yields.bonds, yields.shifted(self.shift)), _as(real, self.discount)
         if funds.direct and not priced:
-            return World(
-                self.growth[0], NOTHING, self.discount, np.array([index_levels]), NOTHING, *rest
-            )
-        levels = np.array([*index_levels, yields.bond_level(self.shift)])
-        blocks, periods, _ = self.discount.shape
-        each = 2 * blocks, self.paths, len(funds.weights)
-        prices, shares = empty((*each, periods + 1, HALF)), empty((*each, len(levels), HALF))
-        given = self.growth, self.fixed, self.volatility, levels
+            return World(self.growth[0], NOTHING, discount, NOTHING, NOTHING, NOTHING, *rest)
+        (blocks, periods, _), width = discount.shape, STRIP_BYTES // real.itemsize
+        each = blocks * LANES // width, self.paths, len(funds.weights)
+        opening = funds.weights[:, :-1].copy()
+        prices, shares = (empty((*each, size, width), real) for size in (periods, opening.shape[1]))
+        given = self.growth, self.fixed, self.volatility
         _fund_prices(*given, funds.weights, funds.kept, funds.limits, prices, shares)
-        weights = funds.weights[:, :-1].copy()
         if self.volatility.size:
-            weights[:, :-1] *= np.minimum(funds.limits / self.volatility[0, 0, 0], 1)[:, None]
-        prices[:, :, :, 0] = (1 + weights @ (levels - 1))[:, None]
-        return World(prices, NOTHING, self.discount, weights * levels, shares, *rest)
+            opening[:, :-1] *= np.minimum(funds.limits / self.volatility[0, 0, 0], 1)[:, None]
+        return World(prices, NOTHING, discount, NOTHING, opening.astype(real), shares, *rest)
+
+    def moves(self, index_levels: Sequence[float | Array]) -> Array:
+        """A world's, given each index's level: one number, or one for each [block, path, lane]."""
+        levels = [*index_levels]
+        if not self.case.funds.direct:
+            levels.append(self.case.yields.bond_level(self.shift))
+        rows = max(np.size(level) for level in levels) // LANES or 1
+        moves = np.empty((len(levels), rows, LANES), self.case.real)
+        for move, level in zip(moves, levels, strict=True):
+            move[:] = np.reshape(level - 1, (-1, LANES)) if np.ndim(level) else level - 1
+        return moves

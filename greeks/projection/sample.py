@@ -4,7 +4,7 @@
 would make the threads take turns.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, TypeVar
 
@@ -13,7 +13,7 @@ import numpy as np
 from esg.core.blocks import LANES, Array, empty
 from esg.simulation.equity import Draws, Law
 from esg.simulation.outer import Outer, generate
-from greeks.compiler.frame import Outputs, World
+from greeks.compiler.frame import NOTHING, Outputs, World
 from greeks.compiler.passes import Derivatives, Mode
 from greeks.contracts.base import Depth
 from greeks.projection import markets
@@ -36,10 +36,10 @@ def _latest(kept: dict[Any, Item], key: Any, item: Item, most: int) -> Item:
     return item
 
 
-def _zeros(*shape: int) -> Array:
+def _zeros(*shape: int, dtype: Any = float) -> Array:
     if 0 in shape:
         return np.empty(shape)
-    out = empty(shape)
+    out = empty(shape, dtype)
     out.fill(0)
     return out
 
@@ -53,7 +53,8 @@ class Tile:
     scenarios: range
     paths: range
     batch: Batch
-    schedules: dict[Any, Any]  # which a batch's tiles share
+    weights: Array  # [seat or else one for all, block, lane]: of each scenario's cash flows
+    increments: dict[Any, Array] = field(default_factory=dict)  # for stepping again
     _draws: Draws | None = None
     _memos: dict[Shift, dict[Any, Any]] = field(default_factory=dict)
 
@@ -71,7 +72,7 @@ class Tile:
 
 @dataclass(frozen=True)
 class Sample:
-    """A tile in one state of the market. Means over inner paths run [policy, block, lane]."""
+    """A tile in one state of the market. Means over inner paths run [seat, block, lane]."""
 
     tile: Tile
     level: float = 1.0
@@ -88,6 +89,11 @@ class Sample:
         if self.index is None:
             return replace(self, level=self.level * (1 + spot), shift=shift)
         return replace(self, own_level=self.own_level * (1 + spot), shift=shift)
+
+    def fleeting(self, **moves: float) -> Self:
+        """Moved likewise, but nothing that is computed there outlives it."""
+        tile = replace(self.tile, _draws=self.tile.draws, _memos={})
+        return replace(self.moved(**moves), tile=tile)
 
     def once(self, key: object, make: Callable[[], Item]) -> Item:
         memo = self.tile.memo(self.shift)
@@ -119,7 +125,8 @@ class Sample:
         if not self.shift.restepped:
             return self.tile.outer
         recipe, halved = self.case.shifted(self.shift)[0], bool(self.shift.halved)
-        return self.once("outer", lambda: generate(recipe, self.tile.scenarios, halved=halved))
+        scenarios, kept = self.tile.scenarios, self.tile.increments
+        return self.once("outer", lambda: generate(recipe, scenarios, halved=halved, kept=kept))
 
     @property
     def laws(self) -> list[Law]:
@@ -136,32 +143,50 @@ class Sample:
 
     @property
     def world(self) -> World:
-        return self.markets.world(self.levels)
+        """Before any move of today's levels."""
+        return self.once("world", lambda: self.markets.world())
 
-    def _project(self, world: World, depth: Depth, flows: bool) -> Outputs:
-        case, batch, paths = self.case, self.tile.batch, len(self.tile.paths)
-        each = batch.size, len(world.discount)
-        delta = Derivatives.CARRIED if case.funds.direct else Derivatives.SWEPT
-        mode = Mode([Derivatives.NONE, delta, Derivatives.EXPOSED][depth], flows)
+    def _blank(self, world: World, depth: Depth, flows: bool) -> Outputs:
+        case, tile, paths = self.case, self.tile, len(self.tile.paths)
+        each = tile.batch.seating.size, len(world.discount)
         years = int(case.yields.dates.years[-1] + 1) * flows
-        out = Outputs(
+        return Outputs(
             _zeros(len(case.outline.parts), *each, paths, LANES),
-            _zeros(world.opening.shape[1] * (depth > Depth.VALUE), *each, paths, LANES),
-            _zeros(len(case.yields.bond_rhos) * (depth == Depth.SWEEP), *each, LANES),
+            _zeros(len(world.moves) * (depth > Depth.VALUE), *each, paths, LANES),
+            _zeros(len(case.yields.bond_rhos) * (depth >= Depth.SWEEP), *each, LANES),
             _zeros(len(world.tangents), *each, LANES),
-            _zeros(2, years, len(case.outline.flows), each[1], LANES),
+            _zeros(2, years, len(case.outline.flows), each[1], LANES, dtype=case.real),
+            tile.weights.astype(case.real) if flows else NOTHING,
+            tile.scenarios.start // LANES,
         )
-        for projector in batch.projectors:
-            projector.project(world, case.yields.dates, mode, out, self.tile.schedules)
-        return out
 
-    def outputs(self, depth: Depth = Depth.VALUE) -> Outputs:
-        kept: dict[tuple[float, ...], tuple[Depth, Outputs]] = self.once("outputs", dict)
-        found = kept.get(levels := self.levels)
+    def valued_at(
+        self,
+        levels: Sequence[Sequence[float | Array]],
+        depth: Depth,
+        flows: bool = False,
+        tangents: Array = NOTHING,
+    ) -> list[Outputs]:
+        """A valuation for each set of the indices' levels, which may differ from path to path."""
+        case, unmoved = self.case, self.world._replace(tangents=tangents)
+        delta = Derivatives.CARRIED if case.funds.direct else Derivatives.SWEPT
+        derivatives = [Derivatives.NONE, delta, Derivatives.EXPOSED, Derivatives.EXPOSED][depth]
+        worlds = [unmoved._replace(moves=self.markets.moves(each)) for each in levels]
+        valuations = [(world, self._blank(world, depth, flows)) for world in worlds]
+        mode = Mode(derivatives, flows, case.real == np.float32)
+        self.tile.batch.projector.project(valuations, case.yields.dates, mode)
+        return [out for _, out in valuations]
+
+    def outputs(
+        self, depth: Depth = Depth.VALUE, tangents: Callable[[], Array] = lambda: NOTHING
+    ) -> Outputs:
+        """`tangents` gives changes in the world's `returns`, and is the same at every call."""
+        found = self.once("outputs", dict).get(levels := self.levels)
         if found is None or found[0] < depth:
-            today = self.shift == _TODAY and set(levels) == {1}
-            found = depth, self._project(self.world, depth, today and self.case.estimate.cash_flows)
-        return _latest(kept, levels, found, _LEVELS_KEPT)[1]
+            flows = self.shift == _TODAY and set(levels) == {1} and self.case.estimate.cash_flows
+            found = depth, *self.valued_at([levels], depth, flows, tangents())
+        outputs: Outputs = _latest(self.once("outputs", dict), levels, found, _LEVELS_KEPT)[1]
+        return outputs
 
     def part(self, number: int, weights: Array = UNWEIGHTED) -> Array:
         return path_mean(self.outputs().totals[number], weights)
@@ -182,7 +207,7 @@ class Sample:
 
     @property
     def rhos(self) -> Array:
-        """Pathwise rho and then any key-rate rhos, as [rho, policy, block, lane]."""
+        """Pathwise rho and then any key-rate rhos, as [rho, seat, block, lane]."""
 
         def make() -> Array:
             out, bond_rhos = self.outputs(Depth.SWEEP), self.case.yields.bond_rhos
@@ -195,17 +220,14 @@ class Sample:
 
         return self.once(("rhos", self.levels), make)
 
-    def slope(self, tangent: Array) -> Array:
-        """The pathwise derivative along a change in the world's `returns`."""
-        world = self.world._replace(tangents=tangent[None])
-        return self._project(world, Depth.SWEEP, flows=False).slopes[0] / len(self.tile.paths)
-
     def score(self, order: int = 1) -> Array:
         """Each path's likelihood-ratio weight for delta or gamma, times spot ** order."""
 
         def make() -> Array:
             draws, growth, charges = self.tile.draws, self.markets.growth, self.tile.batch.charges
-            out = empty((len(charges) * growth.shape[1], draws.paths, LANES))
+            if len(charges) > 1:
+                charges = charges[self.tile.batch.seating.seated(self.tile.scenarios)].ravel()
+            out = empty((max(len(charges), growth.shape[1]), draws.paths, LANES))
             deviations = np.array([law.volatility[:, 0] for law in self.laws])
             scores(
                 draws.shocks, draws.jump_counts, self.laws[0].jump[1], deviations,
@@ -216,5 +238,6 @@ class Sample:
         return self.once(("score", order, self.index), make)
 
     def cash_flows(self) -> Array:
-        """Each year's flows of each kind, plain and then discounted, as [row, scenario]."""
-        return self.outputs().flows.reshape(-1, len(self.tile.scenarios)) / len(self.tile.paths)
+        """Each year's weighted flows of each kind, plain and discounted, as [row, scenario]."""
+        flows = self.outputs().flows.reshape(-1, len(self.tile.scenarios))
+        return np.divide(flows, len(self.tile.paths), out=empty(flows.shape), dtype=float)

@@ -13,8 +13,9 @@ Greek = Literal[
     "rate_convexity", "delta_rate", "delta_volatility",
 ]  # fmt: skip
 Method = Literal[
-    "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "conditional"
-]
+    "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "random_bump",
+    "conditional",
+]  # fmt: skip
 
 
 class Bump(Settings):
@@ -78,6 +79,8 @@ class Estimate(Settings):
     fair_fee: bool = False
     fair_fee_of: Literal["rider_fee", "guarantee_charge"] = "rider_fee"
     precision: Precision | None = None
+    spread: bool | None = None
+    arithmetic: Literal["single", "double"] | None = None
 
     @field_validator("key_rates")
     @classmethod

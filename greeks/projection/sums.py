@@ -39,7 +39,7 @@ def scores(
     order: int,
     out: Array,
 ) -> None:
-    """out[charge and block, path]: the weight for a derivative of this order, times spot ** order.
+    """out[seat and block, path]: the weight for a derivative of this order, times spot ** order.
 
     `greeks.estimators.likelihood_ratio` derives it. Each of the `chosen` indices moves every
     independent shock, by its column of `unmixing`.
@@ -48,7 +48,7 @@ def scores(
     share = 1 if shocks.shape[1] == paths else 2  # mirrored pairs, as in `esg.kernels.equity.grow`
     moves, zero = np.empty((len(unmixing), LANES)), splat(0, np.float64)
     for row in range(len(out)):
-        charge, block = charges[row // blocks], row % blocks
+        charge, block = charges[row % len(charges)], row % blocks
         for path in range(paths):
             h = bend = zero
             for index in chosen:
@@ -56,7 +56,8 @@ def scores(
                 if jump_counts.size:
                     count = convert(load(jump_counts, (block, path // share, 0)), np.float64)
                     deviation = sqrt(fma(count, jump_variance, deviation * deviation))
-                gross = load(growth, (index, block, path // share, mirrored * (path % share)))
+                at = (index, block, path // share, mirrored * (path % share))
+                gross = convert(load(growth, at), np.float64)
                 reach = (gross - charge) / (gross * deviation)
                 kept, own = reach * deviation, zero
                 for other in range(len(unmixing)):

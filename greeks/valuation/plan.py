@@ -53,7 +53,7 @@ def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
 
 
 def _notes(case: Case) -> Iterator[str]:
-    if (jump := case.outline.obstacle(Depth.DELTA)) and case.outline.preferred_method:
+    if (jump := case.outline.obstacle(Depth.DELTA)) and case.outline.book:
         yield f"No Greek is pathwise, since {jump}."
     if (curve := case.market.curve) and (last := curve.nodes[0][-1]) < case.periods.times[-1]:
         yield f"The curve ends at {last:g} years; its last forward rate continues from there."

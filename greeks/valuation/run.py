@@ -25,7 +25,7 @@ from greeks.products.flows import BASE_CONTRACT
 from greeks.projection.case import Case
 from greeks.projection.lineup import Lineup
 from greeks.projection.settings import Estimate
-from greeks.valuation import fair_fee
+from greeks.valuation import arithmetic, fair_fee
 from greeks.valuation.plan import Plan
 from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
@@ -53,7 +53,7 @@ def _estimate(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Esti
             }
         given = {"inner_sampling": sampling, **defaults, **given}
     estimate = Estimate.parse(given, "estimate")
-    for key in "fair_fee", "base_contract":
+    for key in "fair_fee", "base_contract", "spread":
         if getattr(estimate, key) and not inforce:
             raise InputError(f'estimate.{key} = true: needs a contract of type "book"')
     return estimate
@@ -61,7 +61,10 @@ def _estimate(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Esti
 
 def _question(source: Source, lineup: Lineup, estimate: Estimate, groups: Any = ()) -> Question:
     case = Case.of(source, lineup, estimate)
-    return Question(case, Plan.of(case), lineup, [*groups])
+    plan = Plan.of(case)
+    return Question(
+        case.in_arithmetic(arithmetic.choose(case, plan, lineup)), plan, lineup, [*groups]
+    )
 
 
 @dataclass(frozen=True)
@@ -118,7 +121,10 @@ class Run:
 
     def asking(self, estimate: Mapping[str, Any], count: int) -> Self:
         """Another question of the same paths, on the first `count` scenarios."""
-        case, kept = self.case, {"seed", "inner_paths", "inner_sampling", "key_rates", "bump"}
+        case, kept = (
+            self.case,
+            {"seed", "inner_paths", "inner_sampling", "key_rates", "bump", "spread"},
+        )
         wanted = {**case.estimate.model_dump(include=kept), "greeks": [], **estimate}
         source = replace(case.source, header=case.source.header.resized(count=count))
         asked = Estimate.parse(wanted, "estimate")
@@ -128,7 +134,7 @@ class Run:
 
     def _add_fair_fees(self, result: xr.Dataset, inforce: Inforce, client: Client) -> None:
         plain, field = (
-            self.asking({}, result.attrs["scenarios_used"]).case,
+            self.asking({"arithmetic": "double"}, result.attrs["scenarios_used"]).case,
             self.case.estimate.fair_fee_of,
         )
         labels, members = inforce.by_product
@@ -141,6 +147,7 @@ class Run:
             portfolio = portfolio_of(fair_fee.charging(inforce, field, np.array(fees)[members]))
             lineup = Lineup.of(portfolio, portfolio.flows)
             question = _question(plain.source, lineup, plain.estimate, [(labels, members)])
+            question = replace(question, by_policy=False)
             moments = question.totals(plain.source.header.chunks, client).tally.moments()
             return np.array([moments.mean, moments.stderr])[:, :: question.plan.size]
 

@@ -6,11 +6,12 @@ import xarray as xr
 from esg.core.blocks import LANES, Array, covering
 from esg.core.errors import InputError
 from greeks.compiler import plain
-from greeks.compiler.frame import World
+from greeks.compiler.frame import NOTHING, World
 from greeks.compiler.rules import ANNUITY_YEARS
 from greeks.inforce.reading import Inforce
 from greeks.inforce.terms import leading, rider_order
 from greeks.projection.sample import Sample, Tile
+from greeks.projection.seating import Seating
 from greeks.valuation.question import Question
 
 
@@ -28,6 +29,7 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
     funds, amounts = portfolio.holdings.funds[policy], portfolio.holdings.amounts[policy]
     shares = amounts / amounts.sum() if amounts.any() else np.eye(len(amounts))[0]
     worth = _by_scenario(np.einsum("sfdl,f->sdl", world.returns[:, path, funds], shares))
+    worth = np.vstack([np.ones_like(worth[0]), worth])
 
     def bonds(date: int) -> Array:
         shift = world.shift[date::per_year][:ANNUITY_YEARS, None] - world.shift[date]
@@ -55,9 +57,7 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
         else np.average(table("opening", name), axis=0, weights=weights)
         for name in rows[0][0].opening
     }
-    columns["fund_return"] = (
-        worth[1 : end + 1] / np.vstack([np.ones_like(worth[0]), worth[1:end]]) - 1
-    )
+    columns["fund_return"] = worth[1 : end + 1] / worth[:end] - 1
     flows = question.lineup.flows
     columns |= {flow.name: table("flows", flow.name).sum(axis=0) for flow in flows}
     discount = _by_scenario(world.discount)[:end]
@@ -83,7 +83,7 @@ def _rider_names(inforce: Inforce, policy: int) -> dict[str, str]:
 
 
 def trace(question: Question, policy: str | None, scenario: int, path: int) -> xr.Dataset:
-    case, portfolio = question.case, question.lineup.portfolio
+    case, portfolio = question.case.in_arithmetic("double"), question.lineup.portfolio
     header, number = case.source.header, _number(portfolio.inforce, policy)
     if not portfolio.blocks:
         raise InputError('a contract of type "custom" has no rules to trace')
@@ -95,10 +95,11 @@ def trace(question: Question, policy: str | None, scenario: int, path: int) -> x
             raise InputError(f"{name} = {chosen}: must be from 0 to {count - 1}")
     # A mirrored path exists only after its partner.
     paths = range(path - path % 2 * (case.estimate.inner_sampling == "sobol"), path + 1)
-    outer, batch = case.source.load(scenario // header.chunk_size), question.lineup.batch(0, 1, [])
-    sample = Sample(Tile(case, outer, covering(scenario, scenario + 1), paths, batch, {}))
+    outer, block = case.source.load(scenario // header.chunk_size), covering(scenario, scenario + 1)
+    batch = question.lineup.batch(Seating.plain(np.array([number]), block), [])
+    sample = Sample(Tile(case, outer, block, paths, batch, NOTHING))
     with np.errstate(all="ignore"):
-        columns = follow(question, sample.markets.world(sample.levels, priced=True), number, -1)
+        columns = follow(question, sample.markets.world(priced=True), number, -1)
     names = _rider_names(portfolio.inforce, number) if portfolio.inforce else {}
     traced = {names.get(name, name): each[:, scenario % LANES] for name, each in columns.items()}
     value = float(traced["discounted_net"].sum())

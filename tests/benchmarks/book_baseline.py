@@ -4,6 +4,8 @@ It is handed its fund prices and schedules for nothing. Policies of like term go
 the cache, BLAS mixes the funds, and each event touches only the policies that have it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tests.support import sample
@@ -44,10 +46,12 @@ def _inputs(asked):
 
 
 def revaluation(asked, scenarios, block=16):
+    asked = replace(asked, case=asked.case.in_arithmetic("double"))
     world, held = sample(asked, scenarios, 2).world, asked.lineup.portfolio.holdings
     records, all_events, all_dying, annuities = _inputs(asked)
     records = records.view(np.ndarray)
-    prices = np.ascontiguousarray(world.returns.transpose(3, 2, 0, 1, 4))
+    prices = world.returns.transpose(3, 2, 0, 1, 4)
+    prices = np.concatenate([np.ones_like(prices[:1]), prices])
     discount, rate = (
         np.broadcast_to(
             each.transpose(1, 0, 2).reshape(len(prices) - 1, -1, 1, prices.shape[-1]),

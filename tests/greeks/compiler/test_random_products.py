@@ -124,7 +124,7 @@ def test_kernels_follow_the_rules_and_their_derivatives_follow_bumps(seed):
     assert not asked.lineup.jump
     today, order = sample(asked, 32, 1), asked.lineup.order
     delta = today.delta()  # by whichever kernel gives it alone
-    out, world = today.outputs(Depth.SWEEP), today.markets.world(today.levels, priced=True)
+    out, world = today.outputs(Depth.SWEEP), today.markets.world(priced=True)
     parts = [*asked.case.outline.parts]
     totals = np.zeros((len(parts), len(order), 32))
     for place, policy in enumerate(order):

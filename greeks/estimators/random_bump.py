@@ -1,0 +1,82 @@
+"""Gamma as a central difference of pathwise deltas, whose width is drawn so that it has no bias.
+
+Given the outer scenario and all other shocks, an index's first log return x is normal, with mean m
+and deviation t. A normal is an even spread over m - t R to m + t R, where R is the length of three
+standard normals. So for the pathwise derivative D(x) of the value to x, kinked as it may be,
+
+    E[D'(x)] = E[(D(m + t R) - D(m - t R)) / (2 t R)]        gamma = E[D'(x) - D(x)] / spot^2
+
+A level multiplies the first return, so x is set by moving the level on each path. One pair of
+valuations gives every asset's D, and with it a whole column of second derivatives.
+"""
+
+import numpy as np
+
+from esg.core.blocks import LANES, Array
+from esg.simulation.equity import draw_shocks
+from greeks.contracts.base import Depth
+from greeks.estimators.base import Estimator
+from greeks.estimators.likelihood_ratio import needs_variance
+from greeks.projection.case import Case
+from greeks.projection.markets import exponentiate
+from greeks.projection.sample import Sample
+from greeks.projection.sums import path_mean
+
+_SPARE_PATHS = 2**31  # past any inner path: where the widths' random numbers lie
+_MOST_AT_ONCE = 3  # indices, which bounds the memory
+
+
+def _bumps(sample: Sample) -> tuple[Array, Array]:
+    """The levels as [index, side, block, path, lane], and each 2 t R."""
+    tile, draws, unmixing = sample.tile, sample.tile.draws, sample.case.funds.unmixing
+    paths = np.arange(draws.paths)
+    rows, mirrored = np.divmod(paths, 1 if draws.shocks.shape[1] == draws.paths else 2)
+    shocks = draws.shocks[:, rows, : len(unmixing)] * (1.0 - 2 * mirrored[:, None, None])
+    spare = range(tile.paths.start + _SPARE_PATHS, tile.paths.stop + _SPARE_PATHS)
+    three = draw_shocks(sample.case.estimate.seed, tile.scenarios, spare, 3).astype(float)
+    length = np.sqrt(sum(three[:, :, each] ** 2 for each in range(3)))
+    logs = np.empty((len(unmixing), 2, *length.shape))
+    for index, (law, column) in enumerate(zip(sample.laws, unmixing.T, strict=True)):
+        variance, norm = law.volatility[:, :1] ** 2, sum(column**2)
+        if draws.jump_counts.size:
+            variance = variance + draws.jump_counts[:, rows, 0].astype(float) * law.jump[1]
+        own = sum(shocks[:, :, other] * each for other, each in enumerate(column)) / np.sqrt(norm)
+        logs[index] = np.sqrt(variance / norm) * np.array([length - own, -length - own])
+    widths = logs[:, 0] - logs[:, 1]
+    exponentiate(logs.reshape(-1, LANES))
+    return logs, widths
+
+
+def _curvatures(sample: Sample) -> Array:
+    """Each index's E[D'], and last that of all together, as [index, seat, block, lane]."""
+    (factors, widths), today = _bumps(sample), sample.levels
+    found = np.zeros((len(today) + 1, sample.tile.batch.seating.size, len(widths[0]), LANES))
+    for first in range(0, len(today), _MOST_AT_ONCE):
+        some = range(len(today))[first : first + _MOST_AT_ONCE]
+        levels = [
+            [level * side if other == index else level for other, level in enumerate(today)]
+            for index in some
+            for side in factors[index]
+        ]
+        outs = iter(sample.valued_at(levels, Depth.DELTA))
+        for index, up, down in zip(some, outs, outs, strict=True):
+            change = np.subtract(up.to_levels, down.to_levels, out=up.to_levels)[: len(today)]
+            column = path_mean(change, 1 / widths[index])
+            found[index] = column[index]
+            found[-1] += column.sum(axis=0)
+    return found
+
+
+def gamma(sample: Sample) -> Array:
+    found = sample.once(("curvatures", sample.levels), lambda: _curvatures(sample))
+    own = found[-1 if sample.index is None else sample.index]
+    return (own / sample.spot - sample.delta()) / sample.spot
+
+
+def _needs_plain_returns(case: Case) -> str | None:
+    if case.outline.charged:
+        return "a charge that is subtracted from the return parts it from the level"
+    return needs_variance(case)
+
+
+ESTIMATORS = [Estimator("gamma", "random_bump", gamma, Depth.DELTA, _needs_plain_returns)]
