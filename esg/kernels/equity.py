@@ -11,11 +11,11 @@ from esg.kernels.sobol import point
 
 
 @inline
-def _total(outer: Array, variable: int, start: int, stop: int, column: int) -> Lanes:
-    total = splat(0, np.float64)
+def total(outer: Array, variable: int, start: int, stop: int, column: int) -> Lanes:
+    found = splat(0, np.float64)
     for date in range(start, stop):
-        total += convert(load(outer, (variable, date, column)), np.float64)
-    return total
+        found += convert(load(outer, (variable, date, column)), np.float64)
+    return found
 
 
 @kernel
@@ -41,13 +41,13 @@ def condition(
         start, stop = ends[period - 1] if period else 0, ends[period]
         for block in range(drift.shape[0]):
             at = column + block * LANES
-            variance = fma(_total(outer, 2, start, stop, at), uncertain[0], certain[period, 0])
-            rate = fma(_total(outer, 3, start, stop, at), uncertain[1], certain[period, 1])
+            variance = fma(total(outer, 2, start, stop, at), uncertain[0], certain[period, 0])
+            rate = fma(total(outer, 3, start, stop, at), uncertain[1], certain[period, 1])
             mean = fma(variance, -0.5, rate + certain[period, 2])
-            mean = fma(_total(outer, 4, start, stop, at), loadings[0], mean)
-            mean = fma(_total(outer, 5, start, stop, at), loadings[1], mean)
+            mean = fma(total(outer, 4, start, stop, at), loadings[0], mean)
+            mean = fma(total(outer, 5, start, stop, at), loadings[1], mean)
             if len(outer) > 6 and uncertain[0]:
-                mean -= _total(outer, 6, start, stop, at)  # the scheme's martingale correction
+                mean -= total(outer, 6, start, stop, at)  # the scheme's martingale correction
             store(drift, (block, period), mean)
             store(volatility, (block, period), sqrt(variance * own))
             factor = exp(0.0 - rate)
@@ -123,15 +123,17 @@ def grow(
     volatility: Array,
     jump: tuple[float, float],
     shocks: Array,
+    mixing: Array,
     jump_counts: Array,
     growth: Array,
 ) -> None:
     """Each period's gross return. One normal serves the diffusion and the jumps' sizes.
 
+    A period has an independent shock for each weight in `mixing`, which makes this index's own.
     `growth` has a row for each row of shocks, and one period more than they have. That last one is
     the first period again with its shock negated: all that differs on the row's mirrored path.
     """
-    blocks, rows, periods = shocks.shape[:3]
+    (blocks, rows), periods = shocks.shape[:2], drift.shape[1]
     centre = np.empty((periods, LANES), growth.dtype)
     for block in range(blocks):
         for period in range(periods):
@@ -144,7 +146,12 @@ def grow(
                 if jump_counts.size:
                     mean = load(jump_counts, at) * jump[0]
                     deviation = sqrt(fma(load(jump_counts, at), jump[1], deviation * deviation))
-                shock = deviation * load(shocks, at)
+                shock = load(shocks, (block, row, period * len(mixing))) * mixing[0]
+                for other in range(1, len(mixing)):
+                    shock += (
+                        load(shocks, (block, row, period * len(mixing) + other)) * mixing[other]
+                    )
+                shock *= deviation
                 store(growth, at, times_exp(load(centre, (period,)), mean + shock))
                 if period == 0:
                     store(

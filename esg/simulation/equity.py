@@ -14,6 +14,8 @@ from esg.market.parameters import Jumps, Market
 from esg.simulation.outer import Outer
 from esg.simulation.recipe import Grid
 
+_ALONE = np.ones(1)
+
 
 @dataclass(frozen=True)
 class Periods:
@@ -97,10 +99,10 @@ class Draws:
             equity.draw_jump_counts(np.uint64(seed), tile.start, rows.start, bounds, counts)
         return cls(len(paths), shocks, counts)
 
-    def centred(self) -> Self:
+    def centred(self, indices: int) -> Self:
         """The same, but with no shock in the first period."""
         shocks = empty(self.shocks.shape, np.float32)
-        shocks[:, :, 0], shocks[:, :, 1:] = 0, self.shocks[:, :, 1:]
+        shocks[:, :, :indices], shocks[:, :, indices:] = 0, self.shocks[:, :, indices:]
         return replace(self, shocks=shocks)
 
 
@@ -132,11 +134,11 @@ class Law:
         )
         return law
 
-    def growth(self, draws: Draws, out: Array | None = None) -> Array:
+    def growth(self, draws: Draws, out: Array | None = None, mixing: Array = _ALONE) -> Array:
         """Gross returns by row of draws, as `by_path` spells them out."""
-        blocks, rows, periods, _ = draws.shocks.shape
-        growth = empty((blocks, rows, periods + 1, LANES)) if out is None else out
-        equity.grow(self.drift, self.volatility, self.jump, draws.shocks, draws.jump_counts, growth)
+        shape = *draws.shocks.shape[:2], self.drift.shape[1] + 1, LANES
+        growth, shocks = empty(shape) if out is None else out, (draws.shocks, mixing.astype("f4"))
+        equity.grow(self.drift, self.volatility, self.jump, *shocks, draws.jump_counts, growth)
         return growth
 
 

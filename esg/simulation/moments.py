@@ -24,10 +24,11 @@ class Moments:
     def of(cls, values: Array) -> Self:
         """From values[quantity, unit]."""
         # Centring on a member first makes the spread of equal values exactly zero.
-        centred = values - values[:, :1]
+        centred = np.subtract(values, values[:, :1], out=empty(values.shape))
         offset = centred.mean(axis=1)
         centred -= offset[:, None]
-        return cls(values.shape[1], values[:, 0] + offset, np.square(centred).sum(axis=1))
+        centred *= centred
+        return cls(values.shape[1], values[:, 0] + offset, centred.sum(axis=1))
 
     def merge(self, other: Self) -> Self:
         units = self.units + other.units

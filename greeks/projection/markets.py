@@ -8,6 +8,7 @@ import numpy as np
 
 from esg.core.blocks import HALF, LANES, Array, empty
 from esg.kernels.elementary import exp
+from esg.kernels.equity import total
 from esg.kernels.jit import kernel
 from esg.kernels.lanes import (
     convert,
@@ -17,13 +18,13 @@ from esg.kernels.lanes import (
     load_half,
     maximum,
     minimum,
+    splat,
     splat_half,
     store,
 )
 from esg.simulation.equity import Draws, Law, Periods
 from esg.simulation.outer import Outer, generate
 from greeks.compiler.frame import NOTHING, STRIP_BYTES, World
-from greeks.projection.assets import Funds
 from greeks.projection.case import Case
 from greeks.projection.shift import Shift
 
@@ -49,39 +50,44 @@ def laws(case: Case, outer: Outer, scenarios: range, shift: Shift) -> list[Law]:
     return found
 
 
-def _correlated(draws: Draws, mixing: Array, index: int) -> Draws:
-    """One index's shocks, from independent ones drawn for all."""
-    if len(mixing) == 1:
-        return draws
-    count, row = len(mixing), mixing[index].astype(np.float32)
-    shocks = sum(draws.shocks[:, :, other::count] * row[other] for other in range(index + 1))
-    return Draws(draws.paths, np.ascontiguousarray(shocks), draws.jump_counts)
+def _at_ends(outer: Outer, scenarios: range, periods: Periods, variable: str, real: Any) -> Array:
+    """As [block, period, lane], for periods of equal length."""
+    first, step = scenarios.start - outer.padded.start, periods.ends[0]
+    stored = outer.values[
+        outer.recipe.variables.index(variable), step - 1 : periods.ends[-1] : step
+    ]
+    blocked = stored[:, first : first + len(scenarios)].reshape(len(stored), -1, LANES)
+    out = empty((len(scenarios) // LANES, len(stored), LANES), real)
+    out[...] = blocked.swapaxes(0, 1)
+    return out
 
 
-def _at_dates(outer: Outer, scenarios: range, periods: Periods, variable: str) -> Array:
-    """As [block, period, stored date within it, lane], for periods of equal length."""
-    first, row = scenarios.start - outer.padded.start, outer.recipe.variables.index(variable)
-    stored = outer.values[row, : periods.ends[-1], first : first + len(scenarios)]
-    return stored.reshape(len(periods.ends), -1, len(scenarios) // LANES, LANES).transpose(
-        2, 0, 1, 3
-    )
-
-
-def _opening(ends: Array, today: float) -> Array:
-    return np.concatenate([np.full_like(ends[:, :1], today), ends[:, :-1]], axis=1)
-
-
+@kernel
 def _fixed_income(
-    funds: Funds, periods: Periods, rates: Array, integrals: Array, r0: float
-) -> Array:
-    """Gross returns of the bond fund and cash, from the unshifted rates and their integrals."""
-    logs, added = empty((2, *rates.shape)), periods.certain[:, 1:2]
-    logs[0] = logs[1] = integrals * periods.uncertain[1] + added
-    if periods.uncertain[1] and funds.bond:  # it is bought at a period's start and sold at its end
-        (bought, bought_slope), (sold, sold_slope) = funds.bond
-        logs[0] = added + (sold - bought) + sold_slope * rates - bought_slope * _opening(rates, r0)
-    exponentiate(logs.reshape(-1, LANES))
-    return logs
+    outer: Array,
+    column: int,
+    ends: Array,
+    uncertain: float,
+    certain: Array,
+    bond: Array,
+    r0: float,
+    out: Array,
+) -> None:
+    """Gross returns of the bond fund and cash. `certain[period, 1]` adds to the stored rates.
+
+    The bond is bought at a period's start and sold at its end, each at bond[...] = (level, slope).
+    """
+    for block in range(out.shape[1]):
+        at, opening = column + block * LANES, splat(r0, np.float64)
+        for period in range(len(ends)):
+            start, stop, added = ends[period - 1] if period else 0, ends[period], certain[period, 1]
+            cash = bonds = exp(total(outer, 3, start, stop, at) * uncertain + added)
+            if uncertain and len(bond):
+                closing = total(outer, 1, stop - 1, stop, at)
+                level = added + (bond[1, 0] - bond[0, 0])
+                bonds, opening = exp(closing * bond[1, 1] + level - opening * bond[0, 1]), closing
+            store(out, (0, block, period), bonds)
+            store(out, (1, block, period), cash)
 
 
 @kernel
@@ -167,29 +173,30 @@ class Markets:
         funds, (recipe, periods) = case.funds, case.shifted(shift)
         shape = len(own), *draws.shocks.shape[:2], len(periods.ends) + 1, LANES
         growth = empty(shape, case.real)
-        for number, law in enumerate(own):
-            shocks = _correlated(draws, funds.mixing, number)
-            law.growth(shocks.centred() if shift.centred else shocks, growth[number])
-
-        def at_ends(variable: str) -> Array:
-            return _as(np.dtype(float), _at_dates(outer, scenarios, periods, variable)[:, :, -1])
-
-        targeted = np.isfinite(funds.limits).any()
-        earns_interest = targeted or funds.weights[:, -2:].any()
-        rates = at_ends("rate") if earns_interest or len(case.yields.bonds) else NOTHING
+        draws = draws.centred(len(own)) if shift.centred else draws
+        for law, mixing, out in zip(own, funds.mixing, growth, strict=True):
+            law.growth(draws, out, mixing)
+        where, targeted = (outer, scenarios, periods), np.isfinite(funds.limits).any()
+        rates = _at_ends(*where, "rate", case.real) if len(case.yields.bonds) else NOTHING
         fixed, volatility = np.empty((0, 0, 0, 0)), np.empty((0, 0, 0))
-        if earns_interest:
-            integrals = _at_dates(outer, scenarios, periods, "integrated_rate").sum(2, float)
-            fixed = _fixed_income(funds, periods, rates, integrals, recipe.rate.r0)
+        if targeted or funds.weights[:, -2:].any():
+            fixed, bond = empty((2, *own[0].drift.shape)), np.reshape(funds.bond, (-1, 2))
+            column, given = (
+                scenarios.start - outer.padded.start,
+                (periods.uncertain[1], periods.certain),
+            )
+            _fixed_income(outer.values, column, periods.ends, *given, bond, recipe.rate.r0, fixed)
         if targeted:
-            volatility = np.sqrt(np.maximum(_opening(at_ends("variance"), recipe.variance.v0), 0))
+            closing, volatility = _at_ends(*where, "variance", float), empty(own[0].drift.shape)
+            volatility[:, 0], volatility[:, 1:] = recipe.variance.v0, closing[:, :-1]
+            np.sqrt(np.maximum(volatility, 0, out=volatility), out=volatility)
         return cls(case, shift, growth, draws.paths, own[0].discount, rates, fixed, volatility)
 
     def world(self, priced: bool = False) -> World:
         """With no move of today's levels. With `priced`, even a lone index is given by prices."""
         funds, yields, real = self.case.funds, self.case.yields, self.case.real
-        rates = _as(real, self.short_rate) if len(yields.bonds) else NOTHING
-        rest, discount = (rates, yields.bonds, yields.shifted(self.shift)), _as(real, self.discount)
+        rest = self.short_rate, yields.bonds, yields.shifted(self.shift)
+        discount = _as(real, self.discount)
         if funds.direct and not priced:
             return World(self.growth[0], NOTHING, discount, NOTHING, NOTHING, NOTHING, *rest)
         (blocks, periods, _), width = discount.shape, STRIP_BYTES // real.itemsize

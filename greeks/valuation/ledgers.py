@@ -114,8 +114,8 @@ class ReplicateSums(NamedTuple):
         done = self.open.seen == np.diff(self.open.spans)[:, 0]
         if not done.any():
             return self
-        whole = self.open if done.all() else self.open.only(done)
-        figures = Figures.of(whole.policies, self._replicates(shape, whole.sums).moments())
+        found = self._replicates(shape, self.open.sums).moments()
+        figures = Figures(*(each[..., done] for each in Figures.of(self.open.policies, found)))
         return type(self)(self.totals, self.open.only(~done), (*self.figures, figures))
 
     def merge(self, other: Self, shape: Shape) -> Self:

@@ -31,6 +31,8 @@ from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
 from greeks.valuation.result import add_policies, to_result
 
+_SPREAD_BUMP = 0.02  # a narrower one makes a gamma much noisier
+
 
 def _digest(name: str) -> str:
     with open(name, "rb") as file:
@@ -44,13 +46,19 @@ def _estimate(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Esti
         sampling = given.get(
             "inner_sampling", "random" if scenarios.sampling == "random" else "sobol"
         )
-        defaults = {"inner_paths": 10 if str(sampling).lower() == "random" else 32}
+        defaults: dict[str, Any] = {"inner_paths": 10 if str(sampling).lower() == "random" else 32}
         if inforce:  # its paths cost far more than their scenario, so they take few
             defaults = {
                 "inner_paths": 2,
                 "cash_flows": True,
                 "base_contract": inforce.has_base_terms,
             }
+        if given.get("spread") is True:
+            # A mirrored pair serves likelihood ratios, which a user's own rule may need.
+            paired = given.get("methods") or any(each.rules.is_a_users for each in portfolio.blocks)
+            defaults["inner_paths"] = 2 if paired else 1
+            if isinstance(bump := given.get("bump", {}), Mapping):
+                given = {**given, "bump": {"spot": _SPREAD_BUMP, **bump}}
         given = {"inner_sampling": sampling, **defaults, **given}
     estimate = Estimate.parse(given, "estimate")
     for key in "fair_fee", "base_contract", "spread":
