@@ -26,11 +26,21 @@ def _draw_two_steps(seed: np.uint64, scenario: Lanes, mirror: Lanes, step: int, 
 
 
 @inline
-def _sobol_normals(seed: np.uint64, start: int, directions: Array, out: Array) -> None:
-    replicate = scenarios_from(start % REPLICATES)
+def _scrambling_keys(seed: np.uint64, out: Array) -> None:
+    """Fill out[block of replicates, dimension, word]."""
+    for block in range(len(out)):
+        for dimension in range(out.shape[1]):
+            words = draw(seed, SCRAMBLING, 0, scenarios_from(block * LANES), 0, dimension)
+            for word in range(4):
+                store(out, (block, dimension, word), words[word])
+
+
+@inline
+def _sobol_normals(keys: Array, start: int, directions: Array, out: Array) -> None:
     for dimension in range(2 * len(out)):
+        own = keys[start % REPLICATES // LANES, dimension]
         word = splat(point(directions, dimension, start // REPLICATES), np.uint32)
-        word = scramble(word, draw(seed, SCRAMBLING, 0, replicate, 0, dimension))
+        word = scramble(word, (load(own, (0,)), load(own, (1,)), load(own, (2,)), load(own, (3,))))
         store(out, (dimension // 2, dimension % 2), normal(word))
 
 
@@ -70,11 +80,13 @@ def draw_increments(
     set the sum over each cell of steps.
     """
     steps, coordinates = out.shape[1], np.empty((len(basis), 2, LANES), np.float32)
+    keys = np.empty((REPLICATES // LANES, 2 * len(basis), 4, LANES), np.uint32)
+    _scrambling_keys(seed, keys)
     for block in range(len(out)):
         scenario, normals = scenarios_from(first + block * LANES), out[block]
         odd = scenario & int(paired)
         scenario, mirror = scenario - odd, convert(odd, np.uint32)
-        _sobol_normals(seed, first + block * LANES, directions, coordinates)
+        _sobol_normals(keys, first + block * LANES, directions, coordinates)
         for begin in range(0, steps, cell_steps):  # a cell at a time, while it is in cache
             end = min(begin + cell_steps, steps)
             for step in range(begin + begin % 2, end, 2):

@@ -21,7 +21,7 @@ from greeks.valuation.plan import Plan
 
 _STEP_WORK = 2**29  # policy-path-periods: under a second
 _PART_POLICIES = 2048
-_TILE_BYTES = 2**23  # near the cache, yet long beside Python's overhead
+_TILE_BYTES = 2**24  # near the cache, yet long beside Python's overhead
 
 Sums: TypeAlias = ReplicateSums | ScenarioSums
 
