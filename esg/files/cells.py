@@ -2,15 +2,19 @@
 
 import datetime
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from esg.core.errors import InputError
 
 MOST_COLUMNS = 2500
+_LONG = 1000  # characters
 
 # Cells that a workbook shows as holding something, but that hold nothing.
 UNCALCULATED, MERGED = "#FORMULA!", "#MERGED!"
@@ -22,6 +26,9 @@ UNREADABLE = {
 _THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
 
 Rows = Iterator[tuple[int, list[str]]]
+# Given the number of the last row to skip, and a width: all later rows, as batches of Arrow text
+# columns. It raises at anything irregular, and the file is then read row by row.
+Bulk = Callable[[int, int], Iterator[list[Any]]]
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Sheet:
     separator: str = ","
     # First column, first row, last column and last row, from 1. Known once the rows are read.
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
+    bulk: Bulk | None = None
 
 
 def spell(value: Any) -> str:
@@ -48,6 +56,27 @@ def spell(value: Any) -> str:
     else:
         text = f"{value:f}" if isinstance(value, Decimal) else str(value)
     return text + "0" if _THREE_DECIMALS.fullmatch(text) else text
+
+
+def spell_percent(value: float) -> str:
+    return spell(float(f"{value * 100:.15g}")) + "%"
+
+
+def spell_column(values: Any) -> Any:
+    """As `spell` does, for an Arrow array. Tiny and huge numbers may have another exponent form."""
+    if pa.types.is_floating(values.type):
+        values = values.cast(pa.float64())
+        whole = pc.equal(pc.floor(values), values)
+        digits = pc.if_else(whole, values, 0).cast(pa.int64()).cast(pa.string())
+        rest = pc.if_else(pc.or_(whole, pc.is_nan(values)), None, values).cast(pa.string())
+        torn = pc.match_substring_regex(rest, f"^{_THREE_DECIMALS.pattern}$")
+        rest = pc.if_else(torn, pc.binary_join_element_wise(rest, "0", ""), rest)
+        return pc.if_else(whole, digits, rest).fill_null("")
+    coded = values.dictionary_encode()
+    distinct = pa.array([*map(spell, coded.dictionary.to_pylist())], pa.string())
+    if (pc.max(pc.binary_length(distinct)).as_py() or 0) > _LONG:
+        raise ValueError("a long text takes no room while it is repeated by number")
+    return distinct.take(coded.indices).fill_null("")
 
 
 def require_narrow(columns: int, place: str) -> None:

@@ -4,7 +4,8 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from esg.core.errors import InputError
-from esg.files.cells import MOST_COLUMNS, Rows, Sheet, guarded, require_narrow, spell
+from esg.files.cells import MOST_COLUMNS, Rows, Sheet, guarded, require_narrow, spell, spell_column
 from esg.files.text import decode, read_bytes
 
 _SEPARATORS = "\t;|,"  # on a tie the comma loses, as it may be a decimal mark
 _LONGEST_LINE = 1_000_000
+_PIECE = 2**23  # characters that are parsed at once
 
 
 def _records(lines: Iterable[str], separator: str) -> Any:
@@ -44,6 +46,28 @@ def _separator(text: str) -> str:
     return best if 2 * agreement(best) >= agreement(" ") else " "
 
 
+def _delimited_columns(text: str, separator: str, skipped: int, width: int) -> Iterator[list[Any]]:
+    import pyarrow as pa
+    import pyarrow.csv
+
+    if separator == " " or ('"' in text and re.search(rf'[\n{re.escape(separator)}] +"', text)):
+        raise ValueError("Arrow does not skip spaces")
+    names, start = [*map(str, range(width))], 0
+    for _ in range(skipped):
+        start = text.index("\n", start) + 1
+    while piece := text[start : text.find("\n", start + _PIECE) + 1 or None]:
+        table = pyarrow.csv.read_csv(
+            io.BytesIO(piece.encode()),
+            pyarrow.csv.ReadOptions(use_threads=False, column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+        if len(table) != piece.count("\n", 0, -1) + 1 or piece.count('"') % 2:
+            raise ValueError("a cell spans lines")
+        yield [column.combine_chunks() for column in table.columns]
+        start += len(piece)
+
+
 def _delimited(text: str, path: Path) -> Sheet:
     declared = re.match(r'"?sep=(.)"?\n', text)
     separator = declared[1] if declared else _separator(text)
@@ -63,7 +87,7 @@ def _delimited(text: str, path: Path) -> Sheet:
         except csv.Error as failure:
             raise InputError(f"{path}: row {line}: {failure}") from None
 
-    return Sheet("", rows(), separator)
+    return Sheet("", rows(), separator, bulk=partial(_delimited_columns, text, separator))
 
 
 def _spelt(column: Any) -> list[str]:
@@ -76,7 +100,8 @@ def _spelt(column: Any) -> list[str]:
     return [texts[place] for place in places.tolist()]
 
 
-def _parquet_rows(content: bytes, path: Path, megabytes: int, most_rows: int) -> Rows:
+def _parquet_batches(content: bytes, path: Path, megabytes: int, most_rows: int) -> Iterator[Any]:
+    """First its headings."""
     from pyarrow.parquet import ParquetFile
 
     plain = ParquetFile(io.BytesIO(content))
@@ -88,10 +113,20 @@ def _parquet_rows(content: bytes, path: Path, megabytes: int, most_rows: int) ->
     if sum(group.total_byte_size for group in groups) > 4 * megabytes * 10**6:
         raise ValueError(f"it unpacks to more than the limit of {4 * megabytes:,} MB")
     texts = [each.path for each in plain.schema if each.physical_type == "BYTE_ARRAY"]
-    batches = ParquetFile(io.BytesIO(content), read_dictionary=texts).iter_batches(8192)
-    yield 1, names
-    rows = (row for batch in batches for row in zip(*map(_spelt, batch.columns), strict=True))
-    yield from enumerate(map(list, rows), 2)
+    yield names
+    yield from ParquetFile(io.BytesIO(content), read_dictionary=texts).iter_batches(8192)
+
+
+def _parquet(batches: Callable[[], Iterator[Any]], path: Path) -> Sheet:
+    def rows() -> Rows:
+        yield 1, next(each := batches())
+        rest = (row for batch in each for row in zip(*map(_spelt, batch.columns), strict=True))
+        yield from enumerate(map(list, rest), 2)
+
+    def bulk(skipped: int, width: int) -> Iterator[list[Any]]:
+        return ([*map(spell_column, batch.columns)] for batch in islice(batches(), 1, None))
+
+    return Sheet("", guarded(rows(), path, "Parquet"), bulk=bulk)
 
 
 def read_sheets(path: Path, encoding: str | None, megabytes: int, most_rows: int) -> list[Sheet]:
@@ -102,8 +137,7 @@ def read_sheets(path: Path, encoding: str | None, megabytes: int, most_rows: int
 
         return read_workbook(content, path, megabytes)
     if content.startswith(b"PAR1"):
-        rows = _parquet_rows(content, path, megabytes, most_rows)
-        return [Sheet("", guarded(rows, path, "Parquet"))]
+        return [_parquet(partial(_parquet_batches, content, path, megabytes, most_rows), path)]
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: is an old or encrypted Excel file; save it as xlsx or CSV")
     text = decode(content, path, encoding)

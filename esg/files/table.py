@@ -1,7 +1,7 @@
 """A table with a header, read column by column. Bad cells are gathered and reported together."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -10,20 +10,21 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.files import dates
+from esg.files.body import UNDECODED, Body, clean
 from esg.files.cells import MERGED, UNREADABLE, Sheet, require_narrow, spell
 from esg.files.numbers import readings
 from esg.files.rows import read_sheets
 from esg.files.settings import Settings, suggest
-from esg.files.text import undecoded
 
-_TITLE_ROWS = 200
-_CELLS_A_ROW, _CHARACTERS_A_ROW = 60, 1000  # on average, in a table of the most rows allowed
+_TITLE_ROWS, _SAMPLE_ROWS = 200, 4096
 _SHOWN_PROBLEMS = 40
-_UNDECODED = "\ufffd"
 _TEXT = np.dtypes.StringDType()
 
 
@@ -41,16 +42,10 @@ def fold(name: str) -> str:
     return re.sub(r"[\W_]+", "", name).casefold()
 
 
-def _clean(cells: list[str]) -> list[str]:
-    if undecoded("".join(cells)):
-        cells = [re.sub("[\ud800-\udfff]", _UNDECODED, cell) for cell in cells]
-    return [cell.strip() for cell in cells]
-
-
-def _trimmed(cells: list[str]) -> list[str]:
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+def distinct(cells: Array) -> tuple[list[str], Array]:
+    """The different texts in order, and each cell's place among them."""
+    places, words = pd.factorize(cells.astype(object), sort=True)
+    return words.tolist(), places
 
 
 class Table:
@@ -61,10 +56,12 @@ class Table:
         self.above: list[list[str]] = []  # the rows over the header that are not empty
         self._separator, self._decimal = sheet.separator, options.decimal
         self._date_order = options.date_order
-        self._problems: list[tuple[int, str]] = []
         self._bad_cells: set[tuple[int, int]] = set()
-        self._batches: list[Array] = []  # each only as wide as its cells
-        self.lines = np.array(self._read(sheet, most_rows))
+        self._body = Body.read(name, len(header), sheet, most_rows)
+        self._problems = [
+            (line, f"row {line}: has more cells than the header") for line in self._body.too_wide
+        ]
+        self.lines = self._body.lines
         if not len(self):
             self.finish()
             raise InputError(f"{name}: has no rows under its header")
@@ -74,48 +71,13 @@ class Table:
             for column in range(left - 1, min(right, len(header))) if top >= self.lines[0] else ():
                 own = column == left - 1 and top in self.lines[first : first + 1]
                 self._merged.setdefault(column, []).append(slice(first + own, stop))
-        self._kept: Array | slice = slice(None)
-
-    def _read(self, sheet: Sheet, most_rows: int) -> list[int]:
-        """Keep the rows that are not empty, and return their numbers."""
-        lines: list[int] = []
-        rows = cells = characters = 0
-        kept: list[list[str]] = []
-
-        def close() -> None:
-            nonlocal cells
-            width = max(map(len, kept))
-            cells += width * len(kept)
-            self._batches.append(np.array([row + [""] * (width - len(row)) for row in kept], _TEXT))
-            kept.clear()
-
-        for line, given in sheet.rows:
-            characters += sum(map(len, given))
-            if row := _trimmed(_clean(given)):
-                rows += 1
-                if len(row) > len(self.header):
-                    self._problems.append((line, f"row {line}: has more cells than the header"))
-                else:
-                    kept.append(row)
-                    lines.append(line)
-                    if len(kept) == 4096:
-                        close()
-            for count, most, unit in (
-                (rows, most_rows, "rows"),
-                (cells, most_rows * _CELLS_A_ROW, "cells"),
-                (characters, most_rows * _CHARACTERS_A_ROW, "characters"),
-            ):
-                if count > most:
-                    raise InputError(f"{self.name}: has more than the limit of {most:,} {unit}")
-        if kept:
-            close()
-        return lines
+        self._kept: Array | None = None  # the places of the rows, once some are left out
 
     def leave_out(self, rows: Array) -> None:
         """Drop these rows, and whatever was wrong with them."""
         dropped = set(self.lines[rows].tolist())
         self._problems = [problem for problem in self._problems if problem[0] not in dropped]
-        self._kept = np.arange(sum(map(len, self._batches)))[self._kept][~rows]
+        self._kept = (np.arange(len(self)) if self._kept is None else self._kept)[~rows]
         self.lines = self.lines[~rows]
 
     def __len__(self) -> int:
@@ -142,34 +104,45 @@ class Table:
             raise InputError(f'{setting} = "{name}": {self.name} has no such column; {hint}')
         return column
 
+    def _column(self, column: int) -> Any:
+        cells = self._body.column(column)
+        if merges := self._merged.get(column):
+            covered = np.zeros(len(cells), bool)
+            for rows in merges:
+                covered[rows] = True
+            cells = pc.if_else(covered, MERGED, cells)
+        return cells if self._kept is None else cells.take(self._kept)
+
+    def distinct(self, column: int) -> tuple[list[str], Array]:
+        """The different cells of a column, and each row's place among them."""
+        coded = self._column(column).dictionary_encode().combine_chunks()
+        return coded.dictionary.to_pylist(), coded.indices.to_numpy()
+
     def cells(self, column: int) -> Array:
-        cells = np.concatenate(
-            [
-                batch[:, column] if column < batch.shape[1] else np.full(len(batch), "", _TEXT)
-                for batch in self._batches
-            ]
-        )
-        for rows in self._merged.get(column, ()):
-            cells[rows] = MERGED
-        return cells[self._kept]
+        words, places = self.distinct(column)
+        return np.array(words, _TEXT)[places]
+
+    def among(self, column: int, words: Iterable[str]) -> Array:
+        """Whether each cell is one of these."""
+        return np.asarray(pc.is_in(self._column(column), pa.array([*words], pa.string())))
+
+    def containing(self, column: int, text: str) -> Array:
+        return np.asarray(pc.match_substring(self._column(column), text))
 
     def text(self, column: int) -> Array:
-        cells = self.cells(column)
         for mark, why in UNREADABLE.items():
-            self.flag(cells == mark, column, why)
-        self.flag(
-            np.strings.find(cells, _UNDECODED) >= 0,
-            column,
-            'is not UTF-8; name the code page, such as encoding = "cp1252"',
-        )
-        return cells
+            self.flag(self.among(column, [mark]), column, why)
+        why = 'is not UTF-8; name the code page, such as encoding = "cp1252"'
+        self.flag(self.containing(column, UNDECODED), column, why)
+        return self.cells(column)
 
     @cached_property
     def _decimal_mark(self) -> str | None:
         """The mark that was set, or else the only one that the first rows prove."""
         if self._decimal:
             return self._decimal
-        sample = set(self._batches[0].ravel().tolist())
+        columns = (self._body.column(at)[:_SAMPLE_ROWS] for at in range(len(self.header)))
+        sample = {cell for column in columns for cell in column.unique().to_pylist()}
         proven = {mark for found in map(readings, sample) if len(found) == 1 for mark in found}
         return proven.pop() if len(proven) == 1 else None
 
@@ -188,23 +161,23 @@ class Table:
 
     def numbers(self, column: int, *, rows: Array | bool = True, required: bool = True) -> Array:
         """A percent sign divides by 100. Bad cells are flagged; they and other rows give NaN."""
-        cells = np.where(rows, self.cells(column), "")
-        blank = cells == ""
+        blank = self.among(column, [""])
         self.flag(blank & rows & required, column, "is empty")
+        wanted = rows & ~blank
         if self._decimal_mark == ".":  # the usual file needs no cell-by-cell reading
-            with suppress(ValueError):
-                values = np.where(blank, "nan", cells).astype(np.float64)
-                if np.isfinite(values[~blank]).all():
+            with suppress(pa.ArrowInvalid):
+                values = np.full(len(self), np.nan)
+                values[wanted] = self._column(column).filter(wanted).cast(pa.float64())
+                if np.isfinite(values[wanted]).all():
                     return values
-        return self.convert(column, self._number, cells)
+        return self.convert(column, self._number, rows=wanted)
 
     def dates(
         self, column: int, evidence: list[int], *, rows: Array | bool = True, required: bool = True
     ) -> Array:
         """Ordinal days. Any date in the `evidence` columns may prove the order for all."""
-        cells = np.where(rows, self.cells(column), "")
-        self.flag((cells == "") & rows & required, column, "is empty")
-        witnesses = {cell for other in evidence for cell in self.cells(other).tolist()}
+        self.flag(self.among(column, [""]) & rows & required, column, "is empty")
+        witnesses = {cell for other in evidence for cell in self.distinct(other)[0]}
         order = self._date_order or dates.proven_order(witnesses)
         spelt = map(dates.readings, sorted(witnesses))
         if not order and (torn := next((r for r in spelt if len(set(r.values())) > 1), None)):
@@ -223,21 +196,30 @@ class Table:
                 return "has a two-digit year, so its century is unknown; save it with four"
             return "is not a date"
 
-        return self.convert(column, read, cells)
+        return self.convert(column, read, rows=rows)
 
     def convert(
-        self, column: int | None, read: Callable[[str], float | str], given: Array | None = None
+        self,
+        column: int | None,
+        read: Callable[[str], float | str],
+        given: Array | None = None,
+        *,
+        rows: Array | bool = True,
     ) -> Array:
-        """Read each distinct cell once. `read` returns a number, or why the cell is bad."""
-        cells = (self.cells(column or 0) if given is None else given).tolist()
-        known = {cell: read(cell) if cell else np.nan for cell in set(cells)}
-        values = np.full(len(cells), np.nan)
-        for row, cell in enumerate(cells):
-            if isinstance(value := known[cell], str):
-                self._note(row, column, cell, value)
+        """Read each distinct cell once: the column's, or those `given`. Other rows give NaN.
+
+        `read` returns a number, or why the cell is bad.
+        """
+        words, places = self.distinct(column or 0) if given is None else distinct(given)
+        numbers, faults = np.full(len(words), np.nan), dict[int, str]()
+        for place in np.unique(places[np.broadcast_to(rows, places.shape)]).tolist():
+            if isinstance(found := read(words[place]) if words[place] else np.nan, str):
+                faults[place] = found
             else:
-                values[row] = value
-        return values
+                numbers[place] = found
+        for row in np.flatnonzero(np.isin(places, [*faults]) & rows).tolist():
+            self._note(row, column, words[places[row]], faults[places[row]])
+        return np.where(rows, numbers[places], np.nan)
 
     def _note(self, row: int, column: int | None, cell: str, why: str) -> None:
         line = int(self.lines[row])
@@ -257,6 +239,8 @@ class Table:
                 self._note(row, column, str(cells[row]), why)
 
     def flag_repeats(self, keys: Array, column: int | None) -> None:
+        if len(set(keys.tolist())) == len(keys):
+            return
         seen: dict[object, int] = {}
         for row, key in enumerate(keys.tolist()):
             if (first := seen.setdefault(key, row)) != row:
@@ -283,7 +267,7 @@ IsHeader = Callable[[list[str], list[str]], bool]  # given a row and the next th
 
 def _find_header(sheet: Sheet, is_header: IsHeader) -> tuple[list[list[str]], Sheet] | None:
     """The rows down to the header, and the sheet from there on."""
-    top = [(line, _clean(cells)) for line, cells in islice(sheet.rows, _TITLE_ROWS)]
+    top = [(line, clean(cells)) for line, cells in islice(sheet.rows, _TITLE_ROWS)]
     top = [(line, cells) for line, cells in top if any(cells)]
     # A workbook's rows stop at their last value, so a column may have no heading.
     width = max((len(cells) for _, cells in top), default=0) if sheet.name else 0

@@ -8,16 +8,22 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from openpyxl.cell.read_only import ReadOnlyCell
+from openpyxl.cell.text import Text
 from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.stylesheet import apply_stylesheet
 from openpyxl.worksheet._reader import FORMULA_TAG, VALUE_TAG, WorkSheetParser
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
+from openpyxl.xml.functions import iterparse
 
 from esg.core.errors import InputError
-from esg.files.cells import UNCALCULATED, Rows, Sheet, guarded, require_narrow, spell
+from esg.files.cells import UNCALCULATED, Rows, Sheet, guarded, require_narrow, spell, spell_percent
 
 _MOST_EMPTY_CELLS = 2_000_000  # styled ones, beyond as many as there are filled ones
 _MOST_OTHER_MEGABYTES = 50  # of any part but a sheet or its text: those are held whole, as trees
@@ -46,18 +52,54 @@ class _Parser(WorkSheetParser):
         return cell
 
 
-def _sheet(reader: Any, title: str, part: str, path: Path) -> Sheet:
-    book, merged = reader.wb, list[tuple[int, int, int, int]]()
+class _Texts(list[str]):
+    """The shared texts, read only as far as they are needed."""
+
+    def __init__(self, file: Any) -> None:
+        self._nodes = (node for _, node in iterparse(file) if node.tag == f"{{{SHEET_MAIN_NS}}}si")
+
+    def __getitem__(self, number: Any) -> Any:
+        while len(self) <= number and (node := next(self._nodes, None)) is not None:
+            self.append(Text.from_tree(node).content.replace("x005F_", ""))
+            node.clear()
+        return super().__getitem__(number)
+
+
+class _Reader(ExcelReader):
+    """It opens no sheet, which could mean a whole pass over each for its size."""
+
+    def read(self) -> None:
+        self.read_manifest()
+        self.read_workbook()
+        apply_stylesheet(self.archive, self.wb)
+        if part := self.package.find(SHARED_STRINGS):
+            self.shared_strings = _Texts(self.archive.open(part.PartName[1:]))
+        self.parts = {
+            sheet.name: link.target
+            for sheet, link in self.parser.find_sheets()
+            if link.target in self.valid_files and "chartsheet" not in link.Type
+        }
+
+
+def _sheet(reader: Any, content: bytes, title: str, path: Path) -> Sheet:
+    book, part, merged = reader.wb, reader.parts[title], list[tuple[int, int, int, int]]()
 
     @cache
     def in_percent(style: int) -> bool:
-        shown = ReadOnlyCell(book[title], 1, 1, None, style_id=style).number_format
+        shown = ReadOnlyCell(SimpleNamespace(parent=book), 1, 1, None, style_id=style).number_format
         return "%" in re.sub(r'".*?"|\\.', "", shown)
 
     def text(cell: dict[str, Any]) -> str:
         if type(cell["value"]) in (int, float) and in_percent(cell["style_id"] or 0):
-            return spell(float(f"{cell['value'] * 100:.15g}")) + "%"
+            return spell_percent(cell["value"])
         return spell(cell["value"])
+
+    def bulk(skipped: int, width: int) -> Iterator[list[Any]]:
+        from esg.files.long_sheet import LongSheet
+
+        percents = [*filter(in_percent, range(len(book._cell_styles)))]
+        sheet = LongSheet(reader.archive.open(part), width, percents, _asks_for_calculation(reader))
+        return sheet.columns(content, title, skipped, merged)
 
     def rows() -> Rows:
         parser = _Parser(
@@ -70,9 +112,9 @@ def _sheet(reader: Any, title: str, part: str, path: Path) -> Sheet:
             if filled := {c["column"]: text(c) for c in cells if c and c["value"] is not None}:
                 require_narrow(max(filled), f"{path}: row {line}")
                 yield line, [filled.get(column, "") for column in range(1, max(filled) + 1)]
-        merged.extend(each.bounds for each in getattr(parser.merged_cells, "mergeCell", ()))
+        merged[:] = (each.bounds for each in getattr(parser.merged_cells, "mergeCell", ()))
 
-    return Sheet(title, guarded(rows(), path, "xlsx"), merged=merged)
+    return Sheet(title, guarded(rows(), path, "xlsx"), merged=merged, bulk=bulk)
 
 
 def _asks_for_calculation(reader: Any) -> bool:
@@ -91,11 +133,8 @@ def read_workbook(content: bytes, path: Path, megabytes: int) -> list[Sheet]:
             if whole and part.file_size > _MOST_OTHER_MEGABYTES * 10**6:
                 raise ValueError(f"{part.filename} is over the limit of {_MOST_OTHER_MEGABYTES} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-            reader = ExcelReader(
-                io.BytesIO(content), read_only=True, data_only=True, keep_links=False
-            )
+            reader = _Reader(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
             reader.read()
-            targets = {sheet.name: link.target for sheet, link in reader.parser.find_sheets()}
     except Exception as failure:
         raise InputError(f"{path}: is not a readable xlsx file: {failure}") from None
-    return [_sheet(reader, each.title, targets[each.title], path) for each in reader.wb.worksheets]
+    return [_sheet(reader, content, title, path) for title in reader.parts]

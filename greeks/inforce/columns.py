@@ -13,7 +13,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution, percent
 from esg.files.cells import spell
 from esg.files.settings import nearest, suggest
-from esg.files.table import Table, fold, read_table, table_of
+from esg.files.table import Table, distinct, fold, read_table, table_of
 from greeks.inforce import gan, values
 from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, Field, Fields
 from greeks.inforce.products import Product, named, plain_code
@@ -79,12 +79,10 @@ class Columns:
         self.book, self.table = book, _open(book, self.headed)
         self.is_gan = gan.is_layout(self.table)
         self._find_columns()
-        self.products, self.product_of = (
-            [Product("", book.behaviour)],
-            np.zeros(len(self.table), int),
-        )
-        codes, self.product_of = np.unique(self.text("product"), return_inverse=True)
-        self.products = [named(cell, defined, book, self.notes) for cell in codes.tolist()]
+        self.products = [Product("", book.behaviour)]
+        self.product_of = np.zeros(len(self.table), int)
+        codes, self.product_of = distinct(self.text("product"))
+        self.products = [named(cell, defined, book, self.notes) for cell in codes]
         self._read: dict[int, Array] = {}
         for heading, entries in book.leave_out.items():
             self._leave_out_by(heading, entries)
@@ -119,10 +117,10 @@ class Columns:
     def _leave_out_by(self, heading: str, entries: list[Any]) -> None:
         column = self.column_of(heading, "contract.leave_out")
         for entry in map(spell, entries):
-            cells, places = np.unique(self.table.text(column), return_inverse=True)
+            cells, places = distinct(self.table.text(column))
             matches = [
                 values.is_entry(cell) if entry == "*" else plain_code(cell) == plain_code(entry)
-                for cell in cells.tolist()
+                for cell in cells
             ]
             self.leave_out(np.array(matches)[places], f"{heading} = {entry}")
 
@@ -290,5 +288,5 @@ class Columns:
         return [
             column
             for column in range(len(self.table.header))
-            if column not in self.used and (self.table.cells(column) != "").any()
+            if column not in self.used and not self.table.among(column, [""]).all()
         ]

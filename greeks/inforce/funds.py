@@ -5,18 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.numbers import is_number
 from esg.files.settings import nearest, suggest
-from esg.files.table import fold, read_table
+from esg.files.table import distinct, fold, read_table
 from greeks.inforce import gan
 from greeks.inforce.columns import Columns
 from greeks.inforce.fields import FIELDS, label
 from greeks.inforce.settings import FundMap
-from greeks.inforce.values import NOTHING, among, resembles
+from greeks.inforce.values import NOTHING, resembles
 
 BOND_DURATION = 5.0  # unless the market gives one
 _MOST_FUNDS = 500
@@ -167,12 +168,19 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
     for column, heading in enumerate(table.header):
         if slot := columns.is_gan and re.fullmatch(r"fundvalue(\d+)", fold(heading)):
             named, charged = (table.find(f"{kind}{slot[1]}") for kind in ("FundNum", "FundFee"))
-            names = np.full(len(table), slot[1]) if named is None else table.cells(named)
             value = amount(column)
             fee = unset if charged is None else columns.read(charged, FIELDS["account_fee"])
-            table.flag((value > 0) & (names == ""), named, "is empty")
+            if named is None:
+                fund = np.full(
+                    len(table), np.nan if isinstance(only := number(slot[1]), str) else only
+                )
+                if isinstance(only, str):
+                    table.complain(f"column {heading}: {slot[1]!r} {only}")
+            else:
+                table.flag((value > 0) & table.among(named, [""]), named, "is empty")
+                fund = table.convert(named, number)
             table.flag((value > 0) & np.isnan(fee) & (charged is not None), charged, "is empty")
-            slots.append((value, table.convert(named or column, number, names), fee))
+            slots.append((value, fund, fee))
             columns.used |= {at for at in (named, charged) if at is not None}
     absent, slotted = [], bool(slots)
     for position, (heading, *_) in enumerate(funds.values()):
@@ -198,7 +206,8 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
     else:
         columns.require(np.isnan(account), "account", ", or a column for each fund")
         names = columns.text("fund")
-        names[among(names, NOTHING)] = ""
+        words, places = distinct(names)
+        names[np.isin(words, [*NOTHING])[places]] = ""
         if len(assets) == 3 and not columns.book.funds and not columns.book.fund_map:
             if (names != "").any():
                 columns.caution(names == "", f"fund is blank, and is taken as {assets[0]}")
@@ -214,10 +223,10 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
     some = np.argmax(amounts > 0, axis=1)[:, None]
     pairs = numbers + 1j * fees
     pairs = np.where(amounts > 0, pairs, np.take_along_axis(pairs, some, 1))
-    distinct, places = np.unique(pairs, return_inverse=True)
-    if len(distinct) > _MOST_FUNDS:
-        table.complain(f"has {len(distinct):,} pairs of fund and fee; the limit is {_MOST_FUNDS}")
+    places, kinds = pd.factorize(pairs.ravel(), sort=True)
+    if len(kinds) > _MOST_FUNDS:
+        table.complain(f"has {len(kinds):,} pairs of fund and fee; the limit is {_MOST_FUNDS}")
     _, weights, _, targets = (
-        np.array(each)[distinct.real.astype(int)] for each in zip(*funds.values(), strict=True)
+        np.array(each)[kinds.real.astype(int)] for each in zip(*funds.values(), strict=True)
     )
-    return Holdings(weights, distinct.imag, targets, places.reshape(amounts.shape), amounts)
+    return Holdings(weights, kinds.imag, targets, places.reshape(amounts.shape), amounts)

@@ -7,7 +7,7 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.files.table import fold
+from esg.files.table import distinct, fold
 from greeks.inforce.columns import Columns
 from greeks.inforce.fields import FIELDS, label
 
@@ -34,8 +34,8 @@ def group(columns: Columns, name: str, limited: bool = True) -> tuple[list[str],
         column = columns.column_of(name, "contract.group_by")
         field = next((field for field, at in columns.where.items() if at == column), "")
         cells = columns.table.text(column)
-    spelt, first, members, sizes = np.unique(cells, True, True, True)
-    labels: list[str] = spelt.tolist()
+    labels, members = distinct(cells)
+    _, first, sizes = np.unique(members, return_index=True, return_counts=True)
     meanings = _meanings(columns, field, labels, first)
     commonest = {meanings[at]: labels[at] for at in np.lexsort((-first, sizes))}
     merged, places = np.unique(np.array([*map(commonest.get, meanings)], object), False, True)

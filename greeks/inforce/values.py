@@ -26,13 +26,6 @@ def _range(field: Field) -> str:
     return f"must be from {field.least:g} to {field.most:g}{hint}"
 
 
-def among(cells: Array, words: set[str]) -> Array:
-    short = np.flatnonzero(np.strings.str_len(cells) <= max(map(len, words)))
-    found = np.zeros(len(cells), bool)
-    found[short] = [cell in words for cell in cells[short].tolist()]
-    return found
-
-
 def setting(field: Field, value: Any, key: str) -> float:
     """A field's value as the run file gives it."""
     text = "+".join(map(str, value)) if isinstance(value, list) else spell(value)
@@ -71,7 +64,7 @@ def by_age(table: Mapping[Any, Any], entry: Field, ages: Field, key: str) -> dic
 
 def in_percent_by_heading(table: Table, column: int, field: Field) -> bool:
     said = field.most <= 10 and re.search("%|percent|pct", table.header[column].lower())
-    return bool(said) and not (np.strings.find(table.cells(column), "%") >= 0).any()
+    return bool(said) and not table.containing(column, "%").any()
 
 
 def read(
@@ -81,9 +74,8 @@ def read(
 
     Any of the `dated` columns may prove the order of dates, and `codes` are the user's own.
     """
-    cells = table.cells(column)
-    endless = field.endless and among(cells, _NO_LIMIT)
-    blank = among(cells, NOTHING)
+    endless = field.endless and table.among(column, _NO_LIMIT)
+    blank = table.among(column, NOTHING)
     rows = ~(blank | endless)
     if field.kind == "date":
         values = table.dates(column, dated, rows=rows)
@@ -95,7 +87,7 @@ def read(
             values = values / 100  # they cannot be decimals
         table.flag((values < field.least) | (values > field.most), column, _range(field))
         if field.kind == "amount":  # an accountant's zero
-            values[blank] = np.where(among(cells[blank], {*_DASHES}), 0, np.nan)
+            values[table.among(column, _DASHES)] = 0
     else:
         own = {
             plain_code(code): setting(field, word, f"codes.{field.kind}.{code}")
@@ -105,7 +97,7 @@ def read(
         def choice(cell: str) -> float | str:
             return own[code] if (code := plain_code(cell)) in own else read_choice(field.kind, cell)
 
-        values = table.convert(column, choice, np.where(rows, cells, ""))
+        values = table.convert(column, choice, rows=rows)
     return np.where(endless & field.endless, np.inf, values)
 
 

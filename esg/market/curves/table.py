@@ -208,7 +208,7 @@ def read_curve_table(path: Path, options: FileOptions, date: datetime.date | Non
     first = next((cells for _, cells in top[start:] if not _is_aside(cells)), [])
     sieve = _Sieve(_date_column(header, first), date)
     rows = sieve.sift(chain(top[start:], sheet.rows), len(header), path)
-    table = Table(str(path), header, replace(sheet, rows=rows), options, MOST_DATES)
+    table = Table(str(path), header, replace(sheet, rows=rows, bulk=None), options, MOST_DATES)
     between = top[at + 1 : start]
     identifiers = [cells for _, cells in between if sum(map(bool, cells)) > 1][:1]
     table.above = [cells for _, cells in top[:at]] + identifiers

@@ -144,7 +144,7 @@ def _read_down(table: Table, headings: list[Heading], listing: Listing, wanted: 
         listing.caution(f"has no select period, so {age.label!r} is read as the attained age")
     columns = [read_numbers(table, each, mine, listing) for each in chosen]
     given, cells = mine & ~np.isnan(columns).all(axis=0), table.cells(age.column)
-    ages = table.convert(age.column, read_age, np.where(mine, cells, ""))
+    ages = table.convert(age.column, read_age, rows=mine)
     table.flag(given & (cells == ""), age.column, "is empty")
     grid = first.kind in ("calendar", "duration")
     years = _years(table, None if grid else keys.get("year"), ages, given)
