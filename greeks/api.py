@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from greeks.reports.delivery import Delivery, keeping
 from greeks.reports.result import Result
 from greeks.reports.saving import Savable
 from greeks.valuation import trace as tracing
+from greeks.valuation.resuming import checkpoint_of
 from greeks.valuation.run import Run
 
 File = str | os.PathLike[str]
@@ -69,6 +71,7 @@ def run(
     storage_options: Table | None = None,
     output: File | None = None,
     report: File | None = None,
+    checkpoint: File | None = None,
     strict: bool = False,
     workers: int | None = None,
     scheduler: Client | str | None = None,
@@ -88,19 +91,23 @@ def run(
     tables to a .csv, .parquet or .xlsx file, and `report` an .html page. The files are replaced
     together or not at all. With `strict`, each caution is an error. An error that comes after the
     valuation has finished carries it as `result`.
+
+    With `checkpoint`, progress is saved in that file every few seconds. The same run resumes from
+    it, gives the same bits, and deletes it at the end.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     prepared = _prepare(run_file, store, storage_options, **tables)
-    delivery = Delivery(prepared, *(None if to is None else Path(to) for to in (output, report)))
-    delivery.check(run_file)
+    paths = [None if to is None else Path(to) for to in (output, report, checkpoint)]
+    (delivery := Delivery(prepared, *paths)).check(run_file)
     if strict:
         refuse_cautions(prepared.notes)
-    with connect(scheduler, workers) as client:
-        result = Result.of(prepared.result(client))
-        with keeping(result):
+    saved = checkpoint_of(prepared, delivery.checkpoint) if delivery.checkpoint else None
+    with saved.kept_until_done() if saved else nullcontext(), connect(scheduler, workers) as client:
+        valued, replicates = prepared.valued(client, saved)
+        with keeping(result := Result.of(valued)):
             if strict:
                 refuse_cautions(map(Caution, result.attrs["cautions"]))
-            delivery.write(result, client)
+            delivery.write(result, replicates, client)
     return result
 
 

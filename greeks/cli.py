@@ -54,6 +54,7 @@ def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
 @store_option
 @click.option("--output", metavar="FILE", help="Also write tables to .xlsx, .csv or .parquet.")
 @report_option
+@click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
 @strict_option
 @json_option
 @storage_option

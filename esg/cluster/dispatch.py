@@ -39,8 +39,15 @@ class _Flight(NamedTuple):
 
 class Dispatch:
     def __init__(
-        self, job: Any, chunks: range, part: Callable[[int], Any] | None, client: Client, label: str
+        self,
+        job: Any,
+        chunks: range,
+        gaps: list[range],
+        part: Callable[[int], Any] | None,
+        client: Client,
+        label: str,
     ) -> None:
+        """`gaps` are the places among the chunks that are still to be done."""
         self._job, self._chunks, self._parted, self._client = job, chunks, bool(part), client
         self._name, self._serial = f"{label.lower()}-{uuid.uuid4().hex}", itertools.count()
         pickled = cloudpickle.dumps(job)
@@ -51,7 +58,9 @@ class Dispatch:
             return cloudpickle.dumps(part(number)) if part and number != _JOB else pickled
 
         self._cargo = Cargo(client, f"cargo-{uuid.uuid4().hex}", pickle)
-        self._uses_left = self._uses(Task(0, len(chunks)))
+        self._uses_left = sum(
+            (self._uses(Task(gap.start, len(gap))) for gap in gaps), Counter[int]()
+        )
         self._flights: dict[concurrent.futures.Future[Outcome], _Flight] = {}
         self._watch = Watch(client)
         self._call: Future | None = None

@@ -11,6 +11,7 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
+from esg.cluster.checkpoint import Checkpoint
 from esg.cluster.dispatch import Dispatch, Task
 from esg.cluster.task import PYTHON, Job, PartedJob, Partial, build
 from esg.cluster.tree import Tree
@@ -77,6 +78,7 @@ def fold(
     client: Client,
     label: str,
     part: Callable[[int], Any] | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Partial:
     """The merged results of a job on all chunks.
 
@@ -84,21 +86,24 @@ def fold(
     It is called when a part is first needed, and again only if no worker holds it any more, so it
     must give the same part each time. The workers drop a part after its last chunk.
     """
-    tree, again = Tree(len(chunks), job.merge), list[Task]()
-    sent, seconds_per_chunk = 0, None
+    tree = Tree(len(chunks), job.merge, checkpoint.next_fold() if checkpoint else None)
+    gaps, again, seconds_per_chunk = tree.gaps(), list[Task](), None
     with (
-        closing(Dispatch(job, chunks, part, client, label)) as out,
+        closing(Dispatch(job, chunks, gaps, part, client, label)) as out,
         progress_bar(label, len(chunks)) as advance,
     ):
-        while out or again or sent < len(chunks):
+        advance(len(chunks) - sum(map(len, gaps)))
+        while out or again or gaps:
             threads = out.threads()
             while threads and again:
                 out.send(again.pop())
-            while threads and sent < len(chunks) and _has_room(out, threads, seconds_per_chunk):
-                pace = seconds_per_chunk or _TASK_SECONDS
-                width = _width(sent, len(chunks) - sent, threads, pace)
-                out.send(Task(sent, width))
-                sent += width
+            while threads and gaps and _has_room(out, threads, seconds_per_chunk):
+                gap, pace = gaps[0], seconds_per_chunk or _TASK_SECONDS
+                width = _width(gap.start, len(chunks) - gap.start, threads, pace)
+                while gap.stop < len(chunks) and width > len(gap):
+                    width //= 2
+                out.send(Task(gap.start, width))
+                gaps[:1] = filter(None, [gap[width:]])
             for task, state, detail in out.outcomes():
                 setbacks = task.setbacks + _SETBACKS.get(state, _MOST_SETBACKS)
                 if state == "done":
@@ -110,4 +115,6 @@ def fold(
                     again.append(task._replace(setbacks=setbacks))
                 else:
                     raise _failure(state, detail)
+            if checkpoint:
+                checkpoint.save()
     return tree.root()

@@ -67,6 +67,9 @@ class Replicates:
         means += self.means
         return type(self)(counts, means, self.paired)
 
+    def first(self, replicates: int) -> Self:
+        return type(self)(self.counts[:replicates], self.means[:, :replicates], self.paired)
+
     def moments(self) -> Moments:
         means, used = self.means, self.counts > 0
         if self.paired:

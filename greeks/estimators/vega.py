@@ -52,7 +52,7 @@ def _change(today: Sample, higher: Sample, lower: Sample, out: Array) -> None:
 
 
 def _vega(greek: str, most: float, sample: Sample) -> Array:
-    wanted = [each for each in _MOVES if each in sample.case.estimate.greeks]
+    wanted: list[str] = [each for each in _MOVES if each in sample.case.estimate.greeks]
     steps = [sides(sample, _MOVES[each], most) for each in wanted]
 
     def changes() -> Array:

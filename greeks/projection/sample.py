@@ -181,12 +181,12 @@ class Sample:
         self, depth: Depth = Depth.VALUE, tangents: Callable[[], Array] = lambda: NOTHING
     ) -> Outputs:
         """`tangents` gives changes in the world's `returns`, and is the same at every call."""
-        found = self.once("outputs", dict).get(levels := self.levels)
+        kept: dict[tuple[float, ...], tuple[Depth, Outputs]] = self.once("outputs", dict)
+        found = kept.get(levels := self.levels)
         if found is None or found[0] < depth:
             flows = self.shift == _TODAY and set(levels) == {1} and self.case.estimate.cash_flows
-            found = depth, *self.valued_at([levels], depth, flows, tangents())
-        outputs: Outputs = _latest(self.once("outputs", dict), levels, found, _LEVELS_KEPT)[1]
-        return outputs
+            found = depth, self.valued_at([levels], depth, flows, tangents())[0]
+        return _latest(kept, levels, found, _LEVELS_KEPT)[1]
 
     def part(self, number: int, weights: Array = UNWEIGHTED) -> Array:
         return path_mean(self.outputs().totals[number], weights)

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +10,10 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from scipy.special import stdtrit
 
 from esg.core.blocks import Array
+from esg.simulation.moments import Replicates
 
 _BLUE = "#1f5fa8"
 _COLOURS = _BLUE, "#d9822b", "#3a9a78", "#8794a3"
@@ -45,49 +48,64 @@ def _chart(title: str, caption: str, axes: Any) -> Chart:
     return Chart(title, caption, base64.b64encode(drawn.getvalue()).decode())
 
 
-def key_rates(result: xr.Dataset) -> Chart:
-    tenors = result.attrs["inputs"]["estimate"]["key_rates"]
+def _basis(result: xr.Dataset) -> str:
+    return f"on {result.attrs['scenarios_used']:,} scenarios"
+
+
+def key_rates(result: xr.Dataset, tenors: list[float]) -> Chart:
     rows = [result.sel(measure=f"rho_{tenor:g}y").isel(estimator=0) for tenor in tenors]
     rho, reach = np.array([[row.estimate, row.high - row.estimate] for row in rows]).T / 1e4
     (axes,) = _figure("Change in value for one basis point", across="Key tenor, years")
     axes.bar([f"{tenor:g}" for tenor in tenors], rho, yerr=reach, color=_BLUE, capsize=3)
     axes.axhline(0, color="#566372", linewidth=0.8)
     caption = (
-        f"Each zero rate moves alone, with 95% intervals. The bars sum to {_tick(rho.sum(), 0)}."
+        f"Each zero rate moves alone, {_basis(result)}, with 95% intervals. "
+        f"The bars sum to {_tick(rho.sum(), 0)}."
     )
     return _chart("Key-rate ladder", caption, axes)
 
 
-def spot_ladder(result: xr.Dataset) -> Chart:
-    shocks, panels = (
-        result.spot_shock * 100,
-        _figure("Value", "Delta", across="Move of the spot, %"),
+def spot_ladder(result: xr.Dataset, sketch: xr.Dataset, shocks: Sequence[float]) -> Chart:
+    moves, spot = np.array(shocks), result.attrs["inputs"]["market"]["spot"]
+    change, step = (sketch.sel(measure=name) for name in ("change", "step"))
+    today, spans = result.isel(row=0), np.diff(moves) * spot
+    curves = (
+        (moves, change.estimate + today.estimate.item(), change.stderr + today.stderr.item()),
+        ((moves[1:] + moves[:-1]) / 2, step.estimate / spans, step.stderr / spans),
     )
-    for axes, name in zip(panels, ("ladder_value", "ladder_delta"), strict=True):
-        middle, reach = result[name][:, 0], 2 * result[f"{name}_stderr"][:, 0]
-        axes.fill_between(
-            shocks, middle - reach, middle + reach, color=_BLUE, alpha=0.2, linewidth=0
-        )
-        axes.plot(shocks, middle, "o-", color=_BLUE, markersize=4)
-    caption = "Revalued on the same random numbers. The band is two standard errors."
+    panels = _figure("Value", "Delta between those moves", across="Move of the spot, %")
+    for axes, (across, middle, error) in zip(panels, curves, strict=True):
+        band = middle - 2 * error, middle + 2 * error
+        axes.fill_between(100 * across, *band, color=_BLUE, alpha=0.2, linewidth=0)
+        axes.plot(100 * across, middle, "o-", color=_BLUE, markersize=4)
+    caption = (
+        f"Changes from the run's value are on common random numbers, {_basis(sketch)}. "
+        "The band is two standard errors."
+    )
     return _chart("Value against spot", caption, panels[0])
 
 
-def convergence(results: list[xr.Dataset]) -> Chart:
-    measures = [name for name in ("value", "delta", "gamma") if name in results[0].measure]
-    counts = [result.attrs["scenarios_used"] for result in results]
-    panels = _figure(*map(str.title, measures), across="Scenarios")
-    for axes, measure in zip(panels, measures, strict=True):
-        rows = [result.sel(measure=measure).isel(estimator=0) for result in results]
-        middle, reach = np.array([[row.estimate, row.high - row.estimate] for row in rows]).T
-        axes.errorbar(counts, middle, reach, fmt="o", color=_BLUE, capsize=3)
-        axes.axhline(middle[-1], color="#8794a3", linestyle="--", linewidth=0.8)
+def convergence(result: xr.Dataset, replicates: Replicates) -> Chart:
+    measures = result.measure.values.tolist()
+    shown = [name for name in ("value", "delta", "gamma") if name in measures]
+    used = int(np.count_nonzero(replicates.counts))
+    shares = [replicates.first(some) for some in (8, 16, 32) if some < used]
+    counts = [*(int(each.counts.sum()) for each in shares), result.attrs["scenarios_used"]]
+    found = [each.moments() for each in shares]
+    means = np.array([*(each.mean for each in found), result.estimate])
+    reaches = [*(stdtrit(each.units - 1, 0.975) * each.stderr for each in found)]
+    reaches.append((result.high - result.estimate).values)
+    panels = _figure(*map(str.title, shown), across="Scenarios")
+    for axes, row in zip(panels, map(measures.index, shown), strict=True):
+        axes.errorbar(
+            counts, means[:, row], np.array(reaches)[:, row], fmt="o", color=_BLUE, capsize=3
+        )
+        axes.axhline(means[-1, row], color="#8794a3", linestyle="--", linewidth=0.8)
         axes.set_xscale("log")
         axes.set_xticks(counts, [f"{count:,}" for count in counts])
         axes.xaxis.set_minor_locator(NullLocator())
-    return _chart(
-        "Convergence", "Estimates from the first scenarios, with 95% intervals.", panels[0]
-    )
+    caption = "Estimates from growing shares of the run's scenarios, with 95% intervals."
+    return _chart("Convergence", caption, panels[0])
 
 
 def cash_flows(result: xr.Dataset) -> Chart:
@@ -103,7 +121,7 @@ def cash_flows(result: xr.Dataset) -> Chart:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if stacked.any():
         axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    caption = "Under the pricing measure. Claims are above the line, and any fees below it."
+    caption = f"Under the pricing measure, {_basis(result)}. Claims are above the line, fees below."
     return _chart("Cash flows", caption, axes)
 
 

@@ -11,8 +11,9 @@ from pathlib import Path
 import xarray as xr
 from distributed import Client
 
-from esg.core.errors import Error
+from esg.core.errors import Error, InputError
 from esg.files.writing import require_writable, together
+from esg.simulation.moments import Replicates
 from greeks.reports import output
 from greeks.valuation.run import Run
 
@@ -22,6 +23,7 @@ class Delivery:
     run: Run
     output: Path | None
     report: Path | None
+    checkpoint: Path | None
 
     def check(self, run_file: str | os.PathLike[str] | None) -> None:
         inforce, wanted = self.run.inforce, self.run.case.estimate
@@ -42,8 +44,14 @@ class Delivery:
             )
         if self.report:
             require_writable(self.report, [".html", ".htm"], inputs)
+        if self.checkpoint and self.checkpoint.suffix.lower() in (
+            *output.SUFFIXES,
+            ".html",
+            ".htm",
+        ):
+            raise InputError(f"{self.checkpoint}: is named like a result; try run.checkpoint")
 
-    def write(self, result: xr.Dataset, client: Client) -> None:
+    def write(self, result: xr.Dataset, replicates: Replicates, client: Client) -> None:
         with together() as files:
             if self.output:
                 output.stage(result, self.output, files)
@@ -52,7 +60,7 @@ class Delivery:
                     from greeks.reports.pages import hedge_report
 
                     try:
-                        page = hedge_report(self.run, result, client)
+                        page = hedge_report(self.run.question, result, replicates, client)
                     except Error as failure:
                         failure.args = (f"{self.report}: cannot build it: {failure}",)
                         raise

@@ -22,7 +22,7 @@ _SIDE_TABLES = {
     "fair_fee": "estimate,stderr",
     "fair_fees": "product,estimate,stderr",
     "groups": f"group_by,group,policies,{_MEASURES}",
-    "policies": f"id,{_MEASURES}",
+    "policies": f"id,{_MEASURES}(,scenarios)?",
     "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
     "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
     "inputs": "key,value",

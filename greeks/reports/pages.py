@@ -1,4 +1,4 @@
-"""The hedge report and the paper's report, with the further runs that their charts need."""
+"""The hedge report and the paper's report, as pages."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,26 +9,22 @@ from distributed import Client
 from esg.core.text import flattened
 from esg.files.settings import show
 from esg.scenarios.paths import IndexPaths
+from esg.simulation.moments import Replicates
 from greeks.reports import charts, display, paper
 from greeks.reports.html import render
-from greeks.valuation.run import Run
+from greeks.valuation.question import Question
+from greeks.valuation.sketch import SHOCKS, sketch
 
-_SPOT_SHOCKS = [-0.4, -0.3, -0.2, -0.1, 0, 0.1, 0.2, 0.3, 0.4]
-_FEWEST, _FAN = 64, 4096  # scenarios
+_FAN = 2048  # scenarios
 
 
-def hedge_report(run: Run, result: xr.Dataset, client: Client) -> str:
-    count, case = result.attrs["scenarios_used"], run.case
-    has_flows = not case.outline.flows_obstacle
-    wanted = {"greeks": ["key_rate_rho"], "ladder": {"spot": _SPOT_SHOCKS}, "cash_flows": has_flows}
-    more = run.asking(wanted, count).result(client)
-    shown = [greek for greek in ("delta", "gamma") if greek in case.estimate.greeks]
-    methods = {
-        "methods": [str(result.sel(measure=greek).estimator.values[0]) for greek in shown] or None
-    }
-    counts = [count // 4**step for step in (3, 2, 1) if count // 4**step >= _FEWEST]
-    earlier = [run.asking({"greeks": shown} | methods, fewer).result(client) for fewer in counts]
-    source = replace(case.source, header=case.source.header.resized(count=min(count, _FAN)))
+def hedge_report(
+    question: Question, result: xr.Dataset, replicates: Replicates, client: Client
+) -> str:
+    case, more = question.case, sketch(question, result, client)
+    count = min(result.attrs["scenarios_used"], _FAN)
+    source = replace(case.source, header=case.source.header.resized(count=count))
+    keyed = result if "key_rate_rho" in case.estimate.greeks else more
     return render(
         "page.html",
         title="Hedge report",
@@ -37,10 +33,10 @@ def hedge_report(run: Run, result: xr.Dataset, client: Client) -> str:
         cautions=result.attrs["cautions"],
         notes=display.remarks(result),
         charts=[
-            charts.key_rates(more),
-            charts.spot_ladder(more),
-            charts.convergence([*earlier, result]),
-            *([charts.cash_flows(more)] if has_flows else []),
+            charts.key_rates(keyed, case.estimate.key_rates),
+            charts.spot_ladder(result, more, SHOCKS),
+            charts.convergence(result, replicates),
+            *(charts.cash_flows(each) for each in (result, more) if "cash_flow" in each),
             charts.fans(IndexPaths.of(source, case.estimate.seed).columns(source.header.chunks)),
         ],
         inputs=flattened(result.attrs["inputs"]),

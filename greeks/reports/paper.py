@@ -98,9 +98,8 @@ def reproduce(client: Client) -> dict[str, Any]:
         for setup, (count, inner_paths, methods, outer_seed, inner_seed) in SETUPS.items():
             scenarios = {"count": count, "years": 30, "seed": outer_seed, "sampling": "random"}
             estimate = {"inner_paths": inner_paths, "methods": methods, "seed": inner_seed}
-            result = Run.of(Source.in_flight(market(case), scenarios), CONTRACT, estimate).result(
-                client
-            )
+            run = Run.of(Source.in_flight(market(case), scenarios), CONTRACT, estimate)
+            result, _ = run.valued(client)
             label = {"case": case, "setup": setup}
             runs.append(label | result.attrs)
             for row in estimates(result):

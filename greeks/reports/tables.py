@@ -53,6 +53,8 @@ def tables(result: xr.Dataset, *, policies: bool = True) -> dict[str, pd.DataFra
         )
     if "policy_estimate" in result and policies:
         found["policies"] = _wide(result, "policy", {"id": "policy"})
+        if "policy_scenarios" in result:
+            found["policies"]["scenarios"] = result.policy_scenarios.values
     if "cash_flow" in result:
         found["cash_flows"] = _long(result, "cash_flow")
     if "ladder_value" in result:

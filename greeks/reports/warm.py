@@ -33,4 +33,4 @@ def _runs() -> Iterator[dict[str, Any]]:
 def compile_kernels(client: Client) -> None:
     for tables in _runs():
         source = Source.in_flight(tables["market"], tables["scenarios"])
-        Run.of(source, tables["contract"], tables.get("estimate")).result(client)
+        Run.of(source, tables["contract"], tables.get("estimate")).valued(client)

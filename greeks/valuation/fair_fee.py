@@ -2,12 +2,19 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
+import xarray as xr
+from distributed import Client
 
 from esg.core.blocks import Array
+from greeks.contracts.book import portfolio_of
+from greeks.inforce.groups import MOST_GROUPS
 from greeks.inforce.reading import Inforce
 from greeks.inforce.terms import leading
+from greeks.projection.lineup import Lineup
+from greeks.valuation.question import Question
 
 HIGHEST = 0.2
 _BRACKETS = 0.0, 0.005, 0.01, 0.02, 0.05, 0.1, HIGHEST
@@ -60,3 +67,39 @@ def solve(valued: Valued, count: int) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         errors = errors * _STEP / np.abs(valued(fees + _STEP)[0] - net)
     return np.where(np.isnan(high), np.nan, fees), np.where(high > 0, errors, high)
+
+
+def add_to(result: xr.Dataset, question: Question, inforce: Inforce, client: Client) -> None:
+    field, (labels, members) = question.case.estimate.fair_fee_of, inforce.by_product
+    if not 1 < len(labels) <= MOST_GROUPS:
+        labels, members = [""], 0 * members
+
+    @cache
+    def valued(*fees: float) -> Array:
+        """Net values and their errors: the book's, and then each product's."""
+        portfolio = portfolio_of(charging(inforce, field, np.array(fees)[members]))
+        lineup, count = Lineup.of(portfolio, portfolio.flows), result.attrs["scenarios_used"]
+        asked = question.asking({"arithmetic": "double"}, count, lineup)  # as its steps are small
+        asked = replace(asked, groups=[(labels, members)], by_policy=False)
+        moments = asked.totals(asked.case.source.header.chunks, client).tally.moments()
+        return np.array([moments.mean, moments.stderr])[:, :: asked.plan.size]
+
+    highest = f"No {field.replace('_', ' ')} up to {HIGHEST:.0%} pays for the claims"
+    (fee,), (error,) = solve(lambda one: valued(*[*one] * len(labels))[:, :1], 1)
+    if np.isnan(fee):
+        result.attrs["notes"].append(f"{highest}.")
+    else:
+        result["fair_fee"], result["fair_fee_stderr"] = fee, error
+    ample = valued(*[0.0] * len(labels))[0, 1:] < 0
+    if ample.any():
+        which = ", ".join(np.array(labels)[ample]) or "the book"
+        result.attrs["notes"].append(
+            f"The other fees of {which} already exceed the claims, so the fair {field} is 0."
+        )
+    if len(labels) > 1:
+        fees, errors = solve(lambda each: valued(*each)[:, 1:], len(labels))
+        result.coords["product"] = np.array(labels, object)
+        result["product_fair_fee"] = "product", fees
+        result["product_fair_fee_stderr"] = "product", errors
+        if unmet := [label for label, each in zip(labels, fees, strict=True) if np.isnan(each)]:
+            result.attrs["notes"].append(f"{highest} of {', '.join(unmet)}.")

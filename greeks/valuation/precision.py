@@ -45,6 +45,8 @@ def refine(question: Question, precision: Precision, client: Client) -> tuple[To
     header, rows = question.case.source.header, targeted(precision, question.plan)
     names = [question.plan.quantities[row].measure for row in rows]
     first = _FIRST_ROUND if question.lineup.portfolio.inforce else 8 * _FIRST_ROUND
+    if question.case.estimate.spread:  # a round of fewer scenarios would take nearly as long
+        first = max(first, len(question.lineup.portfolio))
     done, goal, totals = 0, math.ceil(first / header.chunk_size), None
     while True:
         chunks = header.chunks[done:goal]

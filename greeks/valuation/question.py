@@ -1,18 +1,22 @@
 """One question about some policies, put to the cluster a run of chunks at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from distributed import Client
 
+from esg.cluster.checkpoint import Checkpoint
 from esg.cluster.fold import fold
 from esg.core.blocks import Array
-from esg.simulation.moments import Tally, merge
+from esg.scenarios.source import Source
+from esg.simulation.moments import Replicates, Tally, merge
 from greeks.projection.case import Case
 from greeks.projection.lineup import Lineup
 from greeks.projection.seating import Seating
+from greeks.projection.settings import Estimate
+from greeks.valuation import arithmetic
 from greeks.valuation.job import Job, Sums
 from greeks.valuation.plan import Plan
 
@@ -24,6 +28,7 @@ class Totals(NamedTuple):
     policies: Array  # [(mean, error), estimate, policy]
     scenarios: int
     shares: Array  # [policy]: how many of those it met
+    replicates: Replicates  # of the estimates, whatever the units
 
     def joined(self, later: Self) -> Self:
         """A policy's tally is not kept, so its rounds are taken as independent. Sobol rounds offset
@@ -34,8 +39,8 @@ class Totals(NamedTuple):
         second *= later.scenarios / scenarios
         first[0] += second[0]
         np.sqrt(first[1] ** 2 + second[1] ** 2, out=first[1])
-        shares = self.shares + later.shares
-        return type(self)(merge(self.tally, later.tally), first, scenarios, shares)
+        rest = self.shares + later.shares, self.replicates.merge(later.replicates)
+        return type(self)(merge(self.tally, later.tally), first, scenarios, *rest)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,28 @@ class Question:
     lineup: Lineup
     groups: Sequence[Grouping]
     by_policy: bool = True
+    checkpoint: Checkpoint | None = None
+
+    @classmethod
+    def of(
+        cls, source: Source, lineup: Lineup, estimate: Estimate, groups: Sequence[Grouping]
+    ) -> Self:
+        case = Case.of(source, lineup, estimate)
+        plan = Plan.of(case)
+        return cls(case.in_arithmetic(arithmetic.choose(case, plan, lineup)), plan, lineup, groups)
+
+    def asking(self, estimate: Mapping[str, Any], count: int, lineup: Lineup | None = None) -> Self:
+        """Another question of the same paths, on the first `count` scenarios."""
+        case, kept = (
+            self.case,
+            {"seed", "inner_paths", "inner_sampling", "key_rates", "bump", "spread"},
+        )
+        wanted = {**case.estimate.model_dump(include=kept), "greeks": [], **estimate}
+        source = replace(case.source, header=case.source.header.resized(count=count))
+        asked = self.of(
+            source, lineup or self.lineup, Estimate.parse(wanted, "estimate"), self.groups
+        )
+        return replace(asked, checkpoint=self.checkpoint)
 
     def seating(self, chunks: range) -> Seating:
         scenarios, inforce = self.case.source.header.spanned(chunks), self.lineup.portfolio.inforce
@@ -64,10 +91,13 @@ class Question:
         def part(number: int) -> object:
             return self.lineup.batch(seating.part(*job.extent(number)), self.groups)
 
-        sums: Sums = fold(job, job.steps, client, "Valuing", None if job.only else part)
+        sums: Sums = fold(
+            job, job.steps, client, "Valuing", None if job.only else part, self.checkpoint
+        )
         shares = np.empty(len(seating.policies), int)
         shares[seating.policies] = np.diff(seating.spans)[:, 0]
         policies = np.zeros((2, self.plan.estimates, len(shares) * job.shape.by_policy))
         for figures in sums.figures:
             policies[:, :, figures.policies] = figures.values
-        return Totals(sums.tally(job.shape), policies, len(job.shape.scenarios), shares)
+        count, replicates = len(job.shape.scenarios), sums.replicates(job.shape)
+        return Totals(sums.tally(job.shape), policies, count, shares, replicates)

@@ -82,14 +82,38 @@ def to_result(case: Case, plan: Plan, totals: Totals, missed: list[str] | None) 
     return result
 
 
-def add_policies(result: xr.Dataset, inforce: Inforce, totals: Totals, first_group: int) -> None:
+def _spread_notes(inforce: Inforce, totals: Totals) -> Iterator[str]:
+    fewest, most = totals.shares.min(), totals.shares.max()
+    if fewest < totals.scenarios:
+        share = f"{fewest:,}" + f" to {most:,}" * bool(most > fewest)
+        yield f"Each policy met {share} of the scenarios, so its own figures are rough."
+    thin = [
+        labels[at]
+        for labels, members in inforce.groups.values()
+        for at in np.flatnonzero(np.bincount(members, totals.shares) < min(_FEW, totals.scenarios))
+    ]
+    if thin:
+        more = f" and {len(thin) - 1:,} more" * (len(thin) > 1)
+        yield (
+            f"The group {thin[0]!r}{more} met under {_FEW} scenarios, so intervals there can be "
+            "too narrow; raise scenarios.count."
+        )
+
+
+def add_policies(
+    result: xr.Dataset, inforce: Inforce, totals: Totals, first_group: int, spread: bool
+) -> None:
     moments, policies = totals.tally.moments(), totals.policies
     if len(inforce.ids) == 1:
         policies = np.array([result.estimate.values, result.stderr.values])[:, :, None]
     result.attrs |= {"defaults": inforce.defaults, "left_out": inforce.left_out}
     result.coords["policy"] = np.array(inforce.ids, object)
-    for name, values in zip(("estimate", "stderr"), policies + 0.0, strict=True):
+    policies += 0.0  # no zero is shown as negative
+    for name, values in zip(("estimate", "stderr"), policies, strict=True):
         result[f"policy_{name}"] = ("policy", "row"), values.T
+    if spread:
+        result["policy_scenarios"] = "policy", totals.shares
+        result.attrs["notes"] += _spread_notes(inforce, totals)
     groups = [
         (column, label, size)
         for column, (labels, members) in inforce.groups.items()

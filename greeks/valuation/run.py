@@ -1,37 +1,36 @@
 """From a run's tables to its result."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from distributed import Client
 
-from esg.core.blocks import Array
+from esg.cluster.checkpoint import Checkpoint
 from esg.core.errors import InputError
 from esg.core.notes import cautions, in_order
 from esg.files.runfile import named_files
+from esg.kernels.sampling import REPLICATES
 from esg.scenarios.source import Source
+from esg.simulation.moments import Replicates
 from esg.simulation.recipe import Scenarios
 from greeks.contracts.base import Contract, Portfolio
-from greeks.contracts.book import portfolio_of
 from greeks.contracts.registry import parse_contract
-from greeks.inforce.groups import MOST_GROUPS
 from greeks.inforce.reading import Inforce
 from greeks.products.flows import BASE_CONTRACT
 from greeks.projection.case import Case
 from greeks.projection.lineup import Lineup
 from greeks.projection.settings import Estimate
-from greeks.valuation import arithmetic, fair_fee
-from greeks.valuation.plan import Plan
+from greeks.valuation import fair_fee
 from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
 from greeks.valuation.result import add_policies, to_result
 
 _SPREAD_BUMP = 0.02  # a narrower one makes a gamma much noisier
+_WORTH_SPREADING = 500  # policies
 
 
 def _digest(name: str) -> str:
@@ -67,14 +66,6 @@ def _estimate(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Esti
     return estimate
 
 
-def _question(source: Source, lineup: Lineup, estimate: Estimate, groups: Any = ()) -> Question:
-    case = Case.of(source, lineup, estimate)
-    plan = Plan.of(case)
-    return Question(
-        case.in_arithmetic(arithmetic.choose(case, plan, lineup)), plan, lineup, [*groups]
-    )
-
-
 @dataclass(frozen=True)
 class Run:
     """Every file is read and every input checked before there is a cluster."""
@@ -90,7 +81,7 @@ class Run:
         wanted = _estimate(estimate, source.header.scenarios, portfolio)
         lineup = Lineup.of(portfolio, portfolio.flows + BASE_CONTRACT * wanted.base_contract)
         groups = portfolio.inforce.groups.values() if portfolio.inforce else ()
-        run = cls(terms, _question(source, lineup, wanted, groups), {})
+        run = cls(terms, Question.of(source, lineup, wanted, [*groups]), {})
         run.files.update({name: _digest(name) for name in named_files(run.record())})
         if wanted.precision:
             targeted(wanted.precision, run.question.plan)
@@ -125,63 +116,33 @@ class Run:
             *case.estimate.notes("estimate"),
             *(self.inforce.notes if self.inforce else ()),
             *self.question.lineup.notes(),
+            *self._advice(),
         ]
 
-    def asking(self, estimate: Mapping[str, Any], count: int) -> Self:
-        """Another question of the same paths, on the first `count` scenarios."""
-        case, kept = (
-            self.case,
-            {"seed", "inner_paths", "inner_sampling", "key_rates", "bump", "spread"},
-        )
-        wanted = {**case.estimate.model_dump(include=kept), "greeks": [], **estimate}
-        source = replace(case.source, header=case.source.header.resized(count=count))
-        asked = Estimate.parse(wanted, "estimate")
-        return replace(
-            self, question=_question(source, self.question.lineup, asked, self.question.groups)
-        )
-
-    def _add_fair_fees(self, result: xr.Dataset, inforce: Inforce, client: Client) -> None:
-        plain, field = (
-            self.asking({"arithmetic": "double"}, result.attrs["scenarios_used"]).case,
-            self.case.estimate.fair_fee_of,
-        )
-        labels, members = inforce.by_product
-        if not 1 < len(labels) <= MOST_GROUPS:
-            labels, members = [""], 0 * members
-
-        @cache
-        def valued(*fees: float) -> Array:
-            """Net values and their errors: the book's, and then each product's."""
-            portfolio = portfolio_of(fair_fee.charging(inforce, field, np.array(fees)[members]))
-            lineup = Lineup.of(portfolio, portfolio.flows)
-            question = _question(plain.source, lineup, plain.estimate, [(labels, members)])
-            question = replace(question, by_policy=False)
-            moments = question.totals(plain.source.header.chunks, client).tally.moments()
-            return np.array([moments.mean, moments.stderr])[:, :: question.plan.size]
-
-        highest = f"No {field.replace('_', ' ')} up to {fair_fee.HIGHEST:.0%} pays for the claims"
-        (fee,), (error,) = fair_fee.solve(lambda one: valued(*[*one] * len(labels))[:, :1], 1)
-        if np.isnan(fee):
-            result.attrs["notes"].append(f"{highest}.")
-        else:
-            result["fair_fee"], result["fair_fee_stderr"] = fee, error
-        ample = valued(*[0.0] * len(labels))[0, 1:] < 0
-        if ample.any():
-            which = ", ".join(np.array(labels)[ample]) or "the book"
-            result.attrs["notes"].append(
-                f"The other fees of {which} already exceed the claims, so the fair {field} is 0."
+    def _advice(self) -> Iterator[str]:
+        policies, estimate = len(self.question.lineup.portfolio), self.case.estimate
+        if estimate.spread is None and policies >= _WORTH_SPREADING:
+            yield (
+                f"All {policies:,} policies share every scenario. With estimate.spread = true and "
+                "many more scenarios, the same time would buy far smaller errors on the totals."
             )
-        if len(labels) > 1:
-            fees, errors = fair_fee.solve(lambda each: valued(*each)[:, 1:], len(labels))
-            result.coords["product"] = np.array(labels, object)
-            result["product_fair_fee"] = "product", fees
-            result["product_fair_fee_stderr"] = "product", errors
-            if unmet := [label for label, each in zip(labels, fees, strict=True) if np.isnan(each)]:
-                result.attrs["notes"].append(f"{highest} of {', '.join(unmet)}.")
+        count = self.case.source.header.count
+        if estimate.spread and not estimate.precision and 8 * count < policies:
+            yield (
+                f"Each policy meets at least {REPLICATES} scenarios, so a scenarios.count of up to "
+                f"{policies:,} would take little longer than {count:,} does."
+            )
 
     @np.errstate(all="ignore")  # what is not finite is reported by name
-    def result(self, client: Client) -> xr.Dataset:
-        question, case, inforce = self.question, self.case, self.inforce
+    def valued(
+        self, client: Client, checkpoint: Checkpoint | None = None
+    ) -> tuple[xr.Dataset, Replicates]:
+        """The result, and its estimates by replicate."""
+        question, case, inforce = (
+            replace(self.question, checkpoint=checkpoint),
+            self.case,
+            self.inforce,
+        )
         if case.estimate.precision:
             totals, missed = refine(question, case.estimate.precision, client)
         else:
@@ -190,9 +151,9 @@ class Run:
         result.attrs |= {"inputs": self.record(), "files": self.files}
         result.attrs["notes"] += self.notes
         if inforce:
-            add_policies(result, inforce, totals, question.plan.size)
+            add_policies(result, inforce, totals, question.plan.size, bool(case.estimate.spread))
             if case.estimate.fair_fee:
-                self._add_fair_fees(result, inforce, client)
+                fair_fee.add_to(result, question, inforce, client)
         notes = result.attrs["notes"]
         result.attrs |= {"notes": [*map(str, in_order(notes))], "cautions": cautions(notes)}
-        return result
+        return result, totals.replicates

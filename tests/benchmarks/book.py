@@ -1,4 +1,4 @@
-"""190,000 synthetic policies in Gan and Valdez's layout, against bumping in NumPy, and lifelib."""
+"""Synthetic policies that all share their scenarios, against bumping in NumPy, and lifelib."""
 
 import tempfile
 from importlib.util import find_spec
@@ -10,9 +10,8 @@ import greeks
 from esg.cluster.clients import local_client
 from tests.benchmarks import book_baseline
 from tests.benchmarks.measure import report, side_by_side
-from tests.benchmarks.scale import measured
 from tests.benchmarks.synthetic import GRID, write_book
-from tests.support import figures, heston, question, tables, write_run_file
+from tests.support import figures, heston, question, tables
 
 REVALUATIONS = 1 + 2 * 4 + 2 * 10  # today; each index and all together; each key rate
 SUBSET = 304
@@ -31,21 +30,6 @@ def against_numpy(folder, client):
         [f"NumPy, {REVALUATIONS} revaluations", theirs * 1e3, theirs / ours],
     ]
     report("All Greeks, on the same 1,000 x 2 paths", ["Method", "CPU ms a policy", "Ratio"], rows)
-
-
-def full_size(folder):
-    rows = []
-    for count in 19_000, 190_000:
-        run_file = write_run_file(Path(folder, "run.toml"), **write_book(folder, count))
-        seconds, megabytes = measured(
-            "greeks", "run", run_file, "--output", Path(folder, "out.parquet")
-        )
-        rows.append([f"{count:,}", seconds, seconds / count * 1e3, megabytes])
-    report(
-        "greeks run on all cores, file to file",
-        ["Policies", "Seconds", "ms a policy", "Peak MB"],
-        rows,
-    )
 
 
 def against_lifelib(client):
@@ -83,8 +67,6 @@ def against_lifelib(client):
 
 
 def main():
-    with tempfile.TemporaryDirectory() as folder:
-        full_size(folder)
-        with local_client(1) as client:
-            against_numpy(folder, client)
-            against_lifelib(client) if find_spec("lifelib") else print("Left out: lifelib\n")
+    with tempfile.TemporaryDirectory() as folder, local_client(1) as client:
+        against_numpy(folder, client)
+        against_lifelib(client) if find_spec("lifelib") else print("Left out: lifelib\n")

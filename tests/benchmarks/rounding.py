@@ -1,18 +1,24 @@
 """What single precision costs: the product against a double-precision twin on the same draws."""
 
+import itertools
+import tempfile
+
 import numpy as np
 
+import greeks
 from greeks.reports import paper
 from tests import twins
 from tests.benchmarks.measure import report
-from tests.support import contributions, job
+from tests.benchmarks.synthetic import write_book
+from tests.support import contributions, job, merged, tables
 
 COUNT, PATHS = 2**17, 4
 
 
-def differences(case, count):
+def differences(case, count, arithmetic="double"):
     """Each scenario's value, delta and gamma less the twin's, relative to their means."""
-    chunk_job = job(case=case, scenarios={"count": count}, estimate={"inner_paths": PATHS})
+    wanted = {"inner_paths": PATHS, "arithmetic": arithmetic}
+    chunk_job = job(case=case, scenarios={"count": count}, estimate=wanted)
     source, ours, theirs = chunk_job.case.source, [], []
     for chunk in source.header.chunks:
         outer = source.load(chunk)
@@ -23,11 +29,28 @@ def differences(case, count):
     return (np.hstack(ours) - np.hstack(theirs)) / np.hstack(theirs).mean(axis=1, keepdims=True)
 
 
+def of_a_book():
+    with tempfile.TemporaryDirectory() as folder:
+        given = write_book(folder, 1900, 2**16)
+        single, double = (
+            greeks.run(**tables(**merged(given, {"estimate": {"arithmetic": each}})))
+            for each in ("single", "double")
+        )
+    gaps, rows = np.abs(single.estimate - double.estimate), []
+    for kind in "value", "delta", "gamma", "rho":
+        own = np.char.startswith(double.measure.values.astype(str), kind)
+        scales = np.abs(double.estimate), double.stderr
+        rows.append([kind, *(f"{(gaps / scale)[own].max().item():.1e}" for scale in scales)])
+    report("A book in single precision: the worst row", ["Rows", "Of itself", "Of its error"], rows)
+
+
 def main():
     rows = []
-    for case in "AE":
-        gaps = differences(case, COUNT)
-        rows.append([case, *(f"{g.mean():.1e} ({g.std() / COUNT**0.5:.1e})" for g in gaps)])
+    for case, arithmetic in itertools.product("AE", ["double", "single"]):
+        gaps = differences(case, COUNT, arithmetic)
+        shown = (f"{g.mean():.1e} ({g.std() / COUNT**0.5:.1e})" for g in gaps)
+        rows.append([f"{case}, {arithmetic}", *shown])
     report(
         "Relative error from rounding (standard error)", ["Case", "Value", "Delta", "Gamma"], rows
     )
+    of_a_book()

@@ -6,23 +6,28 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 from tests.benchmarks.measure import report
 from tests.support import started, write_run_file
 
 
-def measured(*words):
-    """Seconds and peak megabytes of a command; client, scheduler and workers share its process."""
-    began = time.perf_counter()
-    peak = 0
-    with started(*words, stdout=subprocess.DEVNULL, stderr=None) as process:
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # at the peak; client, scheduler and workers share one process
+    cpu_seconds: float
+
+
+def measured(*words, **options):
+    began, before, peak = time.perf_counter(), os.times(), 0
+    with started(*words, stdout=subprocess.DEVNULL, stderr=None, **options) as process:
         # `getrusage` would report this process's peak, inherited at the fork.
         while process.poll() is None:
             found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
             peak = int(found[1]) if found else peak
             time.sleep(0.02)
     assert process.returncode == 0
-    return time.perf_counter() - began, peak / 1024
+    return Cost(time.perf_counter() - began, peak / 1024, sum(os.times()[2:4]) - sum(before[2:4]))
 
 
 def main():
@@ -40,7 +45,7 @@ def main():
 
         start_up, rows = min(run(64)[0] for _ in range(3)), []
         for millions, stored in (1, False), (10, False), (100, False), (1, True), (10, True):
-            seconds, megabytes = run(millions * 10**6, stored)
+            seconds, megabytes, _ = run(millions * 10**6, stored)
             label = f"{millions} million, {'stored' if stored else 'in flight'}"
             rows.append([label, seconds, (seconds - start_up) / millions, megabytes])
     headings = ["Scenarios", "Seconds", "Seconds a million, less start-up", "Peak MB"]

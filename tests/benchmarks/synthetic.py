@@ -15,7 +15,8 @@ GRID = {"count": 1000, "dates_per_year": 12, "steps_per_year": 24, "sampling": N
 ESTIMATE = {"greeks": ["delta", "gamma", "key_rate_rho"]}
 
 
-def write_book(folder, count):
+def write_book(folder, count, scenarios=None):
+    """Given a number of `scenarios`, the run has `spread`."""
     random = np.random.default_rng(count)
 
     def month(first, last):
@@ -58,4 +59,9 @@ def write_book(folder, count):
         "mortality": mortality,
         "group_by": "productType",
     }
-    return {"market": MARKET, "scenarios": GRID, "contract": contract, "estimate": ESTIMATE}
+    given = {"market": MARKET, "scenarios": GRID, "contract": contract, "estimate": ESTIMATE}
+    return spread(given, scenarios) if scenarios else given
+
+
+def spread(given, count):
+    return given | {"scenarios": GRID | {"count": count}, "estimate": ESTIMATE | {"spread": True}}

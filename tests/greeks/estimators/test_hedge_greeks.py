@@ -128,3 +128,29 @@ def test_the_command_prints_ladders_and_step_biases(tmp_path):
     printed = json.loads(command(*line, "--json").stdout)
     assert [rung["spot_shock"] for rung in printed["ladder"]] == [-0.1, 0.1]
     assert {"step_bias", "step_bias_stderr"} < set(printed["estimates"][0])
+
+
+@pytest.mark.parametrize("jumps", [None, {"intensity": 0.3, "mean": -0.1, "sigma": 0.1}])
+def test_vegas_from_the_sweep_match_full_revaluations(run, jumps):
+    """On the same paths they differ only where a bump crosses a kink."""
+    given = {"market": {"jumps": jumps}, "scenarios": {"count": 4096, "sampling": "sobol"}}
+    swept, full = (
+        run(**given, estimate={"greeks": ["vega", "vega_long"], "methods": methods})
+        for methods in (None, ["bump"])
+    )
+    assert swept.row.equals(full.row) and not swept.estimate.equals(full.estimate)
+    np.testing.assert_allclose(swept.estimate, full.estimate, rtol=0.01)
+
+
+@pytest.mark.parametrize("sampling", ["sobol", "random"])
+def test_a_random_bump_gives_a_calls_gamma_with_jumps_and_correlation(run, sampling):
+    market, years, (_, _, gamma) = CALLS["SVJ"]
+    found = figures(
+        run(
+            market=market,
+            scenarios={"count": 40_000, "years": years, "scheme": "qe", "sampling": sampling},
+            contract={"type": "european", "strike": 100, "maturity": years},
+            estimate={"greeks": ["gamma"], "methods": ["random_bump"]},
+        )
+    )
+    assert gap(found["gamma"], gamma) < 4 and found["gamma"][1] < 0.01 * gamma

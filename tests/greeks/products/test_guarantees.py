@@ -63,6 +63,7 @@ def test_the_sweep_matches_small_bumps_for_every_guarantee(run, return_charge):
 @pytest.mark.parametrize(("scheme", "sampling"), [("euler", "random"), ("qe", "sobol")])
 def test_every_index_delta_and_gamma_agrees_across_methods(run, scheme, sampling):
     methods = ["bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise"]
+    methods.append("random_bump")
     grid = {"count": 30_000, "years": 7, "dates_per_year": 3, "steps_per_year": 6}
     contract = book(HOLDERS[2::5], funds=FUNDS, defaults=books.POLICY | {"withdrawals_per_year": 1})
     found = figures(

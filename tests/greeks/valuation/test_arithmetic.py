@@ -1,0 +1,50 @@
+"""Single precision: how little it moves, and when it is used."""
+
+import numpy as np
+import pytest
+
+import esg
+from tests.greeks.books import FUNDS, INDICES, MONTHLY, POLICY, book
+from tests.greeks.compiler.test_own_rules import buffered, own
+from tests.greeks.products.test_guarantees import HOLDERS
+from tests.support import question
+
+GREEKS = {"greeks": ["delta", "rho", "vega"]}
+
+
+@pytest.mark.parametrize(
+    "given",
+    [{}, {"market": INDICES, "scenarios": MONTHLY, "contract": book(HOLDERS[1::2], funds=FUNDS)}],
+)
+def test_it_moves_no_figure_by_a_hundredth_of_its_error(run, given):
+    single, double = (
+        run(**given, estimate=GREEKS | {"arithmetic": each, "cash_flows": True})
+        for each in ("single", "double")
+    )
+    assert not single.estimate.equals(double.estimate)
+    assert single.estimate[0].item() == pytest.approx(double.estimate[0].item(), rel=2e-5)
+    assert (np.abs(single.estimate - double.estimate) < 0.01 * double.stderr).all()
+    np.testing.assert_allclose(single.cash_flow, double.cash_flow, rtol=1e-3, atol=1e-5)
+
+
+@pytest.mark.parametrize("sampling", ["sobol", "random"])
+def test_amounts_past_its_range_are_worked_again_in_double(run, sampling):
+    given = {"scenarios": {"count": 100, "sampling": sampling}, "contract": {"premium": 1e40}}
+    single, double = (run(**given, estimate={"arithmetic": each}) for each in ("single", "double"))
+    assert single.equals(double)
+
+
+def test_only_a_large_run_with_no_small_difference_gets_it_unasked():
+    def chosen(count=10**6, **given):
+        grid = given.pop("scenarios", {}) | {"count": count}
+        return question(scenarios=grid, **given).case.estimate.arithmetic
+
+    linked = own(
+        buffered, {"index": 1, "value": "account"}, fields=["cap", "buffer"], cap=0.1, buffer=0.1
+    )
+    assert chosen() == chosen(estimate=GREEKS) == "single"
+    assert chosen(scenarios=MONTHLY, contract=book(defaults=POLICY | {"account": 1})) == "single"
+    assert chosen(10_000) == chosen(estimate={"methods": ["bump"]}) == "double"
+    assert chosen(10**8, **linked) == "double"
+    with pytest.raises(esg.InputError, match='arithmetic = "single": delta by bump is a diff'):
+        chosen(estimate={"methods": ["bump"], "arithmetic": "single"})
