@@ -1,4 +1,4 @@
-"""Memory through a long run with 500 groups and key rates, with each role in a process of its own."""
+"""Memory through a long run with 500 groups and key rates, each role in its own process."""
 
 import tempfile
 import time

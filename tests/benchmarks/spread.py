@@ -1,4 +1,4 @@
-"""190,000 policies from file to file: `spread` beside the released commit, in variance x CPU time."""
+"""190,000 policies file to file: `spread` beside the released commit, in variance x CPU time."""
 
 import tempfile
 from pathlib import Path

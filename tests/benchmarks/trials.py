@@ -1,6 +1,6 @@
 """Two ideas for the paper's contract, at their best: control variates, and a pilot's inner count.
 
-The controls are gains from hedging the outer scenario: each year's two variance-weighted shocks, and
+The controls are gains from hedging the outer scenario: each year's two weighted shocks, and
 the first one's square less its mean, times functions of the state at the year's start. All have
 mean 0. Their coefficients come from a pilot, and neither that nor their own cost is charged.
 """

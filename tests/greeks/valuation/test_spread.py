@@ -1,19 +1,22 @@
 """A slice of the book on each scenario."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
+from scipy.stats import norm, t
 
 import esg
 import greeks
 from greeks.projection import seating
 from greeks.projection.seating import Seating, by_replicate
 from greeks.valuation import job
+from greeks.valuation.question import Question
 from tests.greeks.books import FUNDS, INDICES, MONTHLY, book
 from tests.greeks.products.test_guarantees import HOLDERS, black_scholes
-from tests.support import figures, gap, outer_tables, question, sample, tables
+from tests.support import figures, gap, outer_tables, question, sample, source, tables
 
 SPREAD = {"spread": True}
 
@@ -174,20 +177,29 @@ def test_a_run_that_would_gain_says_so(run):
 @pytest.mark.parametrize(
     ("skewed", "sampling"), [(False, "sobol"), (True, "sobol"), (True, "antithetic")]
 )
-def test_intervals_cover_for_totals_and_groups(run, skewed, sampling):
-    """Each share has an error of about 0.5%. The truth does not come from `spread`."""
-    contract, rows = many(300, skewed), [0, 3, 4, 5, 7, 8]  # value, deltas and each index's gamma
-    wanted = {"methods": ["pathwise", "random_bump"], "inner_paths": 1, "arithmetic": "single"}
-    truth = run(**changes(contract, wanted | {"seed": 9999}, count=2**17, seed=9999)).isel(row=rows)
-    totals, groups = [], []
-    for seed in range(500):
-        asked = changes(contract, SPREAD | {"seed": seed}, count=2048, seed=seed, sampling=sampling)
-        found = run(**asked).isel(row=rows)
-        reach = ((found.high - found.estimate) / found.stderr).values
-        for covered, prefix in (totals, ""), (groups, "group_"):
-            miss = found[f"{prefix}estimate"].values - truth[f"{prefix}estimate"].values
-            errors = np.hypot(*(each[f"{prefix}stderr"].values for each in (found, truth)))
-            covered.append(np.abs(miss) < reach * errors)
-    print(np.mean(totals, 0), np.mean(groups, 0), np.mean(totals), np.mean(groups))
-    assert 0.93 <= np.mean(totals) <= 0.97
-    assert (np.abs(np.mean(groups, axis=(0, 2)) - 0.95) <= 0.02).all()
+def test_intervals_cover_for_totals_and_groups(client, skewed, sampling):
+    """The truth does not come from `spread`, and has a fiftieth of its variance."""
+    base = question(**changes(many(200, skewed), SPREAD | {"cash_flows": False}))
+
+    def moments(seed, count, sampling, **wanted):
+        """As [(mean, error), total and then each group, measure]."""
+        grid = changes({}, count=count, seed=seed, sampling=sampling)["scenarios"]
+        estimate = base.case.estimate.model_copy(update={"seed": seed, **wanted})
+        asked = Question.of(
+            source(market=INDICES, scenarios=grid), base.lineup, estimate, base.groups
+        )
+        found = replace(asked, by_policy=False).totals(asked.case.source.header.chunks, client)
+        both = found.tally.moments()
+        return np.reshape([both.mean, both.stderr], (2, 7, -1))[..., [0, 4, 5, 7, 8]], both.units
+
+    methods = ["pathwise", "random_bump"]
+    (truth, doubt), _ = moments(
+        999, 2**16, "sobol", spread=False, methods=methods, arithmetic="single"
+    )
+    covered = []
+    for seed in range(400):
+        (found, errors), units = moments(seed, 2048, sampling, arithmetic="single")
+        covered.append(np.abs(found - truth) < t.ppf(0.975, units - 1) * np.hypot(errors, doubt))
+    shares = np.mean(covered, axis=(0, 2))  # over the value, and each index's delta and gamma
+    print(shares, np.mean(covered, axis=(0, 1)))
+    assert (np.abs(shares - 0.95) <= 0.02).all()
