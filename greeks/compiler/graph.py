@@ -108,15 +108,18 @@ class Graph:
 
     def evaluate(self, root: Node, inputs: Callable[[str, Any], Any]) -> Any:
         """With NumPy. `inputs` gives the values of an input's kind and label."""
+        return self.evaluate_all([root], inputs)[0]
+
+    def evaluate_all(self, roots: list[Node], inputs: Callable[[str, Any], Any]) -> list[Any]:
         values: dict[Node, Any] = {}
         with np.errstate(all="ignore"):
-            for node in self.behind([root]):
+            for node in self.behind(roots):
                 op, operands, label = self.entries[node]
                 if operands:
                     values[node] = PLAIN[op](*(values[each] for each in operands))
                 else:
                     values[node] = label if op == "constant" else inputs(op, label)
-        return values[root]
+        return [values[root] for root in roots]
 
     def clone(self) -> "Graph":
         other = Graph()

@@ -213,6 +213,6 @@ class Compiled:
             return placed[name][kind == "last"]
 
         values = np.empty((len(rows), len(self.terms)))
-        for column, node in enumerate(self.terms):
-            values[:, column] = self.graph.evaluate(node, given)
+        for column, found in enumerate(self.graph.evaluate_all(self.terms, given)):
+            values[:, column] = found
         return values, np.concatenate(entries)

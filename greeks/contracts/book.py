@@ -1,8 +1,10 @@
 """A book of policies."""
 
+import gc
 from collections.abc import Iterator
 
 import numpy as np
+import pyarrow
 
 from esg.market.parameters import Market
 from esg.store.header import Header
@@ -11,6 +13,8 @@ from greeks.inforce import terms
 from greeks.inforce.reading import Inforce
 from greeks.inforce.settings import Policies
 from greeks.products.flows import GUARANTEE
+
+_MANY = 100_000
 
 
 def portfolio_of(inforce: Inforce) -> Portfolio:
@@ -31,4 +35,8 @@ class Book(Policies, Contract):
         yield from ()
 
     def portfolio(self, header: Header) -> Portfolio:
-        return portfolio_of(Inforce.read(self, header))
+        inforce = Inforce.read(self, header)
+        if len(inforce.ids) > _MANY:  # the file's text is over a third of such a run's memory
+            gc.collect()
+            pyarrow.default_memory_pool().release_unused()
+        return portfolio_of(inforce)

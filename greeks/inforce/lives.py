@@ -42,7 +42,9 @@ class Lives:
 
     def survival(self, policies: Array, years: int) -> Array:
         """That either life reaches each anniversary, from the last one, if both are alive today."""
-        first, second = (1 - self.rates(life, policies, years - 1) for life in LIVES)
+        first = 1 - self.rates("", policies, years - 1)
+        joint = (self.fields["joint_issue_age"][policies] >= 0).any()
+        second = 1 - self.rates("joint_", policies, years - 1 if joint else 1)
         left = 1 - self.fields["elapsed"][policies] % self.per_year / self.per_year
         year = first[:, 0] + second[:, 0] * (1 - first[:, 0])
         for each in first, second:

@@ -70,6 +70,7 @@ class Case:
     funds: Funds
     yields: Yields
     rate_directions: Array  # [parallel and then each key rate, period]: a unit shift's forwards
+    arithmetic: str = "double"
     _shifted: dict[Shift, tuple[Recipe, Periods]] = field(default_factory=dict)
 
     @classmethod
@@ -89,6 +90,9 @@ class Case:
         directions = np.diff(shapes * periods.times, prepend=0)
         return cls(source, Outline.of(lineup, market), estimate, periods, funds, yields, directions)
 
+    def in_arithmetic(self, arithmetic: str) -> Self:
+        return replace(self, arithmetic=arithmetic)
+
     def shifted(self, shift: Shift) -> tuple[Recipe, Periods]:
         if shift not in self._shifted:
             recipe, periods = self.source.header.recipe, self.periods
@@ -104,10 +108,7 @@ class Case:
     @property
     def real(self) -> np.dtype[Any]:
         """The type in which the rules are worked."""
-        return np.dtype(np.float32 if self.estimate.arithmetic == "single" else np.float64)
-
-    def in_arithmetic(self, arithmetic: str) -> Self:
-        return replace(self, estimate=self.estimate.model_copy(update={"arithmetic": arithmetic}))
+        return np.dtype(np.float32 if self.arithmetic == "single" else np.float64)
 
     @property
     def market(self) -> Market:

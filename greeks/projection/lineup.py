@@ -111,12 +111,16 @@ class Lineup:
             for each in (holdings.funds[policies], shares)
         )
         turns, crews = (seating.spans + np.array([0, LANES - 1])) // LANES, []
+        ranks = np.argsort(policies)
         for piece in self.pieces:
-            first, stop = (np.searchsorted(piece.owners, policies, end) for end in _ENDS)
-            if len(who := np.repeat(np.arange(len(policies)), stop - first)):
-                mine = first[who] + np.arange(len(who)) - np.searchsorted(who, who)
+            first, stop = (np.searchsorted(piece.owners, policies[ranks], end) for end in _ENDS)
+            if len(each := np.repeat(np.arange(len(policies)), stop - first)):
+                who, mine = (
+                    ranks[each],
+                    first[each] + np.arange(len(each)) - np.searchsorted(each, each),
+                )
                 data = piece.compiled.data(piece.block.terms, piece.rows[mine])
-                own = (each[who] for each in (seating.seats, turns, held, funds, shares))
+                own = (given[who] for given in (seating.seats, turns, held, funds, shares))
                 crews.append((piece.compiled.program, Rows(len(who), funds.shape[1], *data, *own)))
         firsts = np.cumsum([0, *(len(labels) for labels, _ in groups)])
         members = [first + each[policies] for first, (_, each) in zip(firsts, groups, strict=False)]

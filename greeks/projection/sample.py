@@ -63,7 +63,9 @@ class Tile:
         if self._draws is None:
             case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
             which = case.estimate.seed, self.scenarios, self.paths, case.periods
-            self._draws = Draws.of(*which, sobol, len(case.funds.indices))
+            self._draws = Draws.of(
+                *which, sobol, len(case.funds.indices), bool(case.estimate.spread)
+            )
         return self._draws
 
     def memo(self, shift: Shift) -> dict[Any, Any]:

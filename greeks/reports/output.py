@@ -11,6 +11,7 @@ import xarray as xr
 from esg.core.errors import InputError
 from esg.core.text import SURROGATES, flattened, printable
 from esg.files.writing import FileSet, require_no_input, require_writable
+from greeks.reports.long_tables import csv_lines
 from greeks.reports.tables import tables
 
 SUFFIXES = ".csv", ".parquet", ".xlsx"
@@ -93,7 +94,8 @@ def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
     if suffix == ".parquet":
         table.to_parquet(path, index=False)
     else:  # the byte-order mark tells Excel that it is UTF-8
-        _retyped(table, _defused).to_csv(path, index=False, encoding="utf-8-sig")
+        with path.open("w", encoding="utf-8-sig", newline="") as file:
+            file.writelines(csv_lines(_retyped(table, _defused)))
 
 
 def _record(result: xr.Dataset) -> pd.DataFrame:
@@ -105,7 +107,7 @@ def stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
     """Add a result's tables to a set of files, and mark those of an earlier run that must go."""
     suffix, paths = target.suffix.lower(), _side_paths(target)
     with files.staged(target) as scratch:
-        found = tables(result) | {"inputs": _record(result)}
+        found = tables(result, copy=False) | {"inputs": _record(result)}
         if suffix == ".xlsx":
             from greeks.reports.workbook import write_workbook
 

@@ -15,7 +15,9 @@ def _estimates(result: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns={"estimator": "method"})
 
 
-def _wide(result: xr.Dataset, prefix: str, labels: dict[str, str]) -> pd.DataFrame:
+def _wide(
+    result: xr.Dataset, prefix: str, labels: dict[str, str], copy: bool = True
+) -> pd.DataFrame:
     """A column for each estimate and its error. The method is named if a measure has several."""
     columns = {name: result[coordinate].values for name, coordinate in labels.items()}
     measures = result.measure.values.tolist()
@@ -23,7 +25,7 @@ def _wide(result: xr.Dataset, prefix: str, labels: dict[str, str]) -> pd.DataFra
         name = measure if measures.count(measure) == 1 else f"{measure}_{method}"
         columns[name] = result[f"{prefix}_estimate"].values[:, row]
         columns[f"{name}_stderr"] = result[f"{prefix}_stderr"].values[:, row]
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=copy)
 
 
 def _long(result: xr.Dataset, prefix: str, dropped: str = "") -> pd.DataFrame:
@@ -33,7 +35,10 @@ def _long(result: xr.Dataset, prefix: str, dropped: str = "") -> pd.DataFrame:
     return table.reset_index().rename(columns=lambda name: name.removeprefix(dropped))
 
 
-def tables(result: xr.Dataset, *, policies: bool = True) -> dict[str, pd.DataFrame]:
+def tables(
+    result: xr.Dataset, *, policies: bool = True, copy: bool = True
+) -> dict[str, pd.DataFrame]:
+    """Without `copy`, the policies' table shares the result's memory."""
     found = {"estimates": _estimates(result)}
     if "fair_fee" in result:
         found["fair_fee"] = pd.DataFrame(
@@ -52,7 +57,7 @@ def tables(result: xr.Dataset, *, policies: bool = True) -> dict[str, pd.DataFra
             result, "group", {"group_by": "group_by", "group": "group", "policies": "group_size"}
         )
     if "policy_estimate" in result and policies:
-        found["policies"] = _wide(result, "policy", {"id": "policy"})
+        found["policies"] = _wide(result, "policy", {"id": "policy"}, copy)
         if "policy_scenarios" in result:
             found["policies"]["scenarios"] = result.policy_scenarios.values
     if "cash_flow" in result:

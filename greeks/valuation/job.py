@@ -48,7 +48,7 @@ class Job:
         most = min(_STEP_WORK // (paths * len(case.periods.ends)), _PART_POLICIES / (2 + turns))
         batches = -(-seats // max(int(most), 16))
         size = -(-seats // batches)
-        stretch = max(int(_PART_POLICIES / (size * turns)), 1) if turns else len(chunks)
+        stretch = max(int(2 * _PART_POLICIES / (size * turns)), 1) if turns else len(chunks)
         by_policy = by_policy and policies > 1  # the only one's figures are the totals
         shape = Shape(
             plan.size, plan.estimates, groups, -(-seats // size), scenarios, sampling, by_policy

@@ -61,6 +61,7 @@ def to_result(case: Case, plan: Plan, totals: Totals, missed: list[str] | None) 
             "scenario_set": case.source.record(),
             "degrees_of_freedom": moments.units - 1,
             "scenarios_used": count,
+            "arithmetic": case.arithmetic,
             **({} if missed is None else {"precision_met": not missed}),
             "notes": [*_notes(moments, count, missed)],
         },

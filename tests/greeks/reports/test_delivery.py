@@ -167,7 +167,7 @@ def test_a_command_prints_its_figures_and_keeps_the_policies(tmp_path, monkeypat
     kept = pd.read_csv(folder / "results_policies.csv", dtype=str)
     assert [*map(float, kept["value"])] == expected["value"].tolist()
 
-    monkeypatch.setattr(pd.DataFrame, "to_csv", raising(FULL))
+    monkeypatch.setattr("greeks.reports.output.csv_lines", raising(FULL))
     done = invoke(*line)
     assert done.exit_code == 1
     assert all(str(value) in done.stdout for value in expected["delta"])

@@ -201,5 +201,4 @@ def test_intervals_cover_for_totals_and_groups(client, skewed, sampling):
         (found, errors), units = moments(seed, 2048, sampling, arithmetic="single")
         covered.append(np.abs(found - truth) < t.ppf(0.975, units - 1) * np.hypot(errors, doubt))
     shares = np.mean(covered, axis=(0, 2))  # over the value, and each index's delta and gamma
-    print(shares, np.mean(covered, axis=(0, 1)))
     assert (np.abs(shares - 0.95) <= 0.02).all()
