@@ -7,7 +7,8 @@ from esg.kernels.elementary import exp, normal, times_exp
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, any_lane, convert, fma, like, load, splat, sqrt, store, where
 from esg.kernels.philox import INNER, JUMPS, SHIFTING, draw, scenarios_from
-from esg.kernels.sobol import point
+from esg.kernels.sampling import REPLICATES
+from esg.kernels.sobol import point, scrambling_keys, sobol_normal
 
 
 @inline
@@ -95,6 +96,37 @@ def draw_sobol_shocks(
             for period in range(1, periods):
                 word = load(shifts, (period,)) ^ points[pair, period]
                 store(out, (block, pair, period), normal(word))
+
+
+@kernel
+def pin_shocks(
+    seed: np.uint64,
+    first: int,
+    first_row: int,
+    directions: Array,
+    dimension: int,
+    shapes: Array,
+    shocks: Array,
+) -> None:
+    """Set each index's part along the orthonormal shapes[component, period] by a Sobol point.
+
+    It is the scenario's own point, from this `dimension` on. The law of the shocks does not change.
+    """
+    components, periods = shapes.shape
+    indices = shocks.shape[2] // periods
+    keys = np.empty((REPLICATES // LANES, components * indices, 4, LANES), np.uint32)
+    for row in range(shocks.shape[1]):
+        scrambling_keys(seed, 1, first_row + row, keys)
+        own = dimension + (first_row + row) * components * indices
+        for block in range(len(shocks)):
+            for at in range(components * indices):
+                shape, index = shapes[at // indices], at % indices
+                gap = sobol_normal(keys, at, first + block * LANES, directions, own + at)
+                for period in range(periods):
+                    gap -= load(shocks, (block, row, period * indices + index)) * shape[period]
+                for period in range(periods):
+                    place = (block, row, period * indices + index)
+                    store(shocks, place, fma(gap, shape[period], load(shocks, place)))
 
 
 @kernel

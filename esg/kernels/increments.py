@@ -8,9 +8,9 @@ from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import normal, normal_pair
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, convert, fma, load, splat, store
-from esg.kernels.philox import HALVING, OUTER, SCRAMBLING, draw, scenarios_from
+from esg.kernels.philox import HALVING, OUTER, draw, scenarios_from
 from esg.kernels.sampling import REPLICATES
-from esg.kernels.sobol import point, scramble
+from esg.kernels.sobol import scrambling_keys, sobol_normal
 
 
 @inline
@@ -23,25 +23,6 @@ def _draw_two_steps(seed: np.uint64, scenario: Lanes, mirror: Lanes, step: int, 
     store(out, (following, 1), late[1])
     store(out, (step, 0), early[0])
     store(out, (step, 1), early[1])
-
-
-@inline
-def _scrambling_keys(seed: np.uint64, out: Array) -> None:
-    """Fill out[block of replicates, dimension, word]."""
-    for block in range(len(out)):
-        for dimension in range(out.shape[1]):
-            words = draw(seed, SCRAMBLING, 0, scenarios_from(block * LANES), 0, dimension)
-            for word in range(4):
-                store(out, (block, dimension, word), words[word])
-
-
-@inline
-def _sobol_normals(keys: Array, start: int, directions: Array, out: Array) -> None:
-    for dimension in range(2 * len(out)):
-        own = keys[start % REPLICATES // LANES, dimension]
-        word = splat(point(directions, dimension, start // REPLICATES), np.uint32)
-        word = scramble(word, (load(own, (0,)), load(own, (1,)), load(own, (2,)), load(own, (3,))))
-        store(out, (dimension // 2, dimension % 2), normal(word))
 
 
 @inline
@@ -81,12 +62,14 @@ def draw_increments(
     """
     steps, coordinates = out.shape[1], np.empty((len(basis), 2, LANES), np.float32)
     keys = np.empty((REPLICATES // LANES, 2 * len(basis), 4, LANES), np.uint32)
-    _scrambling_keys(seed, keys)
+    scrambling_keys(seed, 0, 0, keys)
     for block in range(len(out)):
         scenario, normals = scenarios_from(first + block * LANES), out[block]
         odd = scenario & int(paired)
         scenario, mirror = scenario - odd, convert(odd, np.uint32)
-        _sobol_normals(keys, first + block * LANES, directions, coordinates)
+        for at in range(2 * len(basis)):
+            point = sobol_normal(keys, at, first + block * LANES, directions, at)
+            store(coordinates, (at // 2, at % 2), point)
         for begin in range(0, steps, cell_steps):  # a cell at a time, while it is in cache
             end = min(begin + cell_steps, steps)
             for step in range(begin + begin % 2, end, 2):

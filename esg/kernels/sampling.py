@@ -11,6 +11,7 @@ from esg.core.blocks import Array
 
 REPLICATES = 64  # scenario i is point i // 64 of independently scrambled sequence i % 64
 _MOST_CELLS = 32
+_COMPONENTS = 6
 
 
 @cache
@@ -38,3 +39,12 @@ def basis(cells: int) -> Array:
         # Rounded, so that no last bit of a platform's cosine reaches the scenarios.
         matrix[cell, component] = round(2 * math.cos(angle) / math.sqrt(width), 10) + 0.0
     return matrix
+
+
+@cache
+def components(periods: int) -> Array:
+    """The leading principal components of a Brownian path's increments, as [component, period]."""
+    odd, width = 2 * np.arange(periods) + 1, 2 * periods + 1
+    turns = (np.outer(odd[:_COMPONENTS], odd) % (4 * width)).tolist()
+    cosines = [[math.cos(math.pi * turn / (2 * width)) for turn in row] for row in turns]
+    return np.round(2 * np.array(cosines) / math.sqrt(width), 10).astype(np.float32)

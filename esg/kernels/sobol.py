@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from esg.core.blocks import Array
+from esg.core.blocks import LANES, Array
+from esg.kernels.elementary import normal
 from esg.kernels.jit import inline
-from esg.kernels.lanes import Lanes, reverse_bits
+from esg.kernels.lanes import Lanes, load, reverse_bits, splat, store
+from esg.kernels.philox import SCRAMBLING, draw, scenarios_from
+from esg.kernels.sampling import REPLICATES
 
 
 @inline
@@ -30,3 +33,23 @@ def scramble(word: Lanes, keys: Lanes) -> Lanes:
     x ^= x * 0x9E3779B6
     x ^= x * 0x85EBCA6A
     return reverse_bits(x) ^ keys[3]
+
+
+@inline
+def scrambling_keys(seed: np.uint64, stream: int, path: int, out: Array) -> None:
+    """Fill out[block of replicates, coordinate, word]."""
+    for block in range(len(out)):
+        for at in range(out.shape[1]):
+            words = draw(seed, SCRAMBLING, stream, scenarios_from(block * LANES), path, at)
+            for word in range(4):
+                store(out, (block, at, word), words[word])
+
+
+@inline
+def sobol_normal(keys: Array, at: int, start: int, directions: Array, dimension: int) -> Lanes:
+    """For the block of scenarios from `start`, under the keys of coordinate `at`."""
+    own = keys[start % REPLICATES // LANES, at]
+    word = splat(point(directions, dimension, start // REPLICATES), np.uint32)
+    return normal(
+        scramble(word, (load(own, (0,)), load(own, (1,)), load(own, (2,)), load(own, (3,))))
+    )

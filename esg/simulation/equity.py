@@ -8,7 +8,7 @@ from scipy.special import pdtr
 
 from esg.core.blocks import LANES, Array, empty
 from esg.kernels import equity
-from esg.kernels.sampling import REPLICATES, directions
+from esg.kernels.sampling import components, directions
 from esg.market.formulas import curve_shift
 from esg.market.parameters import Jumps, Market
 from esg.simulation.outer import Outer
@@ -83,16 +83,19 @@ class Draws:
         periods: Periods,
         sobol: bool = False,
         indices: int = 1,
-        twinned: bool = False,
+        pinned_from: int | None = None,
     ) -> Self:
         """With `sobol`, paths come in pairs, so `paths` must start at an even number.
 
-        Several `indices` get that many independent shocks a period, and share their jumps. If
-        `twinned`, every other scenario of a replicate has the shocks of the one before, negated.
+        Several `indices` get that many independent shocks a period, and share their jumps.
+        With `pinned_from`, their broad shape comes from the scenario's Sobol point, from that
+        dimension on. The scenarios of one replicate are then no longer independent.
         """
         rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol else paths
-        draw = _twinned_shocks if twinned else draw_shocks
-        shocks = draw(seed, tile, rows, len(periods.ends) * indices, sobol)
+        shocks = draw_shocks(seed, tile, rows, len(periods.ends) * indices, sobol)
+        if pinned_from is not None:
+            given = directions(), pinned_from, components(len(periods.ends))
+            equity.pin_shocks(np.uint64(seed), tile.start, rows.start, *given, shocks)
         shape = *shocks.shape[:2], len(periods.ends), LANES
         counts = empty(shape if periods.jumps else (0, 0, 0, 0), np.float32)
         if periods.jumps:
@@ -166,14 +169,3 @@ def draw_shocks(seed: int, tile: range, paths: range, periods: int, sobol: bool 
     else:
         equity.draw_shocks(np.uint64(seed), tile.start, paths.start, shocks)
     return shocks
-
-
-def _twinned_shocks(seed: int, tile: range, paths: range, periods: int, sobol: bool) -> Array:
-    """They are addressed by the number that each pair's first would have if there were no twins."""
-    first, stop = tile.start // (2 * REPLICATES), -(-tile.stop // (2 * REPLICATES))
-    drawn = draw_shocks(seed, range(first * REPLICATES, stop * REPLICATES), paths, periods, sobol)
-    both = empty((stop - first, 2, drawn.size // (stop - first)), np.float32)
-    both[:, 0] = drawn.reshape(len(both), -1)
-    np.negative(both[:, 0], out=both[:, 1])
-    blocks = both.reshape(-1, *drawn.shape[1:])
-    return blocks[tile.start % (2 * REPLICATES) // LANES :][: len(tile) // LANES]

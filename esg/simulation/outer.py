@@ -9,7 +9,7 @@ import numpy as np
 from esg.core.blocks import LANES, Array, covering, empty
 from esg.kernels import euler, qe
 from esg.kernels.increments import draw_increments, halve
-from esg.kernels.sampling import basis, directions, steps_per_cell
+from esg.kernels.sampling import basis, directions
 from esg.simulation.recipe import Recipe
 
 _TILE_BYTES = 2**22  # of fine-step normals: few enough to stay in cache
@@ -71,8 +71,7 @@ def generate(
     drawn = outer.padded in kept
     if not drawn:
         kept[outer.padded] = empty((tile, steps, 2, LANES), np.float32)
-    size = steps_per_cell(steps, recipe.steps_per_date * recipe.dates_per_year)
-    cells = basis(-(-steps // size) if recipe.sampling == "sobol" else 0)
+    size, cells = recipe.cell_steps, basis(recipe.cells)
     paired = recipe.sampling == "antithetic"
     for block in range(0, blocks, tile):
         increments, column = kept[outer.padded][: blocks - block], block * LANES

@@ -13,7 +13,7 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import UNLIMITED, Caution, Usual, number
 from esg.files.settings import Count, Seed, Settings, Whole
-from esg.kernels.sampling import REPLICATES
+from esg.kernels.sampling import REPLICATES, steps_per_cell
 from esg.market.parameters import Coefficient, Market, Rate, Variance
 
 VARIABLES = {
@@ -66,6 +66,17 @@ class Grid(Settings):
     def steps_per_date(self) -> int:
         """Rounded up, so that every date ends a step and no step is longer than was asked."""
         return -(-self.steps_per_year // self.dates_per_year)
+
+    @property
+    def cell_steps(self) -> int:
+        return steps_per_cell(
+            self.dates * self.steps_per_date, self.steps_per_date * self.dates_per_year
+        )
+
+    @property
+    def cells(self) -> int:
+        """How many runs of steps have their two increments set by a Sobol point."""
+        return -(-self.dates * self.steps_per_date // self.cell_steps) * (self.sampling == "sobol")
 
     @property
     def dt(self) -> float:

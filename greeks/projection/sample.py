@@ -63,9 +63,8 @@ class Tile:
         if self._draws is None:
             case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
             which = case.estimate.seed, self.scenarios, self.paths, case.periods
-            self._draws = Draws.of(
-                *which, sobol, len(case.funds.indices), bool(case.estimate.spread)
-            )
+            pinned_from = 2 * self.outer.recipe.cells if case.estimate.spread else None
+            self._draws = Draws.of(*which, sobol, len(case.funds.indices), pinned_from)
         return self._draws
 
     def memo(self, shift: Shift) -> dict[Any, Any]:

@@ -20,7 +20,7 @@ def test_csv_reads_back_exactly(monkeypatch):
     monkeypatch.setattr(long_tables, "_ROWS", 3)
     text = io.StringIO("".join(long_tables.csv_lines(TABLE)))
     pd.testing.assert_frame_equal(
-        pd.read_csv(text, float_precision="round_trip"), TABLE, check_exact=True
+        pd.read_csv(text, converters={"a,b": float}), TABLE, check_exact=True
     )
 
 

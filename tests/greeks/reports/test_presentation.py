@@ -40,7 +40,7 @@ def odd_market(monkeypatch, tmp_path):
 @pytest.fixture
 def no_charts(monkeypatch):
     for name in "key_rates", "spot_ladder", "convergence", "cash_flows", "fans":
-        monkeypatch.setattr(pages.charts, name, lambda _: pages.charts.Chart("", "", ""))
+        monkeypatch.setattr(pages.charts, name, lambda *_: pages.charts.Chart("", "", ""))
 
 
 @pytest.mark.usefixtures("odd_market", "no_charts")

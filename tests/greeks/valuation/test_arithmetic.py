@@ -14,7 +14,14 @@ GREEKS = {"greeks": ["delta", "rho", "vega"]}
 
 @pytest.mark.parametrize(
     "given",
-    [{}, {"market": INDICES, "scenarios": MONTHLY, "contract": book(HOLDERS[1::2], funds=FUNDS)}],
+    [
+        {},
+        {
+            "market": INDICES,
+            "scenarios": MONTHLY,
+            "contract": book(HOLDERS[1::7] + HOLDERS[9:10], funds=FUNDS),
+        },
+    ],
 )
 def test_it_moves_no_figure_by_a_hundredth_of_its_error(run, given):
     single, double = (

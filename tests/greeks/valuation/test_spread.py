@@ -21,14 +21,14 @@ from tests.support import figures, gap, outer_tables, question, sample, source, 
 SPREAD = {"spread": True}
 
 
-def many(count, skewed=False):
-    """Of every guarantee. If `skewed`, five hold nine tenths of the money."""
+def many(count, skewed=False, kinds=HOLDERS[1::7]):
+    """If `skewed`, five hold nine tenths of the money."""
     random, policies = np.random.default_rng(count), []
     for number in range(count):
         size = 1.8 * count if skewed and number % (count // 5) == 7 else random.uniform(0.5, 1.5)
         holdings = {"mixed": random.uniform(20, 90), "racy": random.uniform(10, 50)}
         own = {"id": number, "count": size, "band": "xyz"[number // 7 % 3]}
-        policies.append(HOLDERS[number % 30] | holdings | own)
+        policies.append(kinds[number % len(kinds)] | holdings | own)
     return book(policies, funds=FUNDS, group_by=["base", "band"])
 
 
@@ -39,7 +39,10 @@ def changes(contract, estimate=SPREAD, **grid):
 
 @pytest.fixture(scope="module")
 def books():
-    return [question(**changes(many(300, skewed))).lineup.portfolio.inforce for skewed in (0, 1)]
+    return [
+        question(**changes(many(300, skewed, HOLDERS))).lineup.portfolio.inforce
+        for skewed in (0, 1)
+    ]
 
 
 @pytest.fixture
@@ -150,10 +153,10 @@ def test_the_same_bits_from_a_store_and_on_any_workers(run, client, tmp_path):
 
 
 def test_a_precision_is_reached_in_rounds_that_each_hold_the_whole_book(run):
-    wanted = {"greeks": ["delta"], "precision": {"relative": 0.002, "measures": ["claims"]}}
+    wanted = {"greeks": ["delta"], "precision": {"relative": 0.001, "measures": ["claims"]}}
     result = run(**changes(many(120), SPREAD | wanted, count=10**6, chunk_size=500))
     claims = figures(result)["claims"]
-    assert result.precision_met and claims[1] < 0.002 * claims[0]
+    assert result.precision_met and claims[1] < 0.001 * claims[0]
     assert 5000 < result.scenarios_used < 10**5
     assert result.policy_scenarios.mean() < result.scenarios_used / 2
     np.testing.assert_allclose(result.policy_estimate.sum("policy"), result.estimate, rtol=1e-9)
