@@ -62,18 +62,24 @@ def spell_percent(value: float) -> str:
     return spell(float(f"{value * 100:.15g}")) + "%"
 
 
+def _spell_floats(values: Any) -> Any:
+    whole = pc.equal(pc.floor(values), values)
+    digits = pc.if_else(whole, values, 0).cast(pa.int64()).cast(pa.string())
+    rest = pc.if_else(pc.or_(whole, pc.is_nan(values)), None, values).cast(pa.string())
+    torn = pc.and_(
+        pc.less(pc.abs(values), 1000), pc.equal(pc.utf8_slice_codeunits(rest, -4, -3), ".")
+    )
+    rest = pc.if_else(torn, pc.binary_join_element_wise(rest, "0", ""), rest)
+    return pc.if_else(whole, digits, rest)
+
+
 def spell_column(values: Any) -> Any:
     """As `spell` does, for an Arrow array. Tiny and huge numbers may have another exponent form."""
-    if pa.types.is_floating(values.type):
-        values = values.cast(pa.float64())
-        whole = pc.equal(pc.floor(values), values)
-        digits = pc.if_else(whole, values, 0).cast(pa.int64()).cast(pa.string())
-        rest = pc.if_else(pc.or_(whole, pc.is_nan(values)), None, values).cast(pa.string())
-        torn = pc.match_substring_regex(rest, f"^{_THREE_DECIMALS.pattern}$")
-        rest = pc.if_else(torn, pc.binary_join_element_wise(rest, "0", ""), rest)
-        return pc.if_else(whole, digits, rest).fill_null("")
     coded = values.dictionary_encode()
-    distinct = pa.array([*map(spell, coded.dictionary.to_pylist())], pa.string())
+    if pa.types.is_floating(values.type):
+        distinct = _spell_floats(coded.dictionary.cast(pa.float64()))
+    else:
+        distinct = pa.array([*map(spell, coded.dictionary.to_pylist())], pa.string())
     if (pc.max(pc.binary_length(distinct)).as_py() or 0) > _LONG:
         raise ValueError("a long text takes no room while it is repeated by number")
     return distinct.take(coded.indices).fill_null("")

@@ -16,10 +16,14 @@ from greeks.projection.sample import Sample
 
 
 def needs_variance(case: Case) -> str | None:
+    return lacks_variance(case) or case.outline.density_obstacle
+
+
+def lacks_variance(case: Case) -> str | None:
     variance, recipe = case.market.variance, case.source.header.recipe
     single_step = variance.sigma > 0 and case.periods.ends[0] * recipe.steps_per_date == 1
     if variance.v0 > 0 or (variance.kappa * variance.theta > 0 and not single_step):
-        return case.outline.density_obstacle
+        return None
     return (
         f"with market.variance.v0 = 0, theta = {variance.theta:g} and kappa = {variance.kappa:g} "
         "the index has no conditional variance up to the first date, so no density to differentiate"

@@ -16,7 +16,7 @@ from esg.core.blocks import LANES, Array
 from esg.simulation.equity import draw_shocks
 from greeks.contracts.base import Depth
 from greeks.estimators.base import Estimator
-from greeks.estimators.likelihood_ratio import needs_variance
+from greeks.estimators.likelihood_ratio import lacks_variance
 from greeks.projection.case import Case
 from greeks.projection.markets import exponentiate
 from greeks.projection.sample import Sample
@@ -24,6 +24,9 @@ from greeks.projection.sums import path_mean
 
 _SPARE_PATHS = 2**31  # past any inner path: where the widths' random numbers lie
 _MOST_AT_ONCE = 3  # indices, which bounds the memory
+# A charge that is subtracted from the return moves with the level, though not with x. That biases
+# gamma by at most its share, and only by as much of that as the first period has of the variance.
+_MOST_CHARGE = 0.0025
 
 
 def _bumps(sample: Sample) -> tuple[Array, Array]:
@@ -74,9 +77,9 @@ def gamma(sample: Sample) -> Array:
 
 
 def _needs_plain_returns(case: Case) -> str | None:
-    if case.outline.charged:
-        return "a charge that is subtracted from the return parts it from the level"
-    return needs_variance(case)
+    if case.outline.charge > _MOST_CHARGE:
+        return f"a charge of over {_MOST_CHARGE:.2%} is subtracted from a period's return"
+    return lacks_variance(case)
 
 
 ESTIMATORS = [Estimator("gamma", "random_bump", gamma, Depth.DELTA, _needs_plain_returns)]

@@ -30,7 +30,7 @@ class Outline:
     obstacles: dict[Depth, str]
     density_obstacle: str | None  # why likelihood ratios would be wrong, if they would
     flows_obstacle: str | None  # flows without rules are derivatives to the discount factors
-    charged: bool  # whether a charge is subtracted from any policy's returns
+    charge: float  # the most that is subtracted from a period's return
     book: bool
 
     @classmethod
@@ -47,7 +47,7 @@ class Outline:
             obstacles,
             reason if spread.any() else None,
             obstacles.get(Depth.SWEEP) if portfolio.projector else None,
-            bool(portfolio.charges.any()),
+            float(portfolio.charges.max()),
             bool(portfolio.inforce),
         )
 

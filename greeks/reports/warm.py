@@ -21,13 +21,13 @@ def _runs() -> Iterator[dict[str, Any]]:
             "contract": contract,
             "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
         }
-    yield {"market": market, "scenarios": {"count": 64, "years": 30}, "contract": paper.CONTRACT}
     policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1, "fund": "cash"}
-    yield {
-        "market": market,
-        "scenarios": {"count": 64, "years": 2},
-        "contract": {"type": "book", "policies": [policy] * 2, "group_by": "fund"},
-    }
+    book = {"type": "book", "policies": [policy] * 2, "group_by": "fund"}
+    plain = {"market": paper.market("A"), "scenarios": {"count": 64, "years": 30}}
+    for arithmetic in "single", "double":
+        for contract, spread in (paper.CONTRACT, False), (book, False), (book, True):
+            wanted = {"greeks": ["gamma", "vega"], "arithmetic": arithmetic, "spread": spread}
+            yield plain | {"contract": contract, "estimate": wanted}
 
 
 def compile_kernels(client: Client) -> None:

@@ -52,7 +52,13 @@ def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
         yield Quantity(estimator, f"{measure}_{name}", index=index)
 
 
-def _notes(case: Case) -> Iterator[str]:
+def _notes(case: Case, estimators: list[Estimator]) -> Iterator[str]:
+    differenced = any((e.measure, e.method) == ("gamma", "bump_pathwise") for e in estimators)
+    if differenced and case.estimate.spread and not case.estimate.methods:
+        yield (
+            f"Gamma is a {case.estimate.bump.spot:.1%} difference of deltas, which understates it "
+            "for policies that mature within months; estimate.bump.spot sets the size."
+        )
     if (jump := case.outline.obstacle(Depth.DELTA)) and case.outline.book:
         yield f"No Greek is pathwise, since {jump}."
     if (curve := case.market.curve) and (last := curve.nodes[0][-1]) < case.periods.times[-1]:
@@ -83,7 +89,7 @@ class Plan:
             if obstacle := case.outline.flows_obstacle:
                 raise InputError(f"estimate.cash_flows = true: needs derivatives, but {obstacle}")
             flows = 2 * len(case.outline.flows) * int(case.yields.dates.years[-1] + 1)
-        return cls(quantities, flows, [*notes, *_notes(case)])
+        return cls(quantities, flows, [*notes, *_notes(case, estimators)])
 
     @property
     def size(self) -> int:

@@ -51,6 +51,19 @@ def test_compiled_code_is_cached_and_another_processor_gives_the_same_bits(tmp_p
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="names an x86 processor")
+def test_a_spread_book_in_single_precision_has_the_same_bits_on_avx2(tmp_path):
+    script = """
+import greeks
+from tests.greeks.valuation.test_spread import changes, many, tables
+wanted = {"spread": True, "arithmetic": "single", "greeks": ["gamma", "rho", "vega"]}
+print(*greeks.run(**tables(**changes(many(70), wanted))).estimate.values.tolist())
+"""
+    narrow = {"NUMBA_CPU_NAME": "x86-64-v3", "NUMBA_CPU_FEATURES": ""}
+    assert probe(script, NUMBA_CACHE_DIR=str(tmp_path), **narrow) == probe(script)
+
+
+@pytest.mark.slow
 def test_it_works_with_no_writable_cache_folder():
     read_only = """
 import numba.core.caching as caching

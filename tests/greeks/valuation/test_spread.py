@@ -143,6 +143,23 @@ def test_a_book_of_puts_has_black_and_scholes_value_delta_and_gamma(run, months)
     assert found["gamma"][1] < 0.01 * gamma
 
 
+def test_a_return_charge_leaves_gamma_within_its_error_in_a_policys_last_month(run):
+    terms = {"benefits": "maturity", "guarantee_base": 100, "term": 1 / 12, "account": 100}
+
+    def valued(charge):
+        return run(
+            market=black_scholes(0.1, 0),
+            scenarios={"count": 2**18, "years": 1, "dates_per_year": 12, "steps_per_year": 12},
+            contract={"type": "book", "policies": [terms | {"return_charge": charge}]},
+            estimate=SPREAD,
+        )
+
+    deviation, struck = 0.1 / 12**0.5, 1 + 0.03 / 12
+    density = norm.pdf(np.log(struck), -(deviation**2) / 2, deviation) / struck
+    assert gap(figures(valued(0.03))["gamma", "random_bump"], density / 100) < 4
+    assert any("2.0% difference of deltas" in note for note in valued(0.04).attrs["notes"])
+
+
 def test_the_same_bits_from_a_store_and_on_any_workers(run, client, tmp_path):
     wanted = SPREAD | {"greeks": ["gamma", "rho"], "arithmetic": "single"}
     asked = changes(many(120), wanted, count=1500, chunk_size=200)
