@@ -1,10 +1,11 @@
 """Finding or starting a Dask client."""
 
+import asyncio
 import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 import dask
 from dask.system import CPU_COUNT
@@ -15,6 +16,13 @@ from distributed.versions import VersionMismatchWarning
 from esg.core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
+
+
+def _unless_a_stale_wait(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A timed wait of Dask's can expire as its cluster closes, with nobody left to hear of it."""
+    unheard = "never retrieved" in context["message"]
+    if not (unheard and isinstance(context.get("exception"), TimeoutError)):
+        loop.default_exception_handler(context)
 
 
 @contextmanager
@@ -42,6 +50,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
+        cast(Any, client.loop).asyncio_loop.set_exception_handler(_unless_a_stale_wait)
         yield client
 
 

@@ -179,12 +179,12 @@ class Table:
         self.flag(self.among(column, [""]) & rows & required, column, "is empty")
         witnesses = {cell for other in evidence for cell in self.distinct(other)[0]}
         order = self._date_order or dates.proven_order(witnesses)
-        spelt = map(dates.readings, sorted(witnesses))
-        if not order and (torn := next((r for r in spelt if len(set(r.values())) > 1), None)):
-            raise InputError(
-                f"{self.name}: its dates could be day-first or month-first, as {torn['dmy']} or "
-                f'{torn["mdy"]}; set date_order = "dmy" or "mdy"'
-            )
+        for cell in () if order else sorted(witnesses):
+            if len(set((torn := dates.readings(cell)).values())) > 1:
+                raise InputError(
+                    f"{self.name}: its dates could be day-first or month-first, as {torn['dmy']} "
+                    f'or {torn["mdy"]} for {cell!r}; set date_order = "dmy" or "mdy"'
+                )
 
         def read(cell: str) -> float | str:
             found = dates.readings(cell)

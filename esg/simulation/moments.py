@@ -61,11 +61,16 @@ class Replicates:
 
     def merge(self, other: Self) -> Self:
         counts = self.counts + other.counts
-        share = other.counts / np.maximum(counts, 1)
+        share = other.counts / np.where(counts > 0, counts, 1)
         means = np.subtract(other.means, self.means, out=empty(self.means.shape))
         means *= share
         means += self.means
         return type(self)(counts, means, self.paired)
+
+    def evened(self) -> Self:
+        """With one count for all, so that a merge weighs its mean by its number of scenarios."""
+        means = np.where(self.counts > 0, self.means, self.moments().mean[:, None])
+        return type(self)(np.full(len(self.counts), self.counts.mean()), means, self.paired)
 
     def first(self, replicates: int) -> Self:
         return type(self)(self.counts[:replicates], self.means[:, :replicates], self.paired)

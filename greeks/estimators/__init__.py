@@ -77,7 +77,7 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
         valid = [method for method in offered if not obstacles[method]]
         taken = [method for method in methods if method in valid] if methods else valid[:1]
         chosen += [offered[method] for method in taken]
-        if not taken:
+        if not taken and not any(map(obstacles.get, methods)):
             obstacles.setdefault("pathwise", _JUMPS)
         for method in filter(obstacles.get, methods):
             text = (

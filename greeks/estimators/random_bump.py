@@ -78,7 +78,7 @@ def gamma(sample: Sample) -> Array:
 
 def _needs_plain_returns(case: Case) -> str | None:
     if case.outline.charge > _MOST_CHARGE:
-        return f"a charge of over {_MOST_CHARGE:.2%} is subtracted from a period's return"
+        return f"a return_charge or fund_charge takes over {_MOST_CHARGE:.2%} in a period"
     return lacks_variance(case)
 
 

@@ -60,7 +60,7 @@ def key_rates(result: xr.Dataset, tenors: list[float]) -> Chart:
     axes.axhline(0, color="#566372", linewidth=0.8)
     caption = (
         f"Each zero rate moves alone, {_basis(result)}, with 95% intervals. "
-        f"The bars sum to {_tick(rho.sum(), 0)}."
+        f"The bars sum to {_tick(rho.sum(), 0)}, which is rho / 10,000."
     )
     return _chart("Key-rate ladder", caption, axes)
 

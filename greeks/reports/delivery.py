@@ -49,7 +49,9 @@ class Delivery:
             ".html",
             ".htm",
         ):
-            raise InputError(f"{self.checkpoint}: is named like a result; try run.checkpoint")
+            raise InputError(
+                f"{self.checkpoint}: is named like a table or page; end it in .checkpoint"
+            )
 
     def write(self, result: xr.Dataset, replicates: Replicates, client: Client) -> None:
         with together() as files:

@@ -40,7 +40,11 @@ class Totals(NamedTuple):
         first[0] += second[0]
         np.sqrt(first[1] ** 2 + second[1] ** 2, out=first[1])
         rest = self.shares + later.shares, self.replicates.merge(later.replicates)
-        return type(self)(merge(self.tally, later.tally), first, scenarios, *rest)
+        tallies = [  # weighed as the policies are, which then add up to the totals
+            each.evened() if first.size and isinstance(each, Replicates) else each
+            for each in (self.tally, later.tally)
+        ]
+        return type(self)(merge(*tallies), first, scenarios, *rest)
 
 
 @dataclass(frozen=True)

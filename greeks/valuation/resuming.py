@@ -23,7 +23,7 @@ def _rules(run: Run) -> bytes:
 
 
 def checkpoint_of(run: Run, path: Path) -> Checkpoint:
-    parts = {f"[{name}]": table for name, table in run.record().items()}
+    parts = {f"{name}.{key}": table[key] for name, table in run.record().items() for key in table}
     parts |= {f"the content of {name}": digest for name, digest in run.files.items()}
     parts |= {"the scenario set": run.case.source.header.identity, "the release": build()}
     texts = {name: json.dumps(part, sort_keys=True).encode() for name, part in parts.items()}

@@ -127,7 +127,7 @@ class Run:
                 "many more scenarios, the same time would buy far smaller errors on the totals."
             )
         count = self.case.source.header.count
-        if estimate.spread and not estimate.precision and 8 * count < policies:
+        if estimate.spread and not estimate.precision and REPLICATES <= count < policies / 8:
             yield (
                 f"Each policy meets at least {REPLICATES} scenarios, so a scenarios.count of up to "
                 f"{policies:,} would take little longer than {count:,} does."

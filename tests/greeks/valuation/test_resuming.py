@@ -101,9 +101,9 @@ def test_other_inputs_are_refused_by_name_and_the_file_is_kept(attempt, saved, t
     with pytest.raises(esg.ClusterError):
         attempt(given, most=2)
     before = saved.read_bytes()
-    with pytest.raises(esg.InputError, match=r"differs in \[market\]; delete it"):
+    with pytest.raises(esg.InputError, match=r"differs in market\.dividend_yield; delete it"):
         attempt(given | {"market": {"dividend_yield": 0.01}})
-    with pytest.raises(esg.InputError, match=r"differs in \[estimate\];"):
+    with pytest.raises(esg.InputError, match=r"differs in estimate\.seed;"):
         attempt(given | {"estimate": {"seed": 3}})
     policies.write_text("account,guarantee_base\n1,1\n2,3\n")
     with pytest.raises(esg.InputError, match=r"differs in the content of .*policies\.csv"):

@@ -158,6 +158,8 @@ def test_a_return_charge_leaves_gamma_within_its_error_in_a_policys_last_month(r
     density = norm.pdf(np.log(struck), -(deviation**2) / 2, deviation) / struck
     assert gap(figures(valued(0.03))["gamma", "random_bump"], density / 100) < 4
     assert any("2.0% difference of deltas" in note for note in valued(0.04).attrs["notes"])
+    with pytest.raises(esg.InputError, match="random_bump is not valid for gamma: a return_charge"):
+        run(estimate={"methods": ["pathwise", "random_bump"]})
 
 
 def test_the_same_bits_from_a_store_and_on_any_workers(run, client, tmp_path):
@@ -178,6 +180,14 @@ def test_a_precision_is_reached_in_rounds_that_each_hold_the_whole_book(run):
     assert result.policy_scenarios.mean() < result.scenarios_used / 2
     np.testing.assert_allclose(result.policy_estimate.sum("policy"), result.estimate, rtol=1e-9)
     assert gap(claims, figures(run(**changes(many(120), {"greeks": []}, count=4096)))["claims"]) < 4
+
+
+@pytest.mark.parametrize("estimate", [{}, SPREAD])
+def test_policies_add_up_when_the_last_round_lacks_some_replicates(run, estimate):
+    wanted = estimate | {"greeks": [], "precision": {"relative": 1e-6}}
+    result = run(**changes(many(70), wanted, count=1510, chunk_size=500))
+    assert not result.precision_met
+    np.testing.assert_allclose(result.policy_estimate.sum("policy"), result.estimate, rtol=1e-12)
 
 
 def test_a_run_that_would_gain_says_so(run):
