@@ -25,9 +25,9 @@ def _runs() -> Iterator[dict[str, Any]]:
     book = {"type": "book", "policies": [policy] * 2, "group_by": "fund"}
     plain = {"market": paper.market("A"), "scenarios": {"count": 64, "years": 30}}
     for arithmetic in "single", "double":
-        for contract, spread in (paper.CONTRACT, False), (book, False), (book, True):
+        for terms, spread in (paper.CONTRACT, False), (book, False), (book, True):
             wanted = {"greeks": ["gamma", "vega"], "arithmetic": arithmetic, "spread": spread}
-            yield plain | {"contract": contract, "estimate": wanted}
+            yield plain | {"contract": terms, "estimate": wanted}
 
 
 def compile_kernels(client: Client) -> None:

@@ -102,6 +102,7 @@ def test_the_readmes_book_and_the_papers_report(tmp_path):
     assert [note.split()[:2] for note in printed["notes"]] == [
         ["40", "policies"],
         ["Defaults", "used,"],
+        ["Each", "policy"],
     ]
     assert "add up to" in succeed("trace", "desk/book.toml", "VA0003")
     succeed("paper", "--report", "paper.html")

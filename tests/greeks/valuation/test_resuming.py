@@ -149,7 +149,9 @@ def test_a_killed_command_resumes_on_other_workers(tmp_path, saved):
     run_file = write_run_file(tmp_path / "run.toml", scenarios={"count": 6 * 10**6})
     words = "greeks", "run", run_file, "--json"
     with started(*words, "--checkpoint", saved, "--workers", 1):
-        wait_for(lambda: saved.exists() and saved.stat().st_size > 1500)
+        wait_for(saved.exists)
+        empty = saved.stat().st_size
+        wait_for(lambda: saved.stat().st_size > empty + 100)
     resumed = command(*words, "--checkpoint", saved, "--workers", 2)
     assert "Resuming" in resumed.stderr and not saved.exists()
     assert resumed.stdout == command(*words).stdout

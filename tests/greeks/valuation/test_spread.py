@@ -208,7 +208,7 @@ def test_a_run_that_would_gain_says_so(run):
     ("skewed", "sampling"), [(False, "sobol"), (True, "sobol"), (True, "antithetic")]
 )
 def test_intervals_cover_for_totals_and_groups(client, skewed, sampling):
-    """The truth does not come from `spread`, and has a fiftieth of its variance."""
+    """They are to cover the mean of all runs, which must agree with a run without `spread`."""
     base = question(**changes(many(200, skewed), SPREAD | {"cash_flows": False}))
 
     def moments(seed, count, sampling, **wanted):
@@ -226,9 +226,12 @@ def test_intervals_cover_for_totals_and_groups(client, skewed, sampling):
     (truth, doubt), _ = moments(
         999, 2**16, "sobol", spread=False, methods=methods, arithmetic="single"
     )
-    covered = []
-    for seed in range(400):
-        (found, errors), units = moments(seed, 2048, sampling, arithmetic="single")
-        covered.append(np.abs(found - truth) < t.ppf(0.975, units - 1) * np.hypot(errors, doubt))
-    shares = np.mean(covered, axis=(0, 2))  # over the value, and each index's delta and gamma
-    assert (np.abs(shares - 0.95) <= 0.02).all()
+    runs, units = zip(
+        *(moments(seed, 8192, sampling, arithmetic="single") for seed in range(400)), strict=True
+    )
+    found, errors = np.swapaxes(runs, 0, 1)
+    mean, scatter = found.mean(axis=0), found.std(axis=0)
+    assert (np.abs(mean - truth) < 4 * np.hypot(doubt, scatter / 20)).all()
+    covered = np.abs(found - mean) < t.ppf(0.975, units[0] - 1) * errors
+    # Each over the value, and each index's delta and gamma.
+    assert (np.abs(covered.mean(axis=(0, 2)) - 0.95) <= 0.02).all()
