@@ -22,7 +22,7 @@ from greeks.projection.markets import exponentiate
 from greeks.projection.sample import Sample
 from greeks.projection.sums import path_mean
 
-_SPARE_PATHS = 2**31  # past any inner path: where the widths' random numbers lie
+_WIDTHS = 0x9E3779B97F4A7C15  # turns the seed into that of the widths
 _MOST_AT_ONCE = 3  # indices, which bounds the memory
 # A charge that is subtracted from the return moves with the level, though not with x. That biases
 # gamma by at most its share, and only by as much of that as the first period has of the variance.
@@ -35,8 +35,8 @@ def _bumps(sample: Sample) -> tuple[Array, Array]:
     paths = np.arange(draws.paths)
     rows, mirrored = np.divmod(paths, 1 if draws.shocks.shape[1] == draws.paths else 2)
     shocks = draws.shocks[:, rows, : len(unmixing)] * (1.0 - 2 * mirrored[:, None, None])
-    spare = range(tile.paths.start + _SPARE_PATHS, tile.paths.stop + _SPARE_PATHS)
-    three = draw_shocks(sample.case.estimate.seed, tile.scenarios, spare, 3).astype(float)
+    seed, sobol = sample.case.estimate.seed, sample.case.estimate.inner_sampling == "sobol"
+    three = draw_shocks(seed ^ _WIDTHS, tile.scenarios, tile.paths, 3, sobol).astype(float)
     length = np.sqrt(sum(three[:, :, each] ** 2 for each in range(3)))
     logs = np.empty((len(unmixing), 2, *length.shape))
     for index, (law, column) in enumerate(zip(sample.laws, unmixing.T, strict=True)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from esg.core.blocks import LANES, Array, empty
 from esg.simulation.equity import Draws, Law
-from esg.simulation.outer import Outer, generate
+from esg.simulation.outer import Outer, generate, with_variance
 from greeks.compiler.frame import NOTHING, Outputs, World
 from greeks.compiler.passes import Derivatives, Mode
 from greeks.contracts.base import Depth
@@ -125,9 +125,11 @@ class Sample:
     def outer(self) -> Outer:
         if not self.shift.restepped:
             return self.tile.outer
-        recipe, halved = self.case.shifted(self.shift)[0], bool(self.shift.halved)
+        recipe = self.case.shifted(self.shift)[0]
         scenarios, kept = self.tile.scenarios, self.tile.increments
-        return self.once("outer", lambda: generate(recipe, scenarios, halved=halved, kept=kept))
+        if self.shift.halved:
+            return self.once("outer", lambda: generate(recipe, scenarios, halved=True, kept=kept))
+        return self.once("outer", lambda: with_variance(self.tile.outer, recipe, scenarios, kept))
 
     @property
     def laws(self) -> list[Law]:

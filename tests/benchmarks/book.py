@@ -14,16 +14,16 @@ from tests.benchmarks.synthetic import GRID, write_book
 from tests.support import figures, heston, question, tables
 
 REVALUATIONS = 1 + 2 * 4 + 2 * 10  # today; each index and all together; each key rate
-SUBSET = 304
+SUBSET, POLICIES = 304, 19_000  # for NumPy, and for va-greeks, which also reads and traces them
 
 
 def against_numpy(folder, client):
-    asked, given = question(**write_book(folder, SUBSET)), write_book(folder, 10 * SUBSET)
+    asked, given = question(**write_book(folder, SUBSET)), write_book(folder, POLICIES)
     rivals = {size: book_baseline.revaluation(asked, 1024, size) for size in (8, 16, 32)}
     seconds = side_by_side(
-        rivals | {"ours": lambda: greeks.run(**tables(**given), scheduler=client)}, rounds=3
+        rivals | {"ours": lambda: greeks.run(**tables(**given), scheduler=client)}, rounds=2
     )
-    ours = seconds.pop("ours") / (10 * SUBSET)
+    ours = seconds.pop("ours") / POLICIES
     theirs = min(seconds.values()) * REVALUATIONS / SUBSET * GRID["count"] / 1024
     rows = [
         ["va-greeks", ours * 1e3, 1.0],
