@@ -56,9 +56,7 @@ def step(
                 v, r = maximum(variance, 0.0), maximum(rate, 0.0)
                 volatility = sqrt(v)
                 variance_shock = volatility * first
-                rate_shock = zero
-                if rate_constants[3]:  # the roots are most of a step's time
-                    rate_shock = sqrt(r) * fma(first, correlation, second * independent)
+                rate_shock = sqrt(r) * fma(first, correlation, second * independent)
                 sum_variance += v
                 sum_rate += r
                 sum_first += variance_shock

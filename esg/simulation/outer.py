@@ -89,17 +89,3 @@ def generate(
         if factor.sigma == 0:
             outer.values[row] = [[factor.mean(time)] for time in recipe.times]
     return outer
-
-
-def with_variance(outer: Outer, recipe: Recipe, scenarios: range, kept: dict[Any, Array]) -> Outer:
-    """Some whole blocks again, by a recipe that differs only in its variance."""
-    if recipe.scheme != "euler":
-        return generate(recipe, scenarios, kept=kept)
-    certain = recipe.model_copy(update={"rate": recipe.rate.model_copy(update={"sigma": 0.0})})
-    values, first = (
-        generate(certain, scenarios, kept=kept).values,
-        scenarios.start - outer.padded.start,
-    )
-    for row in map(recipe.variables.index, ("rate", "integrated_rate")):
-        values[row] = outer.values[row, :, first : first + len(scenarios)]
-    return Outer(recipe, scenarios, values)

@@ -12,7 +12,7 @@ import numpy as np
 
 from esg.core.blocks import LANES, Array, empty
 from esg.simulation.equity import Draws, Law
-from esg.simulation.outer import Outer, generate, with_variance
+from esg.simulation.outer import Outer, generate
 from greeks.compiler.frame import NOTHING, Outputs, World
 from greeks.compiler.passes import Derivatives, Mode
 from greeks.contracts.base import Depth
@@ -125,11 +125,9 @@ class Sample:
     def outer(self) -> Outer:
         if not self.shift.restepped:
             return self.tile.outer
-        recipe = self.case.shifted(self.shift)[0]
+        recipe, halved = self.case.shifted(self.shift)[0], bool(self.shift.halved)
         scenarios, kept = self.tile.scenarios, self.tile.increments
-        if self.shift.halved:
-            return self.once("outer", lambda: generate(recipe, scenarios, halved=True, kept=kept))
-        return self.once("outer", lambda: with_variance(self.tile.outer, recipe, scenarios, kept))
+        return self.once("outer", lambda: generate(recipe, scenarios, halved=halved, kept=kept))
 
     @property
     def laws(self) -> list[Law]:

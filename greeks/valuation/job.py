@@ -12,7 +12,6 @@ import numpy as np
 
 from esg.core.blocks import LANES
 from esg.simulation.outer import Outer
-from greeks.contracts.base import Depth
 from greeks.projection.case import Case
 from greeks.projection.lineup import Batch
 from greeks.projection.sample import Sample, Tile
@@ -97,7 +96,6 @@ class Job:
         series = (len(funds.weights) + len(funds.indices) + 2) / 4
         if funds.direct:
             series = 2 if case.estimate.inner_sampling == "sobol" else 4
-        series *= 1 + any(each.estimator.depth == Depth.TANGENTS for each in self.plan.quantities)
         returns = len(case.periods.ends) * series * case.real.itemsize
         bulk = max(returns, 8 * seats * max(2, self.plan.estimates // 8))
         room = 2 * max(1, int(_TILE_BYTES // (2 * LANES * bulk)))  # whole pairs

@@ -14,16 +14,16 @@ from tests.benchmarks.synthetic import GRID, write_book
 from tests.support import figures, heston, question, tables
 
 REVALUATIONS = 1 + 2 * 4 + 2 * 10  # today; each index and all together; each key rate
-SUBSET, POLICIES = 304, 19_000  # for NumPy, and for va-greeks, which also reads and traces them
+SUBSET = 304
 
 
 def against_numpy(folder, client):
-    asked, given = question(**write_book(folder, SUBSET)), write_book(folder, POLICIES)
+    asked, given = question(**write_book(folder, SUBSET)), write_book(folder, 10 * SUBSET)
     rivals = {size: book_baseline.revaluation(asked, 1024, size) for size in (8, 16, 32)}
     seconds = side_by_side(
-        rivals | {"ours": lambda: greeks.run(**tables(**given), scheduler=client)}, rounds=2
+        rivals | {"ours": lambda: greeks.run(**tables(**given), scheduler=client)}, rounds=3
     )
-    ours = seconds.pop("ours") / POLICIES
+    ours = seconds.pop("ours") / (10 * SUBSET)
     theirs = min(seconds.values()) * REVALUATIONS / SUBSET * GRID["count"] / 1024
     rows = [
         ["va-greeks", ours * 1e3, 1.0],

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 import esg
 from esg.kernels import qe
 from esg.market import formulas
-from esg.simulation.outer import generate, with_variance
+from esg.simulation.outer import generate
 from tests import twins
 from tests.support import CALLS, figures, outer_tables, sample_mean, source
 
@@ -109,9 +109,3 @@ def test_the_rate_transform_solves_its_riccati_equation(weight):
 
     level, slope = solve_ivp(riccati, (0, 30), [0j, 0j], rtol=1e-10, atol=1e-12).y[:, -1]
     assert formulas.log_transform(rate, weight, 30) == pytest.approx(level + slope * rate.r0)
-
-
-def test_stepping_only_the_variance_again_gives_the_same_bits():
-    today, moved = source().load(0), source(market={"variance": {"v0": 0.05}}).header.recipe
-    again = with_variance(today, moved, range(64, 160), {})
-    assert np.array_equal(again.values, generate(moved, range(64, 160)).values)
