@@ -1,7 +1,6 @@
 """A long file gives the same table in bulk as row by row, whatever lies past its first rows."""
 
 import datetime
-import zipfile
 from decimal import Decimal
 
 import openpyxl
@@ -16,6 +15,7 @@ from esg.files import body, long_sheet, rows
 from esg.files.cells import spell, spell_column
 from esg.files.numbers import readings
 from esg.files.table import FileOptions, read_table
+from tests.esg.files.workbooks import saved
 
 
 @pytest.fixture
@@ -109,15 +109,7 @@ def test_a_workbook(tmp_path, both_ways, change, stored, quick):
     ):
         book.active.append(row)
     change(book.active["C18"])
-    book.save(tmp_path / "first.xlsx")
-    with (
-        zipfile.ZipFile(tmp_path / "first.xlsx") as old,
-        zipfile.ZipFile(tmp_path / "book.xlsx", "w") as new,
-    ):
-        for name in old.namelist():
-            content = old.read(name).replace(b"<v></v>", b"<v />").replace(b"<v/>", b"<v />")
-            new.writestr(name, content.replace(b"<v />", stored))
-    assert both_ways(tmp_path / "book.xlsx") == quick
+    assert both_ways(saved(book, tmp_path, (b"<v />", stored))) == quick
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@
 
 import tomllib
 import tracemalloc
-import zipfile
 from decimal import Decimal
+from functools import partial
 
 import openpyxl
 import pyarrow as pa
@@ -15,6 +15,7 @@ import esg
 from esg.files import workbook
 from esg.files.runfile import read_run_file
 from esg.files.table import FileOptions, read_table
+from tests.esg.files.workbooks import saved
 
 FILL = PatternFill("solid", fgColor="DDDDDD")
 
@@ -33,23 +34,9 @@ def numbers(path, column=1):
 @pytest.fixture
 def sheet(tmp_path):
     book = openpyxl.Workbook()
-
-    def saved(*replacements):
-        book.save(tmp_path / "first.xlsx")
-        with (
-            zipfile.ZipFile(tmp_path / "first.xlsx") as old,
-            zipfile.ZipFile(tmp_path / "book.xlsx", "w") as new,
-        ):
-            for name in old.namelist():
-                content = old.read(name).replace(b"<v></v>", b"<v />").replace(b"<v/>", b"<v />")
-                for pair in replacements:
-                    content = content.replace(*pair)
-                new.writestr(name, content)
-        return tmp_path / "book.xlsx"
-
     for row in ["Title"], ["id", "fee", "other"], ["A", 1, 1], ["B", 2, 2], ["C", 3, 3]:
         book.active.append(row)
-    book.active.saved = saved
+    book.active.saved = partial(saved, book, tmp_path)
     return book.active
 
 
