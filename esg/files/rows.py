@@ -100,7 +100,9 @@ def _spelt(column: Any) -> list[str]:
     return [texts[place] for place in places.tolist()]
 
 
-def _parquet_batches(content: bytes, path: Path, megabytes: int, most_rows: int) -> Iterator[Any]:
+def _parquet_batches(
+    content: bytes, path: Path, megabytes: int, most_rows: int, size: int
+) -> Iterator[Any]:
     """First its headings."""
     from pyarrow.parquet import ParquetFile
 
@@ -114,17 +116,17 @@ def _parquet_batches(content: bytes, path: Path, megabytes: int, most_rows: int)
         raise ValueError(f"it unpacks to more than the limit of {4 * megabytes:,} MB")
     texts = [each.path for each in plain.schema if each.physical_type == "BYTE_ARRAY"]
     yield names
-    yield from ParquetFile(io.BytesIO(content), read_dictionary=texts).iter_batches(8192)
+    yield from ParquetFile(io.BytesIO(content), read_dictionary=texts).iter_batches(size)
 
 
-def _parquet(batches: Callable[[], Iterator[Any]], path: Path) -> Sheet:
+def _parquet(batches: Callable[[int], Iterator[Any]], path: Path) -> Sheet:
     def rows() -> Rows:
-        yield 1, next(each := batches())
+        yield 1, next(each := batches(1024))
         rest = (row for batch in each for row in zip(*map(_spelt, batch.columns), strict=True))
         yield from enumerate(map(list, rest), 2)
 
     def bulk(skipped: int, width: int) -> Iterator[list[Any]]:
-        return ([*map(spell_column, batch.columns)] for batch in islice(batches(), 1, None))
+        return ([*map(spell_column, each.columns)] for each in islice(batches(8192), 1, None))
 
     return Sheet("", guarded(rows(), path, "Parquet"), bulk=bulk)
 

@@ -1,11 +1,10 @@
 """A book of policies."""
 
-import gc
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow
 
+from esg.core.memory import release_freed
 from esg.market.parameters import Market
 from esg.store.header import Header
 from greeks.contracts.base import Contract, Portfolio
@@ -13,8 +12,6 @@ from greeks.inforce import terms
 from greeks.inforce.reading import Inforce
 from greeks.inforce.settings import Policies
 from greeks.products.flows import GUARANTEE
-
-_MANY = 100_000
 
 
 def portfolio_of(inforce: Inforce) -> Portfolio:
@@ -36,7 +33,5 @@ class Book(Policies, Contract):
 
     def portfolio(self, header: Header) -> Portfolio:
         inforce = Inforce.read(self, header)
-        if len(inforce.ids) > _MANY:  # the file's text is over a third of such a run's memory
-            gc.collect()
-            pyarrow.default_memory_pool().release_unused()
+        release_freed(len(inforce.ids))  # the file's text is over a third of a run's memory
         return portfolio_of(inforce)

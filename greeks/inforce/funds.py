@@ -229,4 +229,5 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
     _, weights, _, targets = (
         np.array(each)[kinds.real.astype(int)] for each in zip(*funds.values(), strict=True)
     )
-    return Holdings(weights, kinds.imag, targets, places.reshape(amounts.shape), amounts)
+    places = places.astype(np.int32).reshape(amounts.shape)
+    return Holdings(weights, kinds.imag, targets, places, amounts)

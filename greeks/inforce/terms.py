@@ -19,8 +19,10 @@ Terms = dict[str, Any]
 
 
 def _take(values: Array, rows: Array) -> Array:
-    """What is the same for all stays one number."""
-    return np.broadcast_to(values[:1], rows.shape) if values.strides == (0,) else values[rows]
+    """What is the same for all stays one number, and a whole column is not copied."""
+    if values.strides == (0,):
+        return np.broadcast_to(values[:1], rows.shape)
+    return values if len(rows) == len(values) and (np.diff(rows) == 1).all() else values[rows]
 
 
 def _by_product(inforce: Inforce, owners: Array, each: Callable[[Any], Array]) -> Table:

@@ -108,7 +108,7 @@ class Lineup:
         held, used_first = np.count_nonzero(shares, axis=1), np.argsort(shares == 0, 1, "stable")
         funds, shares = (
             np.take_along_axis(each, used_first[:, : held.max()], 1)
-            for each in (holdings.funds[policies], shares)
+            for each in (holdings.funds[policies].astype(np.int64), shares)
         )
         turns, crews = (seating.spans + np.array([0, LANES - 1])) // LANES, []
         ranks = np.argsort(policies)

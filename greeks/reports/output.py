@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from esg.core.errors import InputError
+from esg.core.memory import release_freed
 from esg.core.text import SURROGATES, flattened, printable
 from esg.files.writing import FileSet, require_no_input, require_writable
 from greeks.reports.long_tables import csv_lines
@@ -92,7 +93,8 @@ def _defused(cell: str) -> str:
 
 def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
     if suffix == ".parquet":
-        table.to_parquet(path, index=False)
+        release_freed(len(table))
+        table.to_parquet(path, index=False, row_group_size=2**17)
     else:  # the byte-order mark tells Excel that it is UTF-8
         with path.open("w", encoding="utf-8-sig", newline="") as file:
             file.writelines(csv_lines(_retyped(table, _defused)))

@@ -4,6 +4,7 @@ Steps run in whichever order keeps less open. The policies that a step needs are
 serves one batch for a stretch of chunks: for all of them, unless policies take turns.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
@@ -46,13 +47,11 @@ class Job:
         paths = min(header.chunk_size, header.count) * case.estimate.inner_paths
         turns = (policies / seats - 1) / len(chunks)  # that begin at a seat within a chunk
         most = min(_STEP_WORK // (paths * len(case.periods.ends)), _PART_POLICIES / (2 + turns))
-        batches = -(-seats // max(int(most), 16))
-        size = -(-seats // batches)
+        size = math.ceil(seats / math.ceil(seats / max(int(most), 16)))  # as even as can be
         stretch = max(int(2 * _PART_POLICIES / (size * turns)), 1) if turns else len(chunks)
         by_policy = by_policy and policies > 1  # the only one's figures are the totals
-        shape = Shape(
-            plan.size, plan.estimates, groups, -(-seats // size), scenarios, sampling, by_policy
-        )
+        batches = math.ceil(seats / size)
+        shape = Shape(plan.size, plan.estimates, groups, batches, scenarios, sampling, by_policy)
         small = len(scenarios) * (1 + groups + plan.size // plan.estimates) < 2 * policies
         return cls(case, plan, shape, chunks, size, stretch, small or _has_replicates(case))
 
@@ -92,10 +91,12 @@ class Job:
     def _tiles(self, outer: Outer, seats: int) -> Iterator[tuple[range, Iterator[range]]]:
         """Runs of scenarios, each with its runs of inner paths."""
         case, funds, paths = self.case, self.case.funds, range(self.case.estimate.inner_paths)
-        # Returns that are read just once must still be in cache. A mirrored pair shares its own.
+        # `series` counts the arrays of returns that a path needs. Funds' prices are read by every
+        # seat, a block at a time, so they count a quarter. A lone index's come with their
+        # shocks, which a mirrored pair shares.
         series = (len(funds.weights) + len(funds.indices) + 2) / 4
         if funds.direct:
-            series = 2 if case.estimate.inner_sampling == "sobol" else 4
+            series = 1 if case.estimate.inner_sampling == "sobol" else 2
         returns = len(case.periods.ends) * series * case.real.itemsize
         bulk = max(returns, 8 * seats * max(2, self.plan.estimates // 8))
         room = 2 * max(1, int(_TILE_BYTES // (2 * LANES * bulk)))  # whole pairs

@@ -10,6 +10,7 @@ from distributed import Client
 from esg.cluster.checkpoint import Checkpoint
 from esg.cluster.fold import fold
 from esg.core.blocks import Array
+from esg.core.memory import release_freed
 from esg.scenarios.source import Source
 from esg.simulation.moments import Replicates, Tally, merge
 from greeks.projection.case import Case
@@ -95,9 +96,11 @@ class Question:
         def part(number: int) -> object:
             return self.lineup.batch(seating.part(*job.extent(number)), self.groups)
 
+        release_freed(len(seating.policies))
         sums: Sums = fold(
             job, job.steps, client, "Valuing", None if job.only else part, self.checkpoint
         )
+        release_freed(len(seating.policies))
         shares = np.empty(len(seating.policies), int)
         shares[seating.policies] = np.diff(seating.spans)[:, 0]
         policies = np.zeros((2, self.plan.estimates, len(shares) * job.shape.by_policy))

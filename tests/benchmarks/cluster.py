@@ -18,7 +18,7 @@ from tests.benchmarks.measure import report, side_by_side
 from tests.support import bare, job, outer_tables, tables
 
 SIZES = {"count": 10**6, "sampling": None}
-LONG = SIZES | {"count": 3 * 10**6}
+LONG = SIZES | {"count": 2 * 10**6}
 TASKS = 1000
 
 
@@ -80,22 +80,37 @@ def overhead():
     return size / SIZES["count"]
 
 
-def doubling(name, one, two):
-    seconds = side_by_side({1: one, 2: two}, rounds=4, clock=time.perf_counter)
-    return [name, seconds[1], seconds[2], seconds[1] / seconds[2]]
+def doubling():
+    """All six take turns, as the machine's speed drifts by more than the differences."""
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
+        local_client(1) as thread,
+        local_client(2) as threads,
+        processes(1) as small,
+        processes(2) as large,
+        Client(small) as one,
+        Client(large) as two,
+    ):
+        pairs = {
+            "Bare processes": (lambda: [*map(half, "ab")], lambda: [*pool.map(half, "ab")]),
+            "Local cluster's threads": (on(thread, LONG), on(threads, LONG)),
+            "Dask worker processes": (on(one, LONG), on(two, LONG)),
+        }
+        rivals = {(name, n): pair[n] for name, pair in pairs.items() for n in (0, 1)}
+        seconds = side_by_side(rivals, rounds=6, clock=time.perf_counter)
+        overheads = scheduler_seconds_per_task(two)
+    gains = {name: seconds[name, 0] / seconds[name, 1] for name in pairs}
+    rows = [
+        [name, seconds[name, 0], seconds[name, 1], gain, gain / gains["Bare processes"]]
+        for name, gain in gains.items()
+    ]
+    headings = ["Workers", "Seconds on one", "On two", "Speed-up", "Share of bare"]
+    report(f"{LONG['count']:,} scenarios", headings, rows)
+    return overheads
 
 
 def main():
-    size = overhead()
-    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-        limit = "Bare processes: the machine's limit"
-        rows = [doubling(limit, lambda: [*map(half, "ab")], lambda: [*pool.map(half, "ab")])]
-    with local_client(1) as one, local_client(2) as two:
-        rows.append(doubling("Local cluster's threads", on(one, LONG), on(two, LONG)))
-    with processes(1) as small, processes(2) as large, Client(small) as one, Client(large) as two:
-        rows.append(doubling("Dask worker processes", on(one, LONG), on(two, LONG)))
-        (scheduler, both), length = scheduler_seconds_per_task(two)
-    report("Three million scenarios", ["Workers", "Seconds on one", "On two", "Speed-up"], rows)
+    size, ((scheduler, both), length) = overhead(), doubling()
     report(
         "Overheads",
         ["Figure", "Measured"],
