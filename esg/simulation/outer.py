@@ -13,7 +13,7 @@ from esg.kernels.sampling import basis, directions
 from esg.simulation.recipe import Recipe
 
 _TILE_BYTES = 2**22  # of fine-step normals: few enough to stay in cache
-_TILES_KEPT = 4
+_TILES_KEPT = 8
 
 
 @dataclass(frozen=True)
