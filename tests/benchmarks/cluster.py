@@ -6,6 +6,8 @@ import os
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 from distributed import Client, LocalCluster
@@ -55,8 +57,9 @@ def scheduler_seconds_per_task(client):
     return [(after - start) / TASKS for after, start in zip(clocks(), before, strict=True)], length
 
 
-def half(_):
-    bare(job(scenarios=LONG | {"count": LONG["count"] // 2}))
+def half(sizes):
+    wanted = {"arithmetic": "single"}  # as the whole run would choose
+    bare(job(scenarios=sizes | {"count": sizes["count"] // 2}, estimate=wanted))
 
 
 def on(client, sizes=SIZES, store=None):
@@ -80,25 +83,42 @@ def overhead():
     return size / SIZES["count"]
 
 
-def doubling():
-    """All six take turns, as the machine's speed drifts by more than the differences."""
-    with (
-        ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool,
-        local_client(1) as thread,
-        local_client(2) as threads,
-        processes(1) as small,
-        processes(2) as large,
-        Client(small) as one,
-        Client(large) as two,
-    ):
-        pairs = {
-            "Bare processes": (lambda: [*map(half, "ab")], lambda: [*pool.map(half, "ab")]),
-            "Local cluster's threads": (on(thread, LONG), on(threads, LONG)),
-            "Dask worker processes": (on(one, LONG), on(two, LONG)),
-        }
-        rivals = {(name, n): pair[n] for name, pair in pairs.items() for n in (0, 1)}
-        seconds = side_by_side(rivals, rounds=6, clock=time.perf_counter)
-        overheads = scheduler_seconds_per_task(two)
+@contextmanager
+def bare_processes(count):
+    with ProcessPoolExecutor(count, multiprocessing.get_context("spawn")) as pool:
+        yield lambda sizes: [*pool.map(half, [sizes] * 2)]
+
+
+@contextmanager
+def threads(count):
+    with local_client(count) as client:
+        yield lambda sizes: on(client, sizes)()
+
+
+@contextmanager
+def workers(count):
+    with processes(count) as cluster, Client(cluster) as client:
+        yield lambda sizes: on(client, sizes)()
+
+
+def doubling(rounds=4):
+    """All six take turns, as the machine's speed drifts by more than they differ.
+
+    Each is started afresh for its turn, since even an idle cluster slows the others.
+    """
+    pairs = {
+        "Bare processes": bare_processes,
+        "Local cluster's threads": threads,
+        "Dask worker processes": workers,
+    }
+    seconds = {}
+    for _, name, count in product(range(rounds), pairs, (1, 2)):
+        with pairs[name](count) as run:
+            run(SIZES | {"count": 10**5})
+            started = time.perf_counter()
+            run(LONG)
+            taken = time.perf_counter() - started
+        seconds[name, count - 1] = min(taken, seconds.get((name, count - 1), taken))
     gains = {name: seconds[name, 0] / seconds[name, 1] for name in pairs}
     rows = [
         [name, seconds[name, 0], seconds[name, 1], gain, gain / gains["Bare processes"]]
@@ -106,11 +126,13 @@ def doubling():
     ]
     headings = ["Workers", "Seconds on one", "On two", "Speed-up", "Share of bare"]
     report(f"{LONG['count']:,} scenarios", headings, rows)
-    return overheads
 
 
 def main():
-    size, ((scheduler, both), length) = overhead(), doubling()
+    size = overhead()
+    doubling()
+    with processes(2) as cluster, Client(cluster) as client:
+        (scheduler, both), length = scheduler_seconds_per_task(client)
     report(
         "Overheads",
         ["Figure", "Measured"],
