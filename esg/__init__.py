@@ -1,4 +1,4 @@
-"""Heston-CIR economic scenarios, as chunked xarray datasets and zarr stores.
+"""Markets fitted to quotes, and their scenarios as chunked xarray datasets and zarr stores.
 
 Only the names in `__all__` are public. Submodules may change in any release.
 """
@@ -9,7 +9,7 @@ from esg.core.errors import ClusterError, Error, InputError, StoreError
 from esg.core.version import __version__
 
 if TYPE_CHECKING:
-    from esg.api import generate, open_store, simulate
+    from esg.api import calibrate, generate, open_store, simulate
 
 __all__ = [
     "ClusterError",
@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "StoreError",
     "__version__",
+    "calibrate",
     "generate",
     "open_store",
     "simulate",

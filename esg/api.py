@@ -3,49 +3,84 @@
 import os
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 from distributed import Client
 
+from esg.calibration.prepared import Prepared, calibrated
 from esg.cluster.clients import connect
-from esg.core.notes import cautions, refuse_cautions
+from esg.core.errors import InputError
+from esg.core.notes import Caution, refuse_cautions
 from esg.core.text import printable
+from esg.files.runfile import gathered
 from esg.scenarios import generation as writer
 from esg.scenarios.dataset import to_dataset
 from esg.scenarios.source import Source
 from esg.store.address import locate
 
+if TYPE_CHECKING:
+    from esg.calibration.result import Calibrated
+
+File = str | os.PathLike[str]
 Table = Mapping[str, Any]
 
 
-def scenario_cautions(source: Source, strict: bool = False) -> list[str]:
-    notes = list(source.notes())
-    if strict:
-        refuse_cautions(notes)
-    return cautions(notes)
-
-
-def _warn(source: Source, strict: bool = False) -> None:
-    for caution in scenario_cautions(source, strict):
+def _source(tables: dict[str, Any], strict: bool = False) -> Prepared:
+    prepared = Prepared.of(tables)
+    for caution in prepared.cautions(strict):
         warnings.warn(printable(caution), stacklevel=3)
+    return prepared
 
 
-def simulate(*, market: Table, scenarios: Table) -> xr.Dataset:
+def calibrate(
+    run_file: File | None = None,
+    *,
+    market: Table | None = None,
+    calibration: Table | None = None,
+    output: File | None = None,
+    report: File | None = None,
+    strict: bool = False,
+) -> "Calibrated":
+    """Fit a market to quotes.
+
+    `market` and `calibration` are the tables of a run file; each replaces that of `run_file`.
+    The result's `market` is the table with its fitted values, which every other function takes.
+    `output` also writes the run file with that market, and `report` an .html page.
+    With `strict`, each caution is an error, and nothing is written.
+    """
+    from esg.calibration import delivery
+    from esg.calibration.result import Calibrated
+
+    given = gathered(run_file, market=market, calibration=calibration)
+    targets = [None if each is None else Path(each) for each in (output, report)]
+    delivery.check(given, run_file, *targets)
+    tables, fit = calibrated(given)
+    if fit is None:
+        raise InputError("[calibration] is missing; it names the options or swaptions to fit")
+    result = Calibrated(fit)
+    if strict:
+        refuse_cautions(map(Caution, result.cautions))
+    delivery.write(tables, result, *targets)
+    return result
+
+
+def simulate(*, market: Table, scenarios: Table, calibration: Table | None = None) -> xr.Dataset:
     """Outer scenarios as a lazy, chunked dataset. The tables are those of a run file.
 
     Each caution about them is a `UserWarning`.
     """
-    source = Source.in_flight(market, scenarios)
-    _warn(source)
-    return to_dataset(source)
+    tables = {"market": market, "scenarios": scenarios, "calibration": calibration}
+    return to_dataset(_source(tables).source)
 
 
 def generate(
-    store: str | os.PathLike[str],
+    store: File,
     *,
     market: Table,
     scenarios: Table,
+    calibration: Table | None = None,
     overwrite: bool = False,
     strict: bool = False,
     storage_options: Table | None = None,
@@ -62,14 +97,13 @@ def generate(
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
     """
     location = locate(store, storage_options)
-    _warn(Source.in_flight(market, scenarios), strict)
+    given = {"market": market, "scenarios": scenarios, "calibration": calibration}
+    tables = _source(given, strict).tables
     with connect(scheduler, workers) as client:
-        writer.write(location, market, scenarios, overwrite, client)
+        writer.write(location, tables["market"], tables["scenarios"], overwrite, client)
     return to_dataset(Source.stored(location))
 
 
-def open_store(
-    store: str | os.PathLike[str], *, storage_options: Table | None = None
-) -> xr.Dataset:
+def open_store(store: File, *, storage_options: Table | None = None) -> xr.Dataset:
     """A store as a lazy dataset that, unlike `xarray.open_zarr`, verifies each chunk it reads."""
     return to_dataset(Source.stored(locate(store, storage_options)))

@@ -7,20 +7,56 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from esg.core.console import Commands, log_cautions, print_json, print_line, print_table, rounded
+from esg.core.console import (
+    Commands,
+    log_cautions,
+    print_cautions,
+    print_json,
+    print_line,
+    print_table,
+    print_text,
+)
 from esg.core.errors import StoreError
-from esg.core.options import cluster_options, json_option, storage_option, strict_option
+from esg.core.options import (
+    cluster_options,
+    json_option,
+    report_option,
+    storage_option,
+    strict_option,
+)
 from esg.core.text import flattened
 from esg.core.version import __version__
 
 if TYPE_CHECKING:
-    from esg.scenarios.paths import IndexPaths
+    from esg.calibration.prepared import Prepared
 
 
 @click.group(cls=Commands)
 @click.version_option(__version__, prog_name="va-greeks")
 def main() -> None:
-    """Generate and inspect stores of outer variance and rate scenarios."""
+    """Fit a market to quotes, and generate, test and export its scenarios."""
+
+
+@main.command()
+@click.argument("run_file", metavar="RUN.toml")
+@click.option("--output", metavar="FITTED.toml", help="Also write the run file, with the fit.")
+@report_option
+@strict_option
+@json_option
+def calibrate(run_file: str, as_json: bool, **where: Any) -> None:
+    """Fit a run file's market to the quotes that its [calibration] names."""
+    from esg import api
+
+    result = api.calibrate(run_file, **where)
+    if as_json:
+        print_json(result._json())
+        log_cautions(result.cautions)
+        return
+    for panel in result._panels():
+        print_table(*panel)
+    for remark in result._remarks:
+        print_text(remark)
+    print_cautions(result.cautions)
 
 
 @main.command()
@@ -39,16 +75,15 @@ def generate(
     **cluster: Any,
 ) -> None:
     """Write a run file's outer scenarios to STORE, or resume, repair or extend it."""
-    from esg.api import scenario_cautions
+    from esg.calibration.prepared import Prepared
     from esg.cluster.clients import connect
     from esg.files.runfile import read_run_file
     from esg.scenarios import generation as writer
-    from esg.scenarios.source import Source
     from esg.store.address import locate
 
     tables, location = read_run_file(run_file), locate(store, storage_options)
-    market, scenarios = tables.get("market"), tables.get("scenarios")
-    log_cautions(scenario_cautions(Source.in_flight(market, scenarios), strict))
+    log_cautions((prepared := Prepared.of(tables)).cautions(strict))
+    market, scenarios = prepared.tables["market"], prepared.tables["scenarios"]
     with connect(**cluster) as client:
         header, written = writer.write(location, market, scenarios, overwrite, client)
     print_line(
@@ -122,74 +157,125 @@ def _path_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _index_paths(
-    origin: str, store: str | None, count: int | None, seed: int, storage_options: dict[str, Any]
-) -> "IndexPaths":
-    """A run file's market, or else the one that a store was begun with."""
-    from esg.files.runfile import read_run_file
-    from esg.scenarios.paths import IndexPaths
+def _prepared(
+    origin: str, store: str | None, count: int | None, storage_options: dict[str, Any]
+) -> tuple["Prepared", list[str]]:
+    """A run file's market, or else the one that a store was begun with; and the files read."""
+    from esg.calibration.prepared import Prepared
+    from esg.files.runfile import named_files, read_run_file
     from esg.scenarios.source import Source
     from esg.store.address import locate
 
     sizes = {} if count is None else {"count": count}
     if not (store or Path(origin).is_file() or origin.endswith(".toml")):
         stored = Source.stored(locate(origin, storage_options))
-        return IndexPaths.of(stored.under(stored.header.market.record(), sizes), seed)
+        return Prepared({}, stored.under(stored.header.market.record(), sizes)), []
     tables = read_run_file(origin)
     location = locate(store, storage_options) if store else None
-    scenarios = tables.get("scenarios", {}) | sizes
-    return IndexPaths.of(Source.of(tables.get("market"), scenarios, location), seed)
+    tables["scenarios"] = tables.get("scenarios", {}) | sizes
+    return Prepared.of(tables, location), [origin, *named_files(tables)]
 
 
 @main.command()
 @_path_options
 @click.option("--strict", is_flag=True, help="Allow no step bias at all.")
+@report_option
 @json_option
 @cluster_options
 def validate(
-    strict: bool, as_json: bool, workers: int | None, scheduler: str | None, **which: Any
+    strict: bool,
+    report: Path | None,
+    as_json: bool,
+    seed: int,
+    workers: int | None,
+    scheduler: str | None,
+    **which: Any,
 ) -> None:
-    """Test scenarios against the market's formulas. The exit status is 1 if any test fails."""
-    from esg.api import scenario_cautions
+    """Test scenarios against the market's formulas and quotes. Exits with 1 if any test fails."""
     from esg.cluster.clients import connect
-    from esg.scenarios.validation import validate
+    from esg.files.writing import require_writable, whole
+    from esg.scenarios import verdict
+    from esg.scenarios.paths import IndexPaths
+    from esg.scenarios.validation import Test, validate
 
-    paths = _index_paths(**which)
-    log_cautions(scenario_cautions(paths.source))
+    (prepared, inputs), quotes, remarks = _prepared(**which), list[Test](), list[str]()
+    if report:
+        require_writable(report, [".html", ".htm"], inputs)
+    log_cautions(prepared.cautions())
+    if prepared.fit:
+        from esg.calibration.evidence import quote_tests
+
+        quotes, remarks = quote_tests(prepared.fit, prepared.source.header)
     with connect(scheduler, workers) as client:
-        report = validate(paths, strict, client)
+        paths = IndexPaths.of(prepared.source, seed)
+        found = validate(paths, strict, client, quotes, [*prepared.notes, *remarks])
     if as_json:
-        print_json(report)
+        print_json(found)
     else:
-        rows = [
-            [
-                row["test"],
-                f"{row['time']:.4g}",
-                f"{row['expected']:.6g}",
-                *rounded(row["observed"], row["stderr"]),
-                f"{row['limit']:.2g}",
-                "ok" if row["passed"] else "FAILED",
-            ]
-            for row in report["tests"]
-        ]
-        headings = ["Test", "Years", "Expected", "Observed", "Std error", "Gap allowed", ""]
-        print_table(f"Scenario set {report['scenario_set']['identity']}", headings, rows, keys=2)
-        failed = sum(not row["passed"] for row in report["tests"])
-        click.echo(f"{failed} of {len(rows)} tests failed." if failed else "Every test passed.")
-    sys.exit(0 if report["passed"] else 1)
+        for panel in verdict.panels(found):
+            print_table(*panel)
+        for text in *remarks, verdict.verdict(found):
+            print_text(text)
+    if report:
+        with whole(report) as scratch:
+            from esg.calibration.pages import validation_report
+
+            scratch.write_text(validation_report(found), "utf-8")
+    sys.exit(0 if found["passed"] else 1)
+
+
+def _tenors(_: click.Context, __: click.Parameter, given: str | None) -> list[float]:
+    from esg.files.tenors import tenor
+
+    found = (
+        [tenor(each.strip()) or tenor(each.strip() + "y") for each in given.split(",")]
+        if given
+        else []
+    )
+    if not all(each and each <= 100 for each in found):
+        raise click.BadParameter("must be tenors of up to 100 years, such as 3m,1,10")
+    return sorted(set(filter(None, found)))
 
 
 @main.command()
 @_path_options
-@click.argument("target", metavar="OUT.csv|OUT.parquet", type=Path)
-@click.option("--overwrite", is_flag=True, help="Replace the file if it exists.")
+@click.argument("target", metavar="OUT.csv|OUT.parquet|FOLDER", type=Path)
+@click.option("--funds", is_flag=True, help="Add each index, bonds, cash and the book's funds.")
+@click.option("--yields", metavar="TENORS", callback=_tenors, help="Add rates, such as 3m,1,10.")
+@click.option(
+    "--layout",
+    type=click.Choice(["table", "academy"], case_sensitive=False),
+    default="table",
+    help="One long table, or the American Academy of Actuaries' folder of funds and yields.",
+)
+@click.option("--overwrite", is_flag=True, help="Replace files that exist.")
 @strict_option
-def export(target: Path, overwrite: bool, strict: bool, **which: Any) -> None:
-    """Write index, discount, rate and variance paths for other systems."""
-    from esg.api import scenario_cautions
-    from esg.scenarios.export import export
+def export(
+    target: Path,
+    funds: bool,
+    yields: list[float],
+    layout: str,
+    overwrite: bool,
+    strict: bool,
+    seed: int,
+    **which: Any,
+) -> None:
+    """Write paths for other systems: the index, discount, rate and variance, funds and yields."""
+    from esg.scenarios import export
+    from esg.scenarios.paths import IndexPaths
+    from esg.scenarios.series import Funds
 
-    paths = _index_paths(**which)
-    log_cautions(scenario_cautions(paths.source, strict))
-    export(paths, target, overwrite, which["origin"])
-    print_line(f"{target}: {paths.source.header.count:,} scenarios")
+    prepared, inputs = _prepared(**which)
+    log_cautions(prepared.cautions(strict))
+    paths = IndexPaths.of(prepared.source, seed, named=funds or layout == "academy")
+    done, mixes = f"{target}: {paths.source.header.count:,} scenarios", None
+    if funds or layout == "academy":
+        mixes = Funds.of(paths, prepared.tables.get("contract", {}))
+    if mixes and layout == "academy":
+        done += (
+            f" in {', '.join(export.to_academy(paths, target, mixes, yields, overwrite, inputs))}"
+        )
+    else:
+        export.to_table(paths, target, mixes, yields, overwrite, inputs)
+    for line in done, *(mixes.notes if mixes else ()):
+        print_line(line)

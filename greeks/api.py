@@ -9,10 +9,11 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
+from esg.calibration.prepared import calibrated
 from esg.cluster.clients import connect
 from esg.core.errors import InputError
 from esg.core.notes import Caution, cautions, refuse_cautions
-from esg.files.runfile import read_run_file
+from esg.files.runfile import gathered
 from esg.scenarios.source import Source
 from esg.store.address import locate
 from esg.store.location import Location
@@ -44,11 +45,8 @@ def _source(market: object, scenarios: object, location: Location | None) -> Sou
 def _prepare(
     run_file: File | None, store: File | None, storage_options: Table | None, **given: Any
 ) -> Run:
-    if not isinstance(run_file, str | os.PathLike | None):
-        raise InputError("the first argument is a run file; pass tables by name, as market=...")
-    tables = {} if run_file is None else read_run_file(run_file)
-    tables |= {name: table for name, table in given.items() if table is not None}
     location = None if store is None else locate(store, storage_options)
+    tables, fit = calibrated(gathered(run_file, **given), stored=bool(location))
     grid, wanted = tables.get("scenarios"), tables.get("estimate")
     if (
         not location
@@ -57,13 +55,15 @@ def _prepare(
         and isinstance(grid, dict)
     ):
         grid = {"count": _DEFAULT_CAP, **grid}
-    return Run.of(_source(tables.get("market"), grid, location), tables.get("contract"), wanted)
+    source = _source(tables.get("market"), grid, location)
+    return Run.of(source, tables.get("contract"), wanted, fit)
 
 
 def run(
     run_file: File | None = None,
     *,
     market: Table | None = None,
+    calibration: Table | None = None,
     scenarios: Table | xr.Dataset | None = None,
     contract: Table | None = None,
     estimate: Table | None = None,
@@ -78,8 +78,9 @@ def run(
 ) -> Result:
     """Value a contract and estimate its Greeks.
 
-    `market`, `scenarios`, `contract` and `estimate` are the tables of a run file; each replaces
-    the same table of `run_file`. Scenarios are read from `store`, or else generated in flight.
+    `market`, `calibration`, `scenarios`, `contract` and `estimate` are the tables of a run file;
+    each replaces the same table of `run_file`. With a calibration, the market is fitted first.
+    Scenarios are read from `store`, or else generated in flight.
     `scenarios` may also be a dataset from `esg`. `storage_options` go to fsspec, for a store at a
     URL such as s3://.
 
@@ -96,7 +97,7 @@ def run(
     it, gives the same bits, and deletes it at the end.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
-    prepared = _prepare(run_file, store, storage_options, **tables)
+    prepared = _prepare(run_file, store, storage_options, calibration=calibration, **tables)
     paths = [None if to is None else Path(to) for to in (output, report, checkpoint)]
     (delivery := Delivery(prepared, *paths)).check(run_file)
     if strict:
@@ -118,6 +119,7 @@ def trace(
     scenario: int = 0,
     path: int = 0,
     market: Table | None = None,
+    calibration: Table | None = None,
     scenarios: Table | xr.Dataset | None = None,
     contract: Table | None = None,
     estimate: Table | None = None,
@@ -132,7 +134,7 @@ def trace(
     attribute lists the inputs' `cautions`.
     """
     tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
-    prepared = _prepare(run_file, store, storage_options, **tables)
+    prepared = _prepare(run_file, store, storage_options, calibration=calibration, **tables)
     notes = prepared.notes
     if strict:
         refuse_cautions(notes)

@@ -1,5 +1,6 @@
 """The `greeks` command. Heavy imports wait until a subcommand runs."""
 
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,17 +9,27 @@ import click
 
 from esg.core.console import Commands, log_cautions, print_json, print_line
 from esg.core.errors import Error, InputError
-from esg.core.options import cluster_options, json_option, storage_option, strict_option
+from esg.core.options import (
+    cluster_options,
+    json_option,
+    report_option,
+    storage_option,
+    strict_option,
+)
 from esg.core.text import printable
 from esg.core.version import __version__
 
 if TYPE_CHECKING:
     from greeks.reports.result import Result
 
+_BESIDE = {
+    "run": [],
+    "book": ["policies.csv", "mortality.csv", "curve.csv"],
+    "quotes": ["options.csv", "swaptions.csv", "curve.csv"],
+}
 store_option = click.option(
     "--scenarios", "store", metavar="STORE", help="Read scenarios from this store."
 )
-report_option = click.option("--report", metavar="OUT.html", type=Path, help="Also write a page.")
 
 
 @click.group(cls=Commands)
@@ -119,23 +130,37 @@ def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
             scratch.write_text(paper_report(comparison), "utf-8")
 
 
+def _example(name: str) -> bytes:
+    return (files("greeks") / "examples" / name).read_bytes()
+
+
+def _is_copy(target: Path, example: str) -> bool:
+    """Examples share some files."""
+    with suppress(OSError):
+        return target.is_file() and target.read_bytes() == _example(example)
+    return False
+
+
 @main.command()
 @click.argument("run_file", metavar="[RUN.toml]", required=False, type=Path)
 @click.option("--book", is_flag=True, help="The example book, with its policies, table and curve.")
-def init(run_file: Path | None, book: bool) -> None:
+@click.option("--quotes", is_flag=True, help="A market to calibrate, with its quotes and curve.")
+def init(run_file: Path | None, **kinds: bool) -> None:
     """Write a commented run file to start from."""
-    examples, name = files("greeks") / "examples", "book.toml" if book else "run.toml"
+    kind, *others = [kind for kind, chosen in kinds.items() if chosen] or ["run"]
+    if others:
+        raise InputError(f"give --{kind} or --{others[0]}; not both")
+    name, beside = f"{kind}.toml", _BESIDE[kind]
     run_file = run_file or Path(name)
-    beside = ("policies.csv", "mortality.csv", "curve.csv") if book else ()
     copies = {run_file: name} | {run_file.parent / each: each for each in beside}
     for target in copies:
-        if target.exists():
+        if target.exists() and (target == run_file or not _is_copy(target, copies[target])):
             raise InputError(f"{target}: already exists; give a run file elsewhere")
     try:
         run_file.parent.mkdir(parents=True, exist_ok=True)
-        for target, example in copies.items():
+        for target in [each for each in copies if not each.exists()]:
             with target.open("xb") as file:
-                file.write((examples / example).read_bytes())
+                file.write(_example(copies[target]))
     except OSError as failure:
         raise InputError(f"{failure.filename}: {failure.strerror}") from None
     print_line(f"Wrote {', '.join(map(str, copies))}. Next: greeks run {run_file}")

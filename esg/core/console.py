@@ -10,12 +10,22 @@ import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
 from esg.core.errors import Error
 from esg.core.text import printable
+
+
+class Panel(NamedTuple):
+    """A titled table of text, for a terminal or a page."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+    labels: int  # how many columns are text
+    keys: int = 0  # how many name a row, if more than those
 
 
 @contextmanager

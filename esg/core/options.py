@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -75,4 +76,5 @@ storage_option = click.option(
     help="For a store at a URL, such as endpoint_url=... or profile=...; repeatable.",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+report_option = click.option("--report", metavar="OUT.html", type=Path, help="Also write a page.")
 strict_option = click.option("--strict", is_flag=True, help="Make each caution an error.")

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from esg.core.errors import InputError
 from esg.files.settings import show, suggest
 from esg.files.text import decode, read_bytes, undecoded
 
-TABLES = "market", "scenarios", "contract", "estimate"
+TABLES = "market", "calibration", "scenarios", "contract", "estimate"
 _DEEPEST, _MOST_DOTS = 12, 100_000
 _QUOTED = re.compile(  # strings and comments. One that is not closed ends where it must
     r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
@@ -20,6 +21,9 @@ _QUOTED = re.compile(  # strings and comments. One that is not closed ends where
 )
 _FILE_KEYS = {
     "curve": ["file"],
+    "options": ["file"],
+    "swaptions": ["file"],
+    "calibration": ["previous"],
     "contract": ["file"],
     "fund_map": ["file"],
     "mortality": [
@@ -33,30 +37,52 @@ _FILE_KEYS = {
 }
 
 
-def named_files(table: Mapping[str, Any], name: str = "") -> Iterator[str]:
-    """Every file that these tables name."""
+def _names_a_file(keys: tuple[str, ...], value: object) -> bool:
+    *_, outer, table, key = "", "", *keys
+    named = key in _FILE_KEYS.get(table, ()) or (outer, key) == ("indices", "file")
+    return named and isinstance(value, str)
+
+
+def named_files(table: Mapping[str, Any], *keys: str) -> Iterator[str]:
+    """Every file that these tables name. `keys` lead to them, if they are within a run's."""
     for key, value in table.items():
         if isinstance(value, Mapping):
-            yield from named_files(value, key)
-        elif key in _FILE_KEYS.get(name, ()):
+            yield from named_files(value, *keys, key)
+        elif _names_a_file((*keys, key), value):
             yield value
 
 
-def _resolve(value: Any, key: str, path: Path, table: str = "") -> Any:
+def moved_to(folder: Path, value: Any, *keys: str) -> Any:
+    """Tables with their file names as a run file in this folder would have them."""
+    if isinstance(value, Mapping):
+        return {
+            key: moved_to(folder, each, *keys, key)
+            for key, each in value.items()
+            if each is not None
+        }
+    if keys and _names_a_file(keys, value):
+        with suppress(ValueError):  # on another drive
+            return Path(os.path.relpath(os.path.realpath(value), folder.resolve())).as_posix()
+        return os.path.abspath(value)
+    return value
+
+
+def _resolve(value: Any, path: Path, *keys: str) -> Any:
     """Fold the keys' case, anchor file names at the run file, and refuse undecoded text."""
+    key = keys[-1] if keys else "the file"
     if isinstance(value, dict):
         folded = {
-            name.lower(): _resolve(item, name.lower(), path, key) for name, item in value.items()
+            name.lower(): _resolve(item, path, *keys, name.lower()) for name, item in value.items()
         }
         if len(folded) < len(value):
-            raise InputError(f"{path}: two keys of {key or 'the file'} differ only in letter case")
+            raise InputError(f"{path}: two keys of {key} differ only in letter case")
         return folded
     if isinstance(value, list):
-        return [_resolve(item, key, path) for item in value]
+        return [_resolve(item, path, key) for item in value]
     if isinstance(value, str):
         if undecoded(value):
             raise InputError(f"{path}: the value of {key} is not UTF-8; save the file as UTF-8")
-        if key in _FILE_KEYS.get(table, ()):
+        if _names_a_file(keys, value):
             return str(path.parent / os.path.expanduser(value))
     return value
 
@@ -86,7 +112,7 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
     text = decode(read_bytes(path, megabytes=10), path)
     try:
-        tables: dict[str, Any] = _resolve(_parse(text, path), "", path)
+        tables: dict[str, Any] = _resolve(_parse(text, path), path)
     except InputError:
         raise
     except ValueError as failure:  # also a number of thousands of digits
@@ -101,3 +127,11 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
         if not isinstance(table, dict):
             raise InputError(f"{name} = {show(table)}: must be a table, headed [{name}]")
     return tables
+
+
+def gathered(run_file: object, **given: object) -> dict[str, Any]:
+    """A run file's tables, if there is one. Each that is given replaces that of the file."""
+    if not isinstance(run_file, str | os.PathLike | None):
+        raise InputError("the first argument is a run file; pass tables by name, as market=...")
+    tables = {} if run_file is None else read_run_file(run_file)
+    return tables | {name: table for name, table in given.items() if table is not None}

@@ -146,7 +146,7 @@ class Table:
         proven = {mark for found in map(readings, sample) if len(found) == 1 for mark in found}
         return proven.pop() if len(proven) == 1 else None
 
-    def _number(self, cell: str) -> float | str:
+    def number(self, cell: str) -> float | str:
         """The number, or why there is none."""
         found = readings(cell)
         if self._decimal:
@@ -170,7 +170,7 @@ class Table:
                 values[wanted] = self._column(column).filter(wanted).cast(pa.float64())
                 if np.isfinite(values[wanted]).all():
                     return values
-        return self.convert(column, self._number, rows=wanted)
+        return self.convert(column, self.number, rows=wanted)
 
     def dates(
         self, column: int, evidence: list[int], *, rows: Array | bool = True, required: bool = True

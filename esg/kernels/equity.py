@@ -1,4 +1,4 @@
-"""The index given an outer scenario. Arrays run [block, (inner path,) period, lane]."""
+"""Assets given an outer scenario. Arrays run [block, (inner path,) period, lane]."""
 
 import numpy as np
 
@@ -12,10 +12,18 @@ from esg.kernels.sobol import point, scrambling_keys, sobol_normal
 
 
 @inline
-def total(outer: Array, variable: int, start: int, stop: int, column: int) -> Lanes:
+def _total(outer: Array, variable: int, start: int, stop: int, column: int) -> Lanes:
     found = splat(0, np.float64)
     for date in range(start, stop):
         found += convert(load(outer, (variable, date, column)), np.float64)
+    return found
+
+
+@inline
+def _scaled(outer: Array, variable: int, start: int, stop: int, column: int, by: Array) -> Lanes:
+    found = splat(0, np.float64)
+    for date in range(start, stop):
+        found = fma(convert(load(outer, (variable, date, column)), np.float64), by[date], found)
     return found
 
 
@@ -28,6 +36,7 @@ def condition(
     own: float,
     uncertain: tuple[float, float],
     certain: Array,
+    scales: Array,
     drift: Array,
     volatility: Array,
     discount: Array,
@@ -36,25 +45,56 @@ def condition(
 
     A period sums the stored dates up to `ends[period]`. The stored integrals of variance and rate
     are scaled by `uncertain`, and `certain[period]` adds to the variance, the rate and the drift
-    alone. `own` is the share of the variance that is left to the inner shock.
+    alone. `own` is the share of the variance that is left to the inner shock. `scales[date]`
+    multiplies the volatility, and its square the scheme's small martingale correction.
     """
+    squares = scales * scales
     for period in range(len(ends)):
         start, stop = ends[period - 1] if period else 0, ends[period]
         for block in range(drift.shape[0]):
             at = column + block * LANES
-            variance = fma(total(outer, 2, start, stop, at), uncertain[0], certain[period, 0])
-            rate = fma(total(outer, 3, start, stop, at), uncertain[1], certain[period, 1])
+            variance = _scaled(outer, 2, start, stop, at, squares)
+            variance = fma(variance, uncertain[0], certain[period, 0])
+            rate = fma(_total(outer, 3, start, stop, at), uncertain[1], certain[period, 1])
             mean = fma(variance, -0.5, rate + certain[period, 2])
-            mean = fma(total(outer, 4, start, stop, at), loadings[0], mean)
-            mean = fma(total(outer, 5, start, stop, at), loadings[1], mean)
+            mean = fma(_scaled(outer, 4, start, stop, at, scales), loadings[0], mean)
+            mean = fma(_scaled(outer, 5, start, stop, at, scales), loadings[1], mean)
             if len(outer) > 6 and uncertain[0]:
-                mean -= total(outer, 6, start, stop, at)  # the scheme's martingale correction
+                mean -= _scaled(outer, 6, start, stop, at, squares)
             store(drift, (block, period), mean)
             store(volatility, (block, period), sqrt(variance * own))
             factor = exp(0.0 - rate)
             if period:
                 factor *= load(discount, (block, period - 1))
             store(discount, (block, period), factor)
+
+
+@kernel
+def fixed_income(
+    outer: Array,
+    column: int,
+    ends: Array,
+    uncertain: float,
+    certain: Array,
+    bond: Array,
+    r0: float,
+    out: Array,
+) -> None:
+    """Gross returns of the bond fund and cash. `certain[period, 1]` adds to the stored rates.
+
+    The bond is bought at a period's start and sold at its end, each at bond[...] = (level, slope).
+    """
+    for block in range(out.shape[1]):
+        at, opening = column + block * LANES, splat(r0, np.float64)
+        for period in range(len(ends)):
+            start, stop, added = ends[period - 1] if period else 0, ends[period], certain[period, 1]
+            cash = bonds = exp(_total(outer, 3, start, stop, at) * uncertain + added)
+            if uncertain and len(bond):
+                closing = _total(outer, 1, stop - 1, stop, at)
+                level = added + (bond[1, 0] - bond[0, 0])
+                bonds, opening = exp(closing * bond[1, 1] + level - opening * bond[0, 1]), closing
+            store(out, (0, block, period), bonds)
+            store(out, (1, block, period), cash)
 
 
 @kernel

@@ -12,10 +12,10 @@ import numpy as np
 from esg.core.blocks import LANES, Array
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, splat, sqrt, store
-from esg.market.parameters import Factor
+from esg.kernels.square_root import SquareRoot
 
 
-def constants(factor: Factor, dt: float) -> tuple[float, float, float, float]:
+def constants(factor: SquareRoot, dt: float) -> tuple[float, float, float, float]:
     """The start, and the level, pull and noise of one step."""
     if factor.sigma == 0:
         # Step the exact average over each step, so that a certain factor has no step bias.
@@ -30,42 +30,75 @@ def _advance(state: Lanes, positive: Lanes, shock: Lanes, factor: tuple[float, .
     return state + fma(shock, noise, (level - positive) * pull)
 
 
+@inline
+def _fine_step(
+    state: Lanes,
+    normals: Array,
+    of_variance: tuple[float, ...],
+    of_rate: tuple[float, ...] | None,
+    shares: Array,
+    mixing: tuple[float, float],
+) -> Lanes:
+    variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
+    first, second, v = load(normals, (0,)), load(normals, (1,)), maximum(variance, 0.0)
+    volatility, driver = sqrt(v), fma(first, mixing[0], second * mixing[1])
+    shock = volatility * first
+    if of_rate is None:
+        rate, sum_rate = fma(driver, shares[0], rate), fma(driver, shares[1], sum_rate)
+    else:
+        r = maximum(rate, 0.0)
+        rate, sum_rate = _advance(rate, r, sqrt(r) * driver, of_rate), sum_rate + r
+    variance, sum_second = (
+        _advance(variance, v, shock, of_variance),
+        fma(volatility, second, sum_second),
+    )
+    return variance, rate, sum_variance + v, sum_rate, sum_first + shock, sum_second
+
+
+@inline
+def _close(
+    state: Lanes, of_rate: tuple[float, ...] | None, dt: float, out: Array, date: int, at: int
+) -> Lanes:
+    """Store a period, and give the state that opens the next."""
+    variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
+    zero = splat(0, np.float32)
+    store(out, (0, date, at), maximum(variance, 0.0))
+    store(out, (1, date, at), rate if of_rate is None else maximum(rate, 0.0))
+    store(out, (2, date, at), sum_variance * dt)
+    store(out, (3, date, at), sum_rate if of_rate is None else sum_rate * dt)
+    store(out, (4, date, at), sum_first * math.sqrt(dt))
+    store(out, (5, date, at), sum_second * math.sqrt(dt))
+    return variance, zero if of_rate is None else rate, zero, zero, zero, zero
+
+
 @kernel
 def step(
     increments: Array,
-    variance_constants: tuple[float, ...],
-    rate_constants: tuple[float, ...],
+    of_variance: tuple[float, ...],
+    of_rate: tuple[float, ...] | None,
+    shares: Array,
     correlation: float,
     dt: float,
     column: int,
     out: Array,
 ) -> None:
-    """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`."""
-    dates = out.shape[1]
-    steps = increments.shape[1] // dates
-    independent, root_dt = math.sqrt(1 - correlation**2), math.sqrt(dt)
-    zero = splat(0, np.float32)
-    for block in range(increments.shape[0]):
-        at = column + block * LANES
-        variance, rate = zero + variance_constants[0], zero + rate_constants[0]
-        for date in range(dates):
-            sum_variance = sum_rate = sum_first = sum_second = zero
-            for fine in range(date * steps, (date + 1) * steps):
-                first = load(increments, (block, fine, 0))
-                second = load(increments, (block, fine, 1))
-                v, r = maximum(variance, 0.0), maximum(rate, 0.0)
-                volatility = sqrt(v)
-                variance_shock = volatility * first
-                rate_shock = sqrt(r) * fma(first, correlation, second * independent)
-                sum_variance += v
-                sum_rate += r
-                sum_first += variance_shock
-                sum_second = fma(volatility, second, sum_second)
-                variance = _advance(variance, v, variance_shock, variance_constants)
-                rate = _advance(rate, r, rate_shock, rate_constants)
-            store(out, (0, date, at), maximum(variance, 0.0))
-            store(out, (1, date, at), maximum(rate, 0.0))
-            store(out, (2, date, at), sum_variance * dt)
-            store(out, (3, date, at), sum_rate * dt)
-            store(out, (4, date, at), sum_first * root_dt)
-            store(out, (5, date, at), sum_second * root_dt)
+    """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`.
+
+    With no `of_rate`, the rate and its integral are instead two sums of the rate's normals
+    over each period, weighted by shares[step of the period].
+
+    Two blocks go side by side, since each step has to wait for the one before.
+    """
+    (blocks, steps), zero = increments.shape[:2], splat(0, np.float32)
+    steps, mixing = steps // out.shape[1], (correlation, math.sqrt(1 - correlation**2))
+    rate = zero if of_rate is None else zero + of_rate[0]
+    for block in range(0, blocks, 2):
+        other = min(block + 1, blocks - 1)
+        one = two = zero + of_variance[0], rate, zero, zero, zero, zero
+        for date in range(out.shape[1]):
+            for number in range(steps):
+                fine, own = date * steps + number, shares[number]
+                one = _fine_step(one, increments[block, fine], of_variance, of_rate, own, mixing)
+                two = _fine_step(two, increments[other, fine], of_variance, of_rate, own, mixing)
+            one = _close(one, of_rate, dt, out, date, column + block * LANES)
+            two = _close(two, of_rate, dt, out, date, column + other * LANES)

@@ -15,7 +15,7 @@ import numpy as np
 from esg.kernels.jit import inline
 from esg.kernels.lanes import Lanes, convert, lane_numbers, splat
 
-OUTER, INNER, JUMPS, HALVING, SCRAMBLING, SHIFTING = range(6)
+OUTER, INNER, JUMPS, HALVING, SCRAMBLING, SHIFTING, REMAINDERS = range(7)
 _LOW = 0xFFFFFFFF
 
 

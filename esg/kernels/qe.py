@@ -28,13 +28,13 @@ from esg.kernels.lanes import (
     store,
     where,
 )
-from esg.market.parameters import Factor
+from esg.kernels.square_root import SquareRoot
 
 _SWITCH = 1.5  # of variance over squared mean, above which the exponential branch is used
 _TINY = 1e-18
 
 
-def constants(factor: Factor, dt: float) -> tuple[float, ...]:
+def constants(factor: SquareRoot, dt: float) -> tuple[float, ...]:
     """The start and the level, then a step's moments and integral as functions of the state."""
     decayed = factor.decayed_time(dt)
     pull = factor.kappa * decayed
@@ -83,43 +83,74 @@ def _advance(state: Lanes, normal: Lanes, factor: tuple[float, ...], tilt: float
     return maximum(mean + surprise, 0.0), surprise, cumulant
 
 
+@inline
+def _fine_step(
+    state: Lanes,
+    normals: Array,
+    of_variance: tuple[float, ...],
+    of_rate: tuple[float, ...] | None,
+    shares: Array,
+    mixing: tuple[float, float, float],
+) -> Lanes:
+    variance, rate, sum_variance, sum_rate, sum_first, sum_second, correction = state
+    (decayed, floor, weight, gain), half_square = of_variance[5:], mixing[2] ** 2 / 2
+    first, second, expected = (
+        load(normals, (0,)),
+        load(normals, (1,)),
+        fma(variance, decayed, floor),
+    )
+    tilt = mixing[2] * gain - half_square * weight
+    variance, surprise, cumulant = _advance(variance, first, of_variance, tilt)
+    integral = maximum(fma(surprise, weight, expected), 0.0)
+    sum_first += surprise * gain if gain else sqrt(integral) * first
+    sum_second = fma(sqrt(integral), second, sum_second)
+    correction += fma(expected, -half_square, cumulant)
+    driver = fma(first, mixing[0], second * mixing[1])
+    if of_rate is None:
+        rate, sum_rate = fma(driver, shares[0], rate), fma(driver, shares[1], sum_rate)
+    else:
+        sum_rate += fma(rate, of_rate[5], of_rate[6])
+        rate, surprise, _ = _advance(rate, driver, of_rate, 0.0)
+        sum_rate = fma(surprise, of_rate[7], sum_rate)
+    return variance, rate, sum_variance + integral, sum_rate, sum_first, sum_second, correction
+
+
+@inline
+def _close(
+    state: Lanes, of_rate: tuple[float, ...] | None, out: Array, date: int, at: int
+) -> Lanes:
+    """Store a period, and give the state that opens the next."""
+    zero = splat(0, np.float32)
+    for variable in range(7):
+        store(out, (variable, date, at), state[variable])
+    return state[0], zero if of_rate is None else state[1], zero, zero, zero, zero, zero
+
+
 @kernel
 def step(
     increments: Array,
-    variance_constants: tuple[float, ...],
-    rate_constants: tuple[float, ...],
+    of_variance: tuple[float, ...],
+    of_rate: tuple[float, ...] | None,
+    shares: Array,
     correlation: float,
     equity_variance: float,
     column: int,
     out: Array,
 ) -> None:
-    """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`."""
-    dates = out.shape[1]
-    steps = increments.shape[1] // dates
-    independent, zero = math.sqrt(1 - correlation**2), splat(0, np.float32)
-    decayed, floor, weight, gain = variance_constants[5:]
-    half_square = equity_variance**2 / 2
-    tilt = equity_variance * gain - half_square * weight
-    for block in range(increments.shape[0]):
-        at = column + block * LANES
-        variance, rate = zero + variance_constants[0], zero + rate_constants[0]
-        for date in range(dates):
-            sum_variance = sum_rate = sum_first = sum_second = correction = zero
-            for fine in range(date * steps, (date + 1) * steps):
-                first = load(increments, (block, fine, 0))
-                second = load(increments, (block, fine, 1))
-                expected = fma(variance, decayed, floor)
-                variance, surprise, cumulant = _advance(variance, first, variance_constants, tilt)
-                integral = maximum(fma(surprise, weight, expected), 0.0)
-                sum_variance += integral
-                sum_first += surprise * gain if gain else sqrt(integral) * first
-                sum_second = fma(sqrt(integral), second, sum_second)
-                correction += fma(expected, -half_square, cumulant)
-
-                sum_rate += fma(rate, rate_constants[5], rate_constants[6])
-                driver = fma(first, correlation, second * independent)
-                rate, surprise, _ = _advance(rate, driver, rate_constants, 0.0)
-                sum_rate = fma(surprise, rate_constants[7], sum_rate)
-            sums = (variance, rate, sum_variance, sum_rate, sum_first, sum_second, correction)
-            for variable in range(7):
-                store(out, (variable, date, at), sums[variable])
+    """As `esg.kernels.euler.step`."""
+    (blocks, steps), zero = increments.shape[:2], splat(0, np.float32)
+    steps, mixing = (
+        steps // out.shape[1],
+        (correlation, math.sqrt(1 - correlation**2), equity_variance),
+    )
+    rate = zero if of_rate is None else zero + of_rate[0]
+    for block in range(0, blocks, 2):
+        other = min(block + 1, blocks - 1)
+        one = two = zero + of_variance[0], rate, zero, zero, zero, zero, zero
+        for date in range(out.shape[1]):
+            for number in range(steps):
+                fine, own = date * steps + number, shares[number]
+                one = _fine_step(one, increments[block, fine], of_variance, of_rate, own, mixing)
+                two = _fine_step(two, increments[other, fine], of_variance, of_rate, own, mixing)
+            one = _close(one, of_rate, out, date, column + block * LANES)
+            two = _close(two, of_rate, out, date, column + other * LANES)

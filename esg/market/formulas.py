@@ -1,79 +1,74 @@
-"""Closed and semi-closed forms of the market, for curve fitting and validation."""
+"""Bonds and swaptions in closed form."""
 
-import math
 from typing import Any
 
 import numpy as np
-from scipy.special import log1p
+from scipy.special import ndtr
 
 from esg.core.blocks import Array
-from esg.market.parameters import Factor, Market
-
-
-def log_transform(factor: Factor, weight: Any, time: float, pull: Any = 0.0) -> Any:
-    """log E[exp(-weight * integral of x dt)], with `pull` added to the mean reversion only.
-
-    The form stays on one branch for complex arguments, and loses no digits as sigma falls.
-    """
-    if factor.sigma < 1e-30:
-        return -weight * factor.mean_integral(time)
-    kappa, square = factor.kappa + pull, factor.sigma**2
-    root = np.sqrt(kappa**2 + 2 * square * weight)
-    limit, faded = 2 * weight / (kappa + root), -np.expm1(-root * time)
-    bend = -limit * square * faded / (2 * root)
-    level = limit * time + 2 * log1p(bend) / square
-    return (
-        -factor.start * weight * faded / (root * (1 + bend)) - factor.kappa * factor.theta * level
-    )
+from esg.market.parameters import Market
 
 
 def curve_shift(market: Market, times: Array) -> Array:
     """What must be added to the integral of the rate, up to each time, to reprice the curve."""
     if market.curve is None:
-        return np.zeros(len(times))
-    model = np.array([log_transform(market.rate, 1.0, time) for time in times])
-    return model - market.curve.log_discount(times)
+        return np.zeros(np.shape(times))
+    return market.rate.log_transform(1.0, times) - market.curve.log_discount(times)
 
 
-def bond(market: Market, time: float) -> float:
-    shift = curve_shift(market, np.array([time]))[0]
-    return math.exp(log_transform(market.rate, 1.0, time) - shift)
+def log_discount(market: Market, times: Any) -> Any:
+    if market.curve is None:
+        return market.rate.log_transform(1.0, times)
+    return market.curve.log_discount(times)
 
 
-def factor_variance(factor: Factor, time: float) -> float:
-    decayed = factor.decayed_time(time)
-    pull = factor.kappa * decayed
-    return factor.sigma**2 * decayed * (factor.start * (1 - pull) + factor.theta * pull / 2)
+def bond(market: Market, time: Any) -> Any:
+    return np.exp(log_discount(market, time))
 
 
-def has_call_formula(market: Market) -> bool:
-    given = market.correlation
-    return market.rate.sigma == 0 or given.equity_rate == given.variance_rate == 0
+def later_log_bonds(market: Market, time: float, years: Array, states: Array) -> Array:
+    """Log prices at `time` of bonds with these `years` to run, as [bond, state of the rate]."""
+    level, slope = market.rate.bond_terms(years).T
+    level = level - curve_shift(market, time + years) + curve_shift(market, np.array([time]))
+    return level[:, None] + slope[:, None] * states
 
 
-def call(market: Market, strike: float, time: float, *, deflated: bool = False) -> float:
-    """A European call by Lewis's Fourier integral, given `has_call_formula`.
+def fixed_legs(tenors: Array, per_year: int) -> tuple[Array, Array]:
+    """Payment times and accruals as [swap, payment]. A short period comes first, after padding."""
+    back = np.arange(np.ceil(tenors.max() * per_year - 1e-9))[::-1] / per_year
+    times = np.maximum(tenors[:, None] - back, 0)
+    return times, np.diff(times, prepend=0)
 
-    A `deflated` call is on the index times the discount factor. No rate enters it, so its formula
-    holds for any correlations.
-    """
-    from scipy.integrate import quad
 
-    spot = market.spot * math.exp(-market.dividend_yield * time)
-    if not deflated:
-        strike *= math.exp(-curve_shift(market, np.array([time]))[0])
-    coupling = market.correlation.equity_variance * market.variance.sigma
+def par_rates(bonds: Array, accruals: Array) -> Array:
+    """Given the prices of each payment of some fixed legs, as [swap, payment, ...]."""
+    return (1 - bonds[:, -1]) / np.einsum("sp...,sp->s...", bonds, accruals)
 
-    def integrand(u: float) -> float:
-        power = 0.5 + 1j * u
-        exponent = power * math.log(spot / strike)
-        exponent += log_transform(market.variance, (u * u + 0.25) / 2, time, -coupling * power)
-        if not deflated:
-            exponent += log_transform(market.rate, 1 - power, time)
-        if jumps := market.jumps:
-            each = np.exp(power * jumps.log_mean + (power * jumps.sigma) ** 2 / 2)
-            exponent += jumps.intensity * time * (each - 1 - power * jumps.mean)
-        return float(np.exp(exponent).real / (u * u + 0.25))
 
-    integral = quad(integrand, 0, np.inf, epsabs=1e-11, limit=2000, full_output=True)[0]
-    return float(spot - strike * integral / math.pi)
+class Swaptions:
+    """At the money, on one curve for discounting and forwards."""
+
+    def __init__(self, market: Market, expiries: Array, tenors: Array, per_year: int) -> None:
+        self.expiries, (self.times, accruals) = expiries, fixed_legs(tenors, per_year)
+        discount = bond(market, expiries)
+        self._bonds = bond(market, expiries[:, None] + self.times) / discount[:, None]
+        self.forwards = par_rates(self._bonds, accruals)
+        self.coupons = accruals * self.forwards[:, None]
+        self.coupons[:, -1] += 1
+        self._annuities = (self._bonds * accruals).sum(axis=1) * np.sqrt(expiries / (2 * np.pi))
+        self.vegas = discount * self._annuities  # a price is this times its normal volatility
+
+    def volatilities(self, market: Market) -> Array:
+        """Normal ones under a Gaussian rate, by Jamshidian's split into options on bonds."""
+        rate: Any = market.rate
+        spreads = rate.decayed_time(self.times) * np.sqrt(rate.variance_at(self.expiries))[:, None]
+        worth, shock = self.coupons * self._bonds, np.zeros((len(spreads), 1))
+        for _ in range(50):  # to the shock at which the swap is worth nothing
+            terms = worth * np.exp(-spreads * (shock + spreads / 2))
+            total, slope = terms.sum(axis=1), (terms * spreads).sum(axis=1)
+            step = np.log(np.maximum(total, 1e-300)) * total / np.maximum(slope, 1e-300)
+            shock += step[:, None].clip(-2, 2)
+            if np.abs(step).max() < 1e-8:
+                break
+        payers = ndtr(-shock[:, 0]) - (worth * ndtr(-shock - spreads)).sum(axis=1)
+        return payers / self._annuities

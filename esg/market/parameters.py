@@ -1,46 +1,27 @@
-"""The Heston-CIR market: the `[market]` table."""
+"""The `[market]` table: Heston's variance, a short rate, and the indices."""
 
 import math
 import re
-from collections.abc import Iterator
-from typing import Annotated, Self
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from esg.core.notes import UNLIMITED, Usual, number, percent
 from esg.files.settings import Positive, Settings
 from esg.market.curves.curve import Curve
+from esg.market.processes import Factor
+from esg.market.rates import CERTAIN, Rate
+from esg.market.volatility import FLAT, Pieces, VolatilityCurve
 
 Coefficient = Annotated[float, Field(gt=-1, lt=1)]
 _RESERVED = "bond", "cash", "rate", "volatility"  # these name other assets, and cross Greeks
 _DIVIDEND = Usual(-0.02, 0.1, "a yield of {} a year")
-_SHORT_RATE = Usual(0, 0.15, "a rate of {} a year")
+BOND_DURATION = 5.0  # unless the market gives one
 
 
 def _volatility(variance: float) -> str:
     return percent(math.sqrt(variance))
-
-
-class Factor(Settings):
-    """A square-root process, dx = kappa (theta - x) dt + sigma sqrt(x) dW."""
-
-    kappa: float = Field(ge=0, le=1000)
-    theta: float
-    sigma: float = Field(ge=0, le=100)
-
-    @property
-    def start(self) -> float:
-        raise NotImplementedError
-
-    def decayed_time(self, time: float) -> float:
-        """The integral of exp(-kappa s) from 0 to `time`."""
-        return -math.expm1(-self.kappa * time) / self.kappa if self.kappa > 1e-100 else time
-
-    def mean(self, time: float) -> float:
-        return self.theta + (self.start - self.theta) * math.exp(-self.kappa * time)
-
-    def mean_integral(self, time: float) -> float:
-        return self.theta * time + (self.start - self.theta) * self.decayed_time(time)
 
 
 class Variance(Factor):
@@ -63,21 +44,6 @@ class Variance(Factor):
     @property
     def start(self) -> float:
         return self.v0
-
-
-class Rate(Factor):
-    kappa: Annotated[float, Usual(0, 5, "a mean reversion of {} a year", number)] = Field(
-        ge=0, le=1000
-    )
-    theta: Annotated[float, _SHORT_RATE] = Field(ge=0, le=1)
-    sigma: Annotated[
-        float, Usual(0, 0.3, "yearly moves of {} from a rate of 4%", lambda x: percent(0.2 * x))
-    ] = Field(ge=0, le=100)
-    r0: Annotated[float, _SHORT_RATE] = Field(ge=0, le=1)
-
-    @property
-    def start(self) -> float:
-        return self.r0
 
 
 class Correlation(Settings):
@@ -117,6 +83,10 @@ class Index(Settings):
         default=1.0, gt=0, le=5
     )
     dividend_yield: Annotated[float | None, _DIVIDEND] = Field(default=None, ge=-1, le=1)
+    volatility_curve: VolatilityCurve | None = None
+
+
+MAIN = Index.model_construct()  # the market's own
 
 
 class Market(Settings):
@@ -132,6 +102,14 @@ class Market(Settings):
     bond_duration: Annotated[float | None, Usual(0, 30, "{} years", number)] = Field(
         default=None, gt=0, le=50
     )
+    volatility_curve: VolatilityCurve | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _certain_unless_given(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and given.get("curve") and "rate" not in given:
+            return {**given, "rate": CERTAIN}
+        return given
 
     @field_validator("indices")
     @classmethod
@@ -158,6 +136,38 @@ class Market(Settings):
         if len(self.index_correlation or [1]) != (count := len(self.indices or [1])):
             raise ValueError(f"index_correlation must have {count} rows, one for each index")
         return self
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.rate.needs_curve and not self.curve:
+            raise ValueError(f"curve is missing; a {self.rate.model} rate is fitted to it")
+        own = (index.volatility_curve for index in (self.indices or {}).values())
+        for curve in self.volatility_curve, *own:
+            if curve and curve.long_term and curve.long_term**2 <= self.jump_variance:
+                raise ValueError(
+                    f"volatility_curve.long_term must be above {self.jump_variance**0.5:.3g}, "
+                    "the volatility of the jumps alone"
+                )
+        return self
+
+    @property
+    def jump_variance(self) -> float:
+        """Of the log index, for each year."""
+        jumps = self.jumps
+        return jumps.intensity * (jumps.log_mean**2 + jumps.sigma**2) if jumps else 0.0
+
+    def index(self, name: str | None) -> Index:
+        return (self.indices or {})[name] if name else MAIN
+
+    def dividends(self, index: Index) -> float:
+        return self.dividend_yield if index.dividend_yield is None else index.dividend_yield
+
+    def pieces(self, index: Index, until: float) -> Pieces:
+        """The scale on an index's volatility through time, apart from its fixed `scale`."""
+        curve, scale = index.volatility_curve or self.volatility_curve, 1.0
+        if index.volatility_curve:
+            scale = index.scale
+        return curve.pieces(self.variance, until, self.jump_variance, scale) if curve else FLAT
 
     @property
     def loadings(self) -> tuple[float, float]:

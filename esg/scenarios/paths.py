@@ -1,63 +1,88 @@
-"""One index path for each outer scenario, at every date."""
+"""One path of each index for each outer scenario, at every date."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.market.formulas import curve_shift
+from esg.market.parameters import Market
 from esg.scenarios.source import Source
+from esg.simulation.assets import Assets
 from esg.simulation.equity import Draws, Law, Periods
-from esg.simulation.outer import Outer
+from esg.simulation.outer import Outer, generate
 
 _INSTANT = 1e-6  # years over which the curve's shift to the short rate is read
+
+
+class Chunk(NamedTuple):
+    """Arrays run [date, scenario], from the first date after today."""
+
+    outer: Outer
+    growth: Array  # [asset, ...]: gross returns of the indices, the bond fund and cash
+    discount: Array
+
+
+def from_today(start: float, later: Array) -> Array:
+    return np.pad(later.astype(float), ((1, 0), (0, 0)), constant_values=start)
 
 
 @dataclass(frozen=True)
 class IndexPaths:
     source: Source
-    periods: Periods
+    assets: Assets
     seed: int
 
     @classmethod
-    def of(cls, source: Source, seed: int) -> Self:
+    def of(cls, source: Source, seed: int, named: bool = False) -> Self:
+        """Of the market's own index, or with `named` of its `indices` if it has any."""
         market, recipe = source.header.market, source.header.recipe
-        return cls(source, Periods.of(market, recipe, np.arange(1, recipe.dates + 1)), seed)
+        return cls(source, Assets.of(market, recipe, np.arange(1, recipe.dates + 1), named), seed)
 
-    def load(self, chunk: int) -> tuple[Outer, Array, Array]:
-        """The outer scenarios, gross returns and discount factors, as [date, scenario]."""
-        outer = self.source.load(chunk)
-        law = Law.of(outer, outer.padded, self.periods)
-        growth = law.growth(Draws.of(self.seed, outer.padded, range(1), self.periods))[:, 0, :-1]
-        growth, discount = (
-            blocked.swapaxes(0, 1).reshape(outer.recipe.dates, -1)[:, outer.columns]
-            for blocked in (growth, law.discount)
+    @property
+    def market(self) -> Market:
+        return self.source.header.market
+
+    @property
+    def periods(self) -> Periods:
+        return self.assets.periods[0]
+
+    def load(self, chunk: int) -> Chunk:
+        outer, assets, blocked = self.source.load(chunk), self.assets, []
+        tile = outer.padded
+        draws = Draws.of(self.seed, tile, range(1), self.periods, indices=len(assets.indices))
+        for index, periods, mixing in zip(
+            assets.indices, assets.periods, assets.mixing, strict=True
+        ):
+            recipe = outer.recipe.of_index(index)
+            law = Law.of(outer if recipe is outer.recipe else generate(recipe, tile), tile, periods)
+            blocked.append(law.growth(draws, mixing=mixing)[:, 0, :-1])
+        *growth, discount = (
+            each.swapaxes(0, 1).reshape(outer.recipe.dates, -1)[:, outer.columns]
+            for each in (*blocked, *assets.fixed_income(outer, tile), law.discount)
         )
-        return outer, growth, discount
+        return Chunk(outer, np.array(growth), discount)
 
-    def columns(self, chunks: range) -> dict[str, Array]:
+    @np.errstate(over="ignore")
+    def columns(self, chunk: Chunk) -> dict[str, Array]:
         """Each series as [date from today, scenario]. The rate includes any curve's shift."""
-        market, loaded = self.source.header.market, [self.load(chunk) for chunk in chunks]
-        outers, growth, discount = zip(*loaded, strict=True)
-        times = np.append(0, self.periods.times)
+        market, outer, times = self.market, chunk.outer, np.append(0, self.periods.times)
         shift = (curve_shift(market, times + _INSTANT) - curve_shift(market, times)) / _INSTANT
+        spot = self.assets.indices[0].spot or market.spot
+        columns = {
+            "scenario": np.array(outer.scenarios),
+            "time": times[:, None],
+            "index": from_today(spot, chunk.growth[0]).cumprod(axis=0),
+            "discount": from_today(1.0, chunk.discount),
+            "rate": from_today(market.rate.start, outer["rate"]) + shift[:, None],
+            "variance": from_today(market.variance.v0, outer["variance"]),
+        }
+        return dict(zip(columns, np.broadcast_arrays(*map(finite, columns.values())), strict=True))
 
-        def from_today(start: float, later: Sequence[Array]) -> Array:
-            return np.pad(np.hstack(later).astype(float), ((1, 0), (0, 0)), constant_values=start)
 
-        with np.errstate(over="ignore"):
-            columns = {
-                "scenario": np.arange(outers[0].scenarios.start, outers[-1].scenarios.stop),
-                "time": times[:, None],
-                "index": from_today(market.spot, growth).cumprod(axis=0),
-                "discount": from_today(1.0, discount),
-                "rate": from_today(market.rate.r0, [each["rate"] for each in outers])
-                + shift[:, None],
-                "variance": from_today(market.variance.v0, [each["variance"] for each in outers]),
-            }
-        if not all(np.isfinite(column).all() for column in columns.values()):
-            raise InputError("an index path overflows: the market's inputs are too extreme")
-        return dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
+def finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError("an index path overflows: the market's inputs are too extreme")
+    return values

@@ -7,6 +7,7 @@ from typing import Any, Self
 from esg.core.blocks import covering
 from esg.core.errors import InputError, StoreError
 from esg.market.parameters import Market
+from esg.market.rates import model_name
 from esg.simulation.outer import Outer, generate
 from esg.simulation.recipe import Scenarios
 from esg.store import chunks, schema
@@ -59,6 +60,10 @@ class Source:
             "rate": have.market.rate.record(),
             "correlation": {"variance_rate": have.recipe.variance_rate},
         }
+        rate = market.get("rate") if isinstance(market, Mapping) else None
+        named = isinstance(rate, Mapping) and rate.keys() & {"model", "r0"}
+        if named and model_name(rate) != have.market.rate.model:
+            del outer["rate"]
         asked = self.in_flight(
             _overlay(outer, market), _overlay(have.scenarios.record(), scenarios)
         ).header

@@ -10,7 +10,7 @@ from esg.core.blocks import LANES, Array, empty
 from esg.kernels import equity
 from esg.kernels.sampling import components, directions
 from esg.market.formulas import curve_shift
-from esg.market.parameters import Jumps, Market
+from esg.market.parameters import MAIN, Index, Jumps, Market
 from esg.simulation.outer import Outer
 from esg.simulation.recipe import Grid
 
@@ -27,38 +27,33 @@ class Periods:
     own: float
     uncertain: tuple[float, float]
     certain: Array  # [period, (variance, rate, drift)]
+    scales: Array  # [stored date]: of the volatility curve
     jumps: Jumps | None
 
     @classmethod
-    def of(cls, market: Market, grid: Grid, ends: Array) -> Self:
-        times = np.append(0, ends / grid.dates_per_year)
+    def of(cls, market: Market, grid: Grid, ends: Array, index: Index = MAIN) -> Self:
+        dates, variance, rate = np.append(0, grid.times), market.variance, market.rate
+        times, scale = dates[np.append(0, ends)], index.scale
+        scales = market.pieces(index, grid.years).between(dates, variance)
         certain = np.zeros((len(ends), 3))
-        for column, factor in enumerate((market.variance, market.rate)):
-            if factor.sigma == 0:  # exact, where a stored value is single precision
-                certain[:, column] = np.diff([factor.mean_integral(time) for time in times])
-        certain[:, 0] = np.maximum(certain[:, 0], 0)
+        if variance.sigma == 0:  # exact, where a stored value is single precision
+            each = (scale * scales) ** 2 * np.maximum(np.diff(variance.mean_integral(dates)), 0)
+            certain[:, 0] = np.add.reduceat(each[: ends[-1]], np.append(0, ends[:-1]))
+        if rate.sigma == 0:
+            certain[:, 1] = np.diff(rate.mean_integral(times))
         certain[:, 1] += np.diff(curve_shift(market, times))
         jumps = market.jumps if market.jumps and market.jumps.intensity else None
         compensator = jumps.intensity * jumps.mean if jumps else 0
-        certain[:, 2] = -(market.dividend_yield + compensator) * np.diff(times)
-        uncertain = float(market.variance.sigma > 0), float(market.rate.sigma > 0)
-        own = 1 - market.loadings[0] ** 2 - market.loadings[1] ** 2
-        return cls(ends, times[1:], market.loadings, own, uncertain, certain, jumps)
+        certain[:, 2] = -(market.dividends(index) + compensator) * np.diff(times)
+        uncertain = scale**2 * (variance.sigma > 0), float(rate.sigma > 0)
+        first, second = market.loadings
+        loadings, own = (first * scale, second * scale), 1 - first**2 - second**2
+        return cls(ends, times[1:], loadings, own, uncertain, certain, scales, jumps)
 
-    def forward_shift(self, zero_shift: Array | float) -> Array:
-        """The change in each period's integral of r, when zero rates at the ends shift."""
-        return np.diff(zero_shift * self.times, prepend=0)
-
-    def scaled(self, scale: float, extra_yield: float) -> Self:
-        """For another index, whose volatility is this one's times `scale`."""
-        certain = self.certain * [scale**2, 1, 1]
-        certain[:, 2] -= self.forward_shift(extra_yield)
-        return replace(
-            self,
-            loadings=(self.loadings[0] * scale, self.loadings[1] * scale),
-            uncertain=(self.uncertain[0] * scale**2, self.uncertain[1]),
-            certain=certain,
-        )
+    @property
+    def opening_scales(self) -> Array:
+        """The volatility curve at each period's start."""
+        return self.scales[np.append(0, self.ends[:-1])]
 
     def shifted(self, forward_shift: Array) -> Self:
         certain = self.certain.copy()
@@ -134,6 +129,7 @@ class Law:
             periods.own,
             periods.uncertain,
             periods.certain,
+            periods.scales,
             law.drift,
             law.volatility,
             law.discount,

@@ -1,6 +1,6 @@
 """Outer scenarios in memory, and their generation."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,7 +10,8 @@ from esg.core.blocks import LANES, Array, covering, empty
 from esg.kernels import euler, qe
 from esg.kernels.increments import draw_increments, halve
 from esg.kernels.sampling import basis, directions
-from esg.simulation.recipe import Recipe
+from esg.market.rates.base import Steps
+from esg.simulation.recipe import Grid, Recipe
 
 _TILE_BYTES = 2**22  # of fine-step normals: few enough to stay in cache
 _TILES_KEPT = 8
@@ -44,48 +45,51 @@ class Outer:
         return self.values[self.recipe.variables.index(variable), :, self.columns]
 
 
-def _stepper(recipe: Recipe, dt: float) -> Callable[[Array, int, Array], None]:
-    """The scheme as a function of increments, a column and the array to fill."""
+class Increments:
+    """The Brownian increments of some scenarios. If `reused` and few, they are drawn only once."""
+
+    def __init__(self, grid: Grid, scenarios: range, reused: bool = False) -> None:
+        self._grid, self.scenarios = grid, scenarios
+        self._padded = covering(scenarios.start, scenarios.stop)
+        self._steps, blocks = grid.dates * grid.steps_per_date, len(self._padded) // LANES
+        tile = 2 * max(1, _TILE_BYTES // (self._steps * 4 * LANES * 4))  # stepped in pairs
+        self._width = LANES * (blocks if blocks <= tile * (_TILES_KEPT if reused else 1) else tile)
+        self._kept: Array | None = None
+
+    def tiles(self) -> Iterator[tuple[int, Array]]:
+        """Each one's first scenario, and its increments[block, step, driver, lane]."""
+        grid = self._grid
+        sampling = grid.sampling == "antithetic", directions(), basis(grid.cells), grid.cell_steps
+        for first in self._padded[:: self._width]:
+            if (drawn := self._kept) is None:
+                blocks = min(self._width, self._padded.stop - first) // LANES
+                drawn = empty((blocks, self._steps, 2, LANES), np.float32)
+                draw_increments(np.uint64(grid.seed), first, *sampling, drawn)
+                self._kept = drawn if self._width == len(self._padded) else None
+            yield first, drawn
+
+
+def step(recipe: Recipe, increments: Increments, *, halved: bool = False) -> Outer:
+    """`halved` takes the same Brownian paths in steps half as long."""
+    outer, seed = Outer.blank(recipe, increments.scenarios), np.uint64(recipe.seed)
     scheme: Any = {"euler": euler, "qe": qe}[recipe.scheme]
-    factors = [scheme.constants(factor, dt) for factor in (recipe.variance, recipe.rate)]
+    dt, rate = recipe.dt / 2 if halved else recipe.dt, recipe.rate
+    factors = [each and scheme.constants(each, dt) for each in (recipe.variance, rate.square_root)]
     last = dt if scheme is euler else recipe.equity_variance or 0.0
-    return lambda increments, column, out: scheme.step(
-        increments, *factors, recipe.variance_rate, last, column, out
-    )
-
-
-def generate(
-    recipe: Recipe, scenarios: range, *, halved: bool = False, kept: dict[Any, Array] | None = None
-) -> Outer:
-    """`halved` takes the same Brownian paths in steps half as long.
-
-    Recipes with one grid and seed may share `kept`, and then draw only once if the draws are few.
-    """
-    outer, seed = Outer.blank(recipe, scenarios), np.uint64(recipe.seed)
-    step = _stepper(recipe, recipe.dt / 2 if halved else recipe.dt)
-    steps, blocks = recipe.dates * recipe.steps_per_date, len(outer.padded) // LANES
-    tile = min(blocks, max(1, _TILE_BYTES // (steps * 2 * LANES * 4)))
-    if kept is not None and blocks <= _TILES_KEPT * tile:
-        tile = blocks
-    kept = kept if kept is not None and tile == blocks else {}
-    drawn = outer.padded in kept
-    if not drawn:
-        kept[outer.padded] = empty((tile, steps, 2, LANES), np.float32)
-    size, cells = recipe.cell_steps, basis(recipe.cells)
-    paired = recipe.sampling == "antithetic"
-    for block in range(0, blocks, tile):
-        increments, column = kept[outer.padded][: blocks - block], block * LANES
-        if not drawn:
-            first = outer.padded[column]
-            draw_increments(seed, first, paired, directions(), cells, size, increments)
+    count, paired = recipe.steps_per_date * (1 + halved), recipe.sampling == "antithetic"
+    shares = rate.shares(steps := Steps(dt, count, seed, outer.padded.start, paired))
+    for first, drawn in increments.tiles():
         if halved:
-            coarse, increments = (
-                increments,
-                empty((len(increments), 2 * steps, 2, LANES), np.float32),
-            )
-            halve(seed, outer.padded[column], coarse, increments)
-        step(increments, column, outer.values)
-    for row, factor in enumerate((recipe.variance, recipe.rate)):
-        if factor.sigma == 0:
-            outer.values[row] = [[factor.mean(time)] for time in recipe.times]
+            coarse, drawn = drawn, empty((len(drawn), 2 * drawn.shape[1], 2, LANES), np.float32)
+            halve(seed, first, coarse, drawn)
+        column = first - outer.padded.start
+        scheme.step(drawn, *factors, shares, recipe.variance_rate, last, column, outer.values)
+    rate.finish(steps, outer.values[1], outer.values[3])
+    for row, process in enumerate((recipe.variance, rate)):
+        if process.sigma == 0 and (process.start or process.level):
+            outer.values[row] = [[process.mean(time)] for time in recipe.times]
     return outer
+
+
+def generate(recipe: Recipe, scenarios: range) -> Outer:
+    return step(recipe, Increments(recipe, scenarios))

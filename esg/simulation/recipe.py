@@ -14,11 +14,12 @@ from esg.core.errors import InputError
 from esg.core.notes import UNLIMITED, Caution, Usual, number
 from esg.files.settings import Count, Seed, Settings, Whole
 from esg.kernels.sampling import REPLICATES, steps_per_cell
-from esg.market.parameters import Coefficient, Market, Rate, Variance
+from esg.market.parameters import Coefficient, Index, Market, Variance
+from esg.market.rates import Rate
 
 VARIABLES = {
     "variance": "variance V at the date",
-    "rate": "short rate r at the date",
+    "rate": "short rate r at the date, before the shift that fits a curve",
     "integrated_variance": "integral of V dt over the period that ends at the date",
     "integrated_rate": "integral of r dt over the period that ends at the date",
     "first_shock": "integral of sqrt(V) dW1 over the period; W1 drives the variance",
@@ -155,12 +156,19 @@ class Recipe(Grid):
             equity_variance=coupling,
         )
 
+    def of_index(self, index: Index) -> Self:
+        """The same paths, with QE's correction for an index of another scale."""
+        if not self.equity_variance or index.scale == 1:
+            return self
+        return self.model_copy(update={"equity_variance": self.equity_variance * index.scale})
+
     def step_cautions(self) -> Iterator[Caution]:
         """Where Euler's bias is likely to be many standard errors."""
         remedy = 'use scenarios.scheme = "qe", or raise steps_per_year'
-        for name, factor in ("variance", self.variance), ("rate", self.rate):
-            level = factor.mean_integral(self.years) / self.years
-            if self.scheme != "euler" or not factor.sigma or level <= 0:
+        for name, factor in ("variance", self.variance), ("rate", self.rate.square_root):
+            if self.scheme != "euler" or not factor or not factor.sigma:
+                continue
+            if (level := factor.mean_integral(self.years) / self.years) <= 0:
                 continue
             if factor.kappa * self.dt > 1:
                 yield Caution(

@@ -60,12 +60,14 @@ class Header:
         return range(chunks.start * self.chunk_size, min(chunks.stop * self.chunk_size, self.count))
 
     def attributes(self) -> dict[str, Any]:
+        curve = self.market.curve if self.market.rate.needs_curve else None
+        market = self.market.model_copy(update={"curve": curve and curve.without_file()})
         content = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
             "identity": self.identity,
             "complete": self.complete,
-            "market": self.market.model_copy(update={"curve": None}).record(),  # names a file
+            "market": market.record(),
             "scenarios": self.scenarios.record(),
         }
         return content | {"header_digest": digest(content), "written_by": __version__}
@@ -106,13 +108,13 @@ class Header:
         return [
             f"{key} = {wanted[key]}, but the store has {value}"
             for key, value in stored.items()
-            if wanted[key] != value
+            if wanted.get(key, value) != value
         ]
 
     def _outer_settings(self) -> dict[str, Any]:
         tables = {
             "market.variance": self.market.variance.record(),
-            "market.rate": self.market.rate.record(),
+            "market.rate": {"model": self.market.rate.model, **self.market.rate.record()},
             "market.correlation": {"variance_rate": self.recipe.variance_rate},
             "scenarios": self.scenarios.record(),
         }

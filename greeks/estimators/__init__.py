@@ -11,23 +11,28 @@ from greeks.estimators import (
     likelihood_ratio,
     mixed,
     pathwise,
+    quoted,
     random_bump,
     vega,
 )
 from greeks.estimators.base import Estimator
 from greeks.projection.case import Case
+from greeks.projection.settings import QUOTED
 
 # Best first: a Greek's default is its first estimator that is valid for the case.
 _ALL = [
     *conditional.ESTIMATORS,
+    *quoted.CONDITIONAL,
     *pathwise.ESTIMATORS,
     *mixed.ESTIMATORS,
     *bump_pathwise.ESTIMATORS,
     *random_bump.ESTIMATORS,
     *likelihood_ratio.ESTIMATORS,
     *bump.ESTIMATORS,
+    *quoted.BUMPS,
     *vega.PATHWISE,
 ]
+_REFITTED = "the fitted parameters are bumped"
 _JUMPS = "a pathwise first derivative jumps, so its own pathwise derivative misses the curvature"
 
 
@@ -47,7 +52,7 @@ def _preferred(case: Case) -> list[str]:
 
 def _offered(case: Case, greek: str) -> dict[str, Estimator]:
     offered = {each.method: each for each in _ALL if each.measure == greek}
-    for each in () if case.estimate.methods else vega.SWEPT_BUMPS:
+    for each in () if case.estimate.methods else [*vega.SWEPT_BUMPS, *quoted.SWEPT_BUMPS]:
         if each.measure == greek and not each.obstacle(case):
             offered[each.method] = each
     first = [method for method in _preferred(case) if method in offered]
@@ -78,7 +83,7 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
         taken = [method for method in methods if method in valid] if methods else valid[:1]
         chosen += [offered[method] for method in taken]
         if not taken and not any(map(obstacles.get, methods)):
-            obstacles.setdefault("pathwise", _JUMPS)
+            obstacles.setdefault("pathwise", _REFITTED if greek in QUOTED else _JUMPS)
         for method in filter(obstacles.get, methods):
             text = (
                 f"{method} is not valid for {greek}: {obstacles[method]}. Valid: {', '.join(valid)}"

@@ -35,7 +35,7 @@ def _terms(sample: Sample) -> Array:
         law, formula = sample.laws[0], sample.case.outline.formula
         assert formula is not None
         drift, deviation = law.drift[:, 0] + math.log(sample.spot), law.volatility[:, 0]
-        if not (jumps := sample.case.periods.jumps):
+        if not (jumps := sample.state.assets.periods[0].jumps):
             total = formula(drift, deviation)
         else:
             total, variance = np.zeros((3, *drift.shape)), deviation**2
@@ -60,9 +60,9 @@ def gamma(sample: Sample) -> Array:
     return _terms(sample)[2] / sample.spot**2
 
 
-def rho(sample: Sample, key: int = -1) -> Array:
+def rho(sample: Sample, shape: int = 0) -> Array:
     worth, first, _ = _terms(sample)
-    return (first - worth) * sample.case.rate_directions[key + 1, 0]
+    return (first - worth) * sample.case.yields.shapes[shape, 1]
 
 
 def rate_convexity(sample: Sample) -> Array:
@@ -83,7 +83,7 @@ def _in_volatility(of: Contribution, move: str) -> Contribution:
     return contribution
 
 
-def _needs_formula(case: Case) -> str | None:
+def needs_formula(case: Case) -> str | None:
     if not case.outline.formula:
         return "only European and digital options have a conditional Black-Scholes formula"
     return needs_variance(case)
@@ -95,6 +95,7 @@ _CONTRIBUTIONS: dict[str, Contribution] = {
     "gamma": gamma,
     "rho": rho,
     "key_rate_rho": rho,
+    "par_rho": rho,
     "vega": _in_volatility(value, "volatility"),
     "vega_long": _in_volatility(value, "long_volatility"),
     "rate_convexity": rate_convexity,
@@ -102,6 +103,6 @@ _CONTRIBUTIONS: dict[str, Contribution] = {
     "delta_volatility": _in_volatility(delta, "volatility"),
 }
 VALUE, *ESTIMATORS = (
-    Estimator(greek, "conditional", each, condition=_needs_formula)
+    Estimator(greek, "conditional", each, condition=needs_formula)
     for greek, each in _CONTRIBUTIONS.items()
 )

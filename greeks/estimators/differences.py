@@ -5,24 +5,25 @@ from collections.abc import Callable
 from typing import Any
 
 from esg.core.blocks import Array
+from greeks.projection.case import Case
 from greeks.projection.sample import Sample
 
 Contribution = Callable[..., Array]
 _VOLATILITIES = {"volatility": "v0", "long_volatility": "theta"}
 
 
-def _size(sample: Sample, move: str, most: float) -> float:
-    sizes = sample.case.estimate.bump
+def _size(case: Case, move: str, most: float) -> float:
+    sizes = case.estimate.bump
     if move not in _VOLATILITIES:
         return sizes.spot if move == "spot" else sizes.rate
-    volatility = math.sqrt(getattr(sample.case.market.variance, _VOLATILITIES[move]))
+    volatility = math.sqrt(getattr(case.market.variance, _VOLATILITIES[move]))
     return min(sizes.volatility, most, volatility / 2 or math.inf)
 
 
-def sides(sample: Sample, move: str, most: float = math.inf) -> tuple[float, float]:
+def sides(case: Case, move: str, most: float = math.inf) -> tuple[float, float]:
     """How far a first difference reaches up, and down."""
-    size = _size(sample, move, most)
-    if move in _VOLATILITIES and not getattr(sample.case.market.variance, _VOLATILITIES[move]):
+    size = _size(case, move, most)
+    if move in _VOLATILITIES and not getattr(case.market.variance, _VOLATILITIES[move]):
         return size / 10, 0.0  # at zero volatility only one side exists
     return size, size
 
@@ -31,7 +32,7 @@ def slope(of: Contribution, move: str, most: float = math.inf) -> Contribution:
     """The first difference in a move: "spot", or a field of `Shift`."""
 
     def contribution(sample: Sample, **which: Any) -> Array:
-        up, down = sides(sample, move, most)
+        up, down = sides(sample.case, move, most)
         higher, lower = (of(sample.moved(**{move: step}, **which)) for step in (up, -down))
         return (higher - lower) / ((up + down) * (sample.spot if move == "spot" else 1))
 
@@ -40,7 +41,7 @@ def slope(of: Contribution, move: str, most: float = math.inf) -> Contribution:
 
 def curvature(of: Contribution, move: str) -> Contribution:
     def contribution(sample: Sample) -> Array:
-        size = _size(sample, move, math.inf)
+        size = _size(sample.case, move, math.inf)
         change = (
             of(sample.moved(**{move: size})) + of(sample.moved(**{move: -size})) - 2 * of(sample)
         )

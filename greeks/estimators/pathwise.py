@@ -10,12 +10,13 @@ def delta(sample: Sample) -> Array:
     return sample.delta()
 
 
-def rho(sample: Sample, key: int = -1) -> Array:
-    return sample.rhos[key + 1]
+def rho(sample: Sample, shape: int = 0) -> Array:
+    return sample.rho(shape)
 
 
 ESTIMATORS = [
     Estimator("delta", "pathwise", delta, Depth.DELTA),
     Estimator("rho", "pathwise", rho, Depth.SWEEP),
     Estimator("key_rate_rho", "pathwise", rho, Depth.SWEEP),
+    Estimator("par_rho", "pathwise", rho, Depth.SWEEP),
 ]

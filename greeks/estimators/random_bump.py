@@ -31,7 +31,7 @@ _MOST_CHARGE = 0.0025
 
 def _bumps(sample: Sample) -> tuple[Array, Array]:
     """The levels as [index, side, block, path, lane], and each 2 t R."""
-    tile, draws, unmixing = sample.tile, sample.tile.draws, sample.case.funds.unmixing
+    tile, draws, unmixing = sample.tile, sample.draws, sample.case.funds.unmixing
     paths = np.arange(draws.paths)
     rows, mirrored = np.divmod(paths, 1 if draws.shocks.shape[1] == draws.paths else 2)
     shocks = draws.shocks[:, rows, : len(unmixing)] * (1.0 - 2 * mirrored[:, None, None])

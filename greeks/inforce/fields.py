@@ -9,6 +9,7 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.notes import UNLIMITED, Usual, number
 from esg.files.table import fold
+from esg.market.funds import FEE
 
 Fields = dict[str, Array]
 
@@ -41,7 +42,7 @@ class Field(NamedTuple):
 _YEARS = Usual(0, 100, "{} years", number)
 _AGE = Field(most=125, usual=Usual(0, 110, "an age of {}", number))
 _ISSUE_AGE = Field(most=125, usual=Usual(0, 100, "an age at issue of {}", number))
-_FEE = Field(default=0.0, most=0.2, usual=Usual(1e-4, 0.04, "a fee of {} a year", or_zero=True))
+_FEE = Field(default=0.0, most=0.2, usual=FEE)
 _RIDER_FEE = _FEE._replace(also="(?!surr).*(fee|charge|chg)s?(rate|pct|bps?)?")
 _OPTION = Field("flag", default=0.0, extra=True)
 _TIMES_A_YEAR = Field(default=1.0, least=1, most=12)

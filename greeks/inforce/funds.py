@@ -13,13 +13,13 @@ from esg.core.notes import Caution
 from esg.files.numbers import is_number
 from esg.files.settings import nearest, suggest
 from esg.files.table import distinct, fold, read_table
+from esg.market.funds import mixed
 from greeks.inforce import gan
 from greeks.inforce.columns import Columns
 from greeks.inforce.fields import FIELDS, label
 from greeks.inforce.settings import FundMap
 from greeks.inforce.values import NOTHING, resembles
 
-BOND_DURATION = 5.0  # unless the market gives one
 _MOST_FUNDS = 500
 
 
@@ -32,19 +32,6 @@ class Holdings:
     targets: Array  # [fund]: of its volatility, or infinity
     funds: Array  # [policy, slot]
     amounts: Array  # [policy, slot]
-
-
-def _mix(weights: dict[str, float], assets: list[str], setting: str) -> Array:
-    mix, known = np.zeros(len(assets)), [fold(asset) for asset in assets]
-    for asset, weight in weights.items():
-        if fold(asset) not in known:
-            raise InputError(f"{setting}: unknown asset {asset!r}; {suggest(asset, assets)}")
-        mix[known.index(fold(asset))] += weight
-    if abs(mix.sum() - 1) > 1e-3 or mix.min() < 0:
-        raise InputError(
-            f"{setting}: weights sum to {mix.sum():g}; they must sum to 1, and none be negative"
-        )
-    return mix / mix.sum()
 
 
 def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
@@ -78,7 +65,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     mixes = {}
     for name, row in zip(names.tolist(), weights.T, strict=True):
         summed = {asset: sum(row[[h == asset for h in headings]]) for asset in headings}
-        mixes[label(name)] = _mix(summed, assets, f"{given.file}: fund {name}")
+        mixes[label(name)] = mixed(summed, assets, f"{given.file}: fund {name}")
     return mixes
 
 
@@ -114,7 +101,7 @@ def _catalogue(
             raise InputError(f"contract.funds: {named[key]} and {name} differ only in punctuation")
         if not fund.weights and key not in funds:
             raise InputError(f"{setting} is missing. Assets: {', '.join(assets)}")
-        mix = _mix(fund.weights, assets, setting) if fund.weights else funds[key][1]
+        mix = mixed(fund.weights, assets, setting) if fund.weights else funds[key][1]
         if fund.column:
             columns.table.require(fund.column, f"contract.funds.{name}.column")
         funds[key] = fund.column or name, mix, fund.fee, fund.target_volatility or np.inf

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from esg.core.blocks import Array
+from esg.market.funds import asset_names
 from esg.store.header import Header
 from greeks.inforce import calendar, checks, headings, horizon, review, timing
 from greeks.inforce.columns import Columns
@@ -63,7 +64,7 @@ class Inforce:
         timing.place(columns, fields, riders, day, per_year, periods)
         riders = [rider | fields for rider in riders]
         checks.check(columns, riders, per_year)
-        holdings = read_holdings(columns, [*(market.indices or ["equity"]), "bond", "cash"])
+        holdings = read_holdings(columns, asset_names(market))
         groups = read_groups(columns)
         ids = columns.text("id") if "id" in columns.where else columns.table.lines.astype(str)
         columns.flag(ids == "", "id", "is empty")

@@ -7,10 +7,10 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.notes import Caution, Usual
 from esg.files.settings import nearest
-from esg.market.parameters import Market
+from esg.market.parameters import BOND_DURATION, Market
 from greeks.inforce.columns import Columns, Origin
 from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, WITHDRAWS, Fields, any_has, has
-from greeks.inforce.funds import BOND_DURATION, Holdings
+from greeks.inforce.funds import Holdings
 
 _COVER = Usual(0.1, 10, "guarantee bases of {} of the accounts")
 _STALE_DAYS = 10

@@ -5,12 +5,12 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_serializer, field_validator, model_validator
 
-from esg.core.notes import UNLIMITED, Caution, Usual
+from esg.core.notes import UNLIMITED, Caution
 from esg.files.cells import spell
-from esg.files.settings import Date, Settings, Share, Whole
+from esg.files.settings import Date, Whole
 from esg.files.table import FileOptions, fold
+from esg.market.funds import Fund
 from greeks.inforce.behaviour import Behaviour, listed
-from greeks.inforce.fields import FIELDS
 from greeks.inforce.mortality.basis import Mortality
 
 _MOST_RECORDED = 1000  # inline policies that a result repeats among its inputs
@@ -35,15 +35,6 @@ def _distinct(names: dict[str, Any]) -> dict[str, Any]:
     if len({name.casefold() for name in names}) < len(names):
         raise ValueError("two names differ only in letter case")
     return names
-
-
-class Fund(Settings):
-    weights: Annotated[dict[str, Share] | None, UNLIMITED] = None
-    fee: Annotated[float, FIELDS["account_fee"].usual] = Field(default=0.0, ge=0, le=0.2)
-    column: str | None = None
-    target_volatility: Annotated[float | None, Usual(0.03, 0.3, "a volatility of {}")] = Field(
-        None, gt=0, le=5
-    )
 
 
 class FundMap(FileOptions):

@@ -1,43 +1,20 @@
-"""Several equity indices, a bond fund and cash, on one outer scenario, and funds that mix them.
-
-Index i has variance scale_i^2 V and the market's correlations with V and r. So the indices already
-share the outer part of their noise, and their inner shocks supply the rest of their correlation.
-"""
+"""What the policies' funds and the curve's moves come to on a run's dates."""
 
 import math
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from esg.core.blocks import Array
-from esg.core.errors import InputError
-from esg.market.formulas import curve_shift, log_transform
-from esg.market.parameters import Index, Market
+from esg.market.formulas import curve_shift
+from esg.market.parameters import Market
+from esg.simulation.assets import Assets
 from greeks.compiler.frame import Dates
 from greeks.compiler.rules import ANNUITY_YEARS
-from greeks.inforce.funds import BOND_DURATION, Holdings
-from greeks.projection.shift import Shift, key_weights
-
-
-def _inner_correlation(market: Market, given: Array) -> Array:
-    shared = market.loadings[0] ** 2 + market.loadings[1] ** 2
-    if np.linalg.eigvalsh(inner := (given - shared) / (1 - shared)).min() < 1e-8:
-        raise InputError(
-            f"market.index_correlation = {given.tolist()}: is not positive definite together with "
-            f"market.correlation, through which the indices already share {shared:.3f} of their "
-            "variance; each correlation must be below 1, and not far below that share"
-        )
-    return inner
-
-
-def _bond_terms(market: Market, years: float) -> tuple[float, float]:
-    """A bond's log price as level + slope * r."""
-    level, both = (
-        float(log_transform(market.rate.model_copy(update={"r0": start}), 1.0, years))
-        for start in (0, 1)
-    )
-    return level, both - level
+from greeks.inforce.funds import Holdings
+from greeks.projection.curve_moves import Keys
+from greeks.projection.shift import Shift
 
 
 def is_direct(holdings: Holdings) -> bool:
@@ -51,89 +28,89 @@ class Funds:
     """Assets are the indices, then the bond fund, then cash."""
 
     direct: bool
-    indices: list[Index]
-    spots: list[float]
-    mixing: Array  # Cholesky factor of the inner shocks' correlation
-    unmixing: Array  # its inverse
+    spots: list[float]  # of each index
+    unmixing: Array  # the inverse of the assets' mixing
     weights: Array  # [fund, asset]
     kept: Array  # [fund]: what its fee leaves each period
-    limits: Array  # [fund]: the sqrt(V) above which its target scales its indices down
-    duration: float
-    bond: tuple[tuple[float, float], ...]  # that fund's, as bought and a period later
+    targets: Array
 
     @classmethod
-    def of(cls, market: Market, holdings: Holdings, named: bool, period: float) -> Self:
-        """With `named`, the market's indices are used, and not its spot alone."""
-        named = named and bool(market.indices)
-        indices = [*(market.indices or {}).values()] if named else [Index()]
-        correlation = np.array(market.index_correlation if named and len(indices) > 1 else [[1.0]])
-        mixing = np.linalg.cholesky(_inner_correlation(market, correlation))
-        scaled = holdings.weights[:, :-2] * [index.scale for index in indices]
-        spread = np.sqrt(np.einsum("fi,ij,fj->f", scaled, correlation, scaled))
-        duration = max(market.bond_duration or BOND_DURATION, period)
-        spans = (duration, duration - period) if holdings.weights[:, -2].any() else ()
+    def of(cls, market: Market, assets: Assets, holdings: Holdings) -> Self:
         return cls(
             is_direct(holdings),
-            indices,
-            [index.spot or market.spot for index in indices],
-            mixing,
-            np.linalg.inv(mixing),
+            [index.spot or market.spot for index in assets.indices],
+            np.linalg.inv(assets.mixing),
             holdings.weights,
-            np.exp(-holdings.fees * period),
-            holdings.targets / np.maximum(spread, 1e-300),
-            duration,
-            tuple(_bond_terms(market, years) for years in spans),
+            np.exp(-holdings.fees * assets.periods[0].times[0]),
+            holdings.targets,
         )
+
+    @property
+    def hold_bonds(self) -> bool:
+        return bool(self.weights[:, -2].any())
+
+
+class Sweep(NamedTuple):
+    """One set of keys, as a kernel takes it."""
+
+    keys: Keys
+    dates: Dates
+    bond_rhos: Array  # [key]: of the logarithm of the bond fund's level
 
 
 @dataclass(frozen=True)
 class Yields:
     """How the curve's moves reach each date, from today to the last payment of any annuity."""
 
-    dates: Dates
+    sweeps: list[Sweep]  # the first also gives rho as a whole
     times: Array
+    shapes: Array  # [parallel and then each sweep's, date and last the bond fund's duration]
+    in_keys: list[
+        tuple[int, Array]
+    ]  # [shape]: its sweep, and its weight on each of that one's keys
     shift: Array
     bonds: Array
-    key_weights: Array  # [key, date], and last at the bond fund's duration
-    bond_rhos: Array  # [key]: of the logarithm of the bond fund's level
-    duration: float
 
     @classmethod
     def of(
-        cls,
-        market: Market,
-        ends: Array,
-        tenors: list[float],
-        by_key: bool,
-        annuities: bool,
-        duration: float,
+        cls, market: Market, ends: Array, keys: list[Keys], annuities: bool, duration: float
     ) -> Self:
-        """Unless `by_key`, the sweep gathers rho as a whole."""
         per_year, times = max(round(1 / ends[0]), 1), np.append(0, ends)
-        shift = bonds = np.empty(0)
         if annuities:
             times = np.arange(len(times) + ANNUITY_YEARS * per_year) / per_year
-            shift = curve_shift(market, times)
-            bonds = np.array([_bond_terms(market, years) for years in range(ANNUITY_YEARS)])
-        weights = key_weights(tenors, np.append(times, duration))
-        swept = weights if by_key else np.ones((1, len(times) + 1))
-        keys = np.maximum(np.searchsorted(tenors, times) - 1, 0) * by_key
-        sides = np.take_along_axis(np.vstack([swept[:, :-1], 0 * times]), keys + np.c_[[0, 1]], 0)
-        years = np.ceil(ends - 1e-9).astype(int) - 1
-        dates = Dates(years, keys, np.ascontiguousarray((sides * times).T), per_year)
-        return cls(dates, times, shift, bonds, weights, -duration * swept[:, -1], duration)
+        years, reach = np.ceil(ends - 1e-9).astype(int) - 1, np.append(times, duration)
+        sweeps = [
+            Sweep(each, Dates(years, *each.pairs(times), per_year), -each.integrals(reach)[:, -1])
+            for each in keys or [Keys.whole()]
+        ]
+        shapes = np.vstack([reach, *(each.shapes @ each.integrals(reach) for each in keys)])
+        in_keys = [(0, sweeps[0].keys.parallel)]
+        in_keys += [(number, row) for number, each in enumerate(keys) for row in each.shapes]
+        plain = cls(sweeps, times, shapes, in_keys, np.empty(0), np.empty(0))
+        return plain.under(market) if annuities else plain
 
-    def _zero_shift(self, shift: Shift) -> Array:
-        return shift.rate + shift.key_rate * self.key_weights[int(shift.key)]
+    def under(self, market: Market) -> Self:
+        """With what annuities need."""
+        bonds = market.rate.bond_terms(np.arange(float(ANNUITY_YEARS)))
+        return replace(self, shift=curve_shift(market, self.times), bonds=bonds)
+
+    @property
+    def dates(self) -> Dates:
+        return self.sweeps[0].dates
+
+    @property
+    def labels(self) -> list[str]:
+        """Of the shapes."""
+        return ["rho", *(label for each in self.sweeps for label in each.keys.labels)]
+
+    def moved(self, shift: Shift) -> Array:
+        """What it adds to the integral of the short rate, laid out as a shape is."""
+        return shift.rate * self.shapes[0] + shift.shaped * self.shapes[int(shift.shape)]
 
     def bond_level(self, shift: Shift) -> float:
         """A move of the curve revalues the bond fund at once."""
-        return math.exp(-self.duration * self._zero_shift(shift)[-1])
+        return math.exp(-self.moved(shift)[-1])
 
     def shifted(self, shift: Shift) -> Array:
         """The integral of all that is added to the short rate, for annuities."""
-        return (
-            self.shift + self._zero_shift(shift)[:-1] * self.times
-            if len(self.shift)
-            else self.shift
-        )
+        return self.shift + self.moved(shift)[:-1] if len(self.shift) else self.shift

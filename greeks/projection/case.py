@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from esg.calibration.moves import Sensitivities
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.market.parameters import Market
 from esg.scenarios.source import Source
+from esg.simulation.assets import Assets
 from esg.simulation.equity import Periods
 from esg.simulation.recipe import Recipe
 from greeks.compiler.rules import Flow
 from greeks.contracts.base import Depth
 from greeks.projection.assets import Funds, Yields
+from greeks.projection.curve_moves import Keys
 from greeks.projection.lineup import Lineup
 from greeks.projection.settings import Estimate
-from greeks.projection.shift import Shift, key_weights
+from greeks.projection.shift import Shift
 
 
 @dataclass(frozen=True)
@@ -61,20 +64,31 @@ class Outline:
         return next((why for level, why in self.obstacles.items() if level <= depth), None)
 
 
+class State(NamedTuple):
+    """The market after a shift."""
+
+    recipe: Recipe
+    assets: Assets
+    limits: Array  # of the funds
+    yields: Yields
+
+
 @dataclass(frozen=True)
 class Case:
     source: Source
     outline: Outline
     estimate: Estimate
-    periods: Periods
+    assets: Assets
     funds: Funds
     yields: Yields
-    rate_directions: Array  # [parallel and then each key rate, period]: a unit shift's forwards
+    quoted: Sensitivities | None
     arithmetic: str = "double"
-    _shifted: dict[Shift, tuple[Recipe, Periods]] = field(default_factory=dict)
+    _states: dict[Shift, State] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, source: Source, lineup: Lineup, estimate: Estimate) -> Self:
+    def of(
+        cls, source: Source, lineup: Lineup, estimate: Estimate, quoted: Sensitivities | None
+    ) -> Self:
         header, portfolio, market = source.header, lineup.portfolio, source.header.market
         if header.scenarios.units < 2:
             fewest = 4 if header.scenarios.sampling == "antithetic" else 2
@@ -82,28 +96,45 @@ class Case:
                 f"scenarios.count = {header.count}: must be at least {fewest} for a standard error"
             )
         ends = header.recipe.date_numbers(portfolio.dates, portfolio.date_setting)
-        periods, tenors = Periods.of(market, header.recipe, ends), estimate.key_rates
-        funds = Funds.of(market, portfolio.holdings, bool(portfolio.inforce), periods.times[0])
-        by_key = "key_rate_rho" in estimate.greeks
-        yields = Yields.of(market, periods.times, tenors, by_key, lineup.annuities, funds.duration)
-        shapes = np.vstack([np.ones(len(ends)), key_weights(tenors, periods.times)])
-        directions = np.diff(shapes * periods.times, prepend=0)
-        return cls(source, Outline.of(lineup, market), estimate, periods, funds, yields, directions)
+        assets = Assets.of(market, header.recipe, ends, bool(portfolio.inforce))
+        keys = [Keys.of_key_rates(estimate.key_rates)] * ("key_rate_rho" in estimate.greeks)
+        if "par_rho" in estimate.greeks:
+            keys.append(Keys.of_par_rates(market, estimate.key_rates))
+        yields = Yields.of(market, assets.periods[0].times, keys, lineup.annuities, assets.duration)
+        funds = Funds.of(market, assets, portfolio.holdings)
+        return cls(source, Outline.of(lineup, market), estimate, assets, funds, yields, quoted)
 
     def in_arithmetic(self, arithmetic: str) -> Self:
         return replace(self, arithmetic=arithmetic)
 
-    def shifted(self, shift: Shift) -> tuple[Recipe, Periods]:
-        if shift not in self._shifted:
-            recipe, periods = self.source.header.recipe, self.periods
-            if shift.volatility or shift.long_volatility:
-                market = shift.apply(self.market)
-                recipe = recipe.model_copy(update={"variance": market.variance})
-                periods = Periods.of(market, recipe, periods.ends)
-            parallel, *keys = self.rate_directions
-            moved = shift.rate * parallel + shift.key_rate * keys[int(shift.key)]
-            self._shifted[shift] = recipe, periods.shifted(moved)
-        return self._shifted[shift]
+    def state(self, shift: Shift) -> State:
+        if shift not in self._states:
+            self._states[shift] = self._state(shift)
+        return self._states[shift]
+
+    def _state(self, shift: Shift) -> State:
+        market, recipe, assets, yields = (
+            self.market,
+            self.source.header.recipe,
+            self.assets,
+            self.yields,
+        )
+        if shift.refit or shift.volatility or shift.long_volatility:
+            if self.quoted and shift.refit:
+                move = self.quoted.moves[abs(int(shift.refit)) - 1]
+                market = move.higher if shift.refit > 0 else move.lower
+            recipe = Recipe.of(market := shift.apply(market), recipe)
+            assets = Assets.of(market, recipe, self.periods.ends, self.outline.book)
+            yields = yields.under(market) if len(yields.bonds) else yields
+        if shift.rate or shift.shaped:
+            forwards = np.diff(yields.moved(shift)[: len(self.periods.ends) + 1])
+            assets = replace(assets, periods=[each.shifted(forwards) for each in assets.periods])
+        return State(recipe, assets, assets.limits(self.funds.weights, self.funds.targets), yields)
+
+    @property
+    def periods(self) -> Periods:
+        """Of the first index."""
+        return self.assets.periods[0]
 
     @property
     def real(self) -> np.dtype[Any]:

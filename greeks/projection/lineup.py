@@ -24,7 +24,7 @@ _ENDS: tuple[Literal["left", "right"], ...] = "left", "right"
 @dataclass(frozen=True)
 class _Kernels:
     crews: list[tuple[Program, Rows]]
-    _scheduled: dict[Mode, native.Scheduled] = field(default_factory=dict)
+    _scheduled: dict[tuple[Mode, bytes], native.Scheduled] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.crews,)
@@ -32,9 +32,9 @@ class _Kernels:
     def project(
         self, valuations: Sequence[tuple[World, Outputs]], dates: Dates, mode: Mode
     ) -> None:
-        if mode not in self._scheduled:
-            self._scheduled[mode] = native.Scheduled(self.crews, mode, dates)
-        self._scheduled[mode].value(valuations)
+        if (key := (mode, dates.key_times.tobytes() + dates.keys.tobytes())) not in self._scheduled:
+            self._scheduled[key] = native.Scheduled(self.crews, mode, dates)
+        self._scheduled[key].value(valuations)
 
 
 class Batch(NamedTuple):

@@ -8,7 +8,6 @@ import numpy as np
 
 from esg.core.blocks import HALF, LANES, Array, empty
 from esg.kernels.elementary import exp
-from esg.kernels.equity import total
 from esg.kernels.jit import kernel
 from esg.kernels.lanes import (
     convert,
@@ -18,36 +17,16 @@ from esg.kernels.lanes import (
     load_half,
     maximum,
     minimum,
-    splat,
     splat_half,
     store,
 )
 from esg.simulation.equity import Draws, Law, Periods
-from esg.simulation.outer import Outer, generate
+from esg.simulation.outer import Outer
 from greeks.compiler.frame import NOTHING, STRIP_BYTES, World
 from greeks.projection.case import Case
 from greeks.projection.shift import Shift
 
 _TINY = 1e-250  # stands in for a fund that has lost everything, as a divisor
-
-
-def laws(case: Case, outer: Outer, scenarios: range, shift: Shift) -> list[Law]:
-    """Of each index."""
-    periods, found = case.shifted(shift)[1], []
-    for index in case.funds.indices:
-        own = outer
-        if outer.recipe.equity_variance and index.scale != 1:  # QE's correction depends on it
-            coupling = {"equity_variance": outer.recipe.equity_variance * index.scale}
-            recipe = outer.recipe.model_copy(update=coupling)
-            own = generate(recipe, scenarios, halved=bool(shift.halved))
-        extra = (
-            0.0
-            if index.dividend_yield is None
-            else index.dividend_yield - case.market.dividend_yield
-        )
-        scaled = periods.scaled(index.scale, extra) if extra or index.scale != 1 else periods
-        found.append(Law.of(own, scenarios, scaled))
-    return found
 
 
 def _at_ends(outer: Outer, scenarios: range, periods: Periods, variable: str, real: Any) -> Array:
@@ -60,34 +39,6 @@ def _at_ends(outer: Outer, scenarios: range, periods: Periods, variable: str, re
     out = empty((len(scenarios) // LANES, len(stored), LANES), real)
     out[...] = blocked.swapaxes(0, 1)
     return out
-
-
-@kernel
-def _fixed_income(
-    outer: Array,
-    column: int,
-    ends: Array,
-    uncertain: float,
-    certain: Array,
-    bond: Array,
-    r0: float,
-    out: Array,
-) -> None:
-    """Gross returns of the bond fund and cash. `certain[period, 1]` adds to the stored rates.
-
-    The bond is bought at a period's start and sold at its end, each at bond[...] = (level, slope).
-    """
-    for block in range(out.shape[1]):
-        at, opening = column + block * LANES, splat(r0, np.float64)
-        for period in range(len(ends)):
-            start, stop, added = ends[period - 1] if period else 0, ends[period], certain[period, 1]
-            cash = bonds = exp(total(outer, 3, start, stop, at) * uncertain + added)
-            if uncertain and len(bond):
-                closing = total(outer, 1, stop - 1, stop, at)
-                level = added + (bond[1, 0] - bond[0, 0])
-                bonds, opening = exp(closing * bond[1, 1] + level - opening * bond[0, 1]), closing
-            store(out, (0, block, period), bonds)
-            store(out, (1, block, period), cash)
 
 
 @kernel
@@ -118,9 +69,9 @@ def _fund_prices(
                 price, equity = zero + 1.0, weights[fund, :indices].sum()
                 for period in range(periods):
                     gross, scale, cash = zero, zero + 1.0, zero + weights[fund, -1]
-                    if limits[fund] < np.inf:
+                    if limits[fund, period] < np.inf:
                         today = load_half(volatility, (block, period, lane))
-                        scale = minimum(limits[fund] / today, 1.0)
+                        scale = minimum(limits[fund, period] / today, 1.0)
                         cash = fma(1.0 - scale, equity, cash)
                     place = periods if period == 0 and path % share else period
                     for index in range(indices):
@@ -170,22 +121,18 @@ class Markets:
     def of(
         cls, case: Case, outer: Outer, scenarios: range, shift: Shift, own: list[Law], draws: Draws
     ) -> Self:
-        funds, (recipe, periods) = case.funds, case.shifted(shift)
+        funds, (recipe, assets, _, _) = case.funds, case.state(shift)
+        periods = assets.periods[0]
         shape = len(own), *draws.shocks.shape[:2], len(periods.ends) + 1, LANES
         growth = empty(shape, case.real)
         draws = draws.centred(len(own)) if shift.centred else draws
-        for law, mixing, out in zip(own, funds.mixing, growth, strict=True):
+        for law, mixing, out in zip(own, assets.mixing, growth, strict=True):
             law.growth(draws, out, mixing)
-        where, targeted = (outer, scenarios, periods), np.isfinite(funds.limits).any()
+        where, targeted = (outer, scenarios, periods), np.isfinite(funds.targets).any()
         rates = _at_ends(*where, "rate", case.real) if len(case.yields.bonds) else NOTHING
         fixed, volatility = np.empty((0, 0, 0, 0)), np.empty((0, 0, 0))
         if targeted or funds.weights[:, -2:].any():
-            fixed, bond = empty((2, *own[0].drift.shape)), np.reshape(funds.bond, (-1, 2))
-            column, given = (
-                scenarios.start - outer.padded.start,
-                (periods.uncertain[1], periods.certain),
-            )
-            _fixed_income(outer.values, column, periods.ends, *given, bond, recipe.rate.r0, fixed)
+            fixed = assets.fixed_income(outer, scenarios, funds.hold_bonds)
         if targeted:
             closing, volatility = _at_ends(*where, "variance", float), empty(own[0].drift.shape)
             volatility[:, 0], volatility[:, 1:] = recipe.variance.v0, closing[:, :-1]
@@ -194,7 +141,11 @@ class Markets:
 
     def world(self, priced: bool = False) -> World:
         """With no move of today's levels. With `priced`, even a lone index is given by prices."""
-        funds, yields, real = self.case.funds, self.case.yields, self.case.real
+        funds, real, (_, _, limits, yields) = (
+            self.case.funds,
+            self.case.real,
+            self.case.state(self.shift),
+        )
         rest = self.short_rate, yields.bonds, yields.shifted(self.shift)
         discount = _as(real, self.discount)
         if funds.direct and not priced:
@@ -204,9 +155,9 @@ class Markets:
         opening = funds.weights[:, :-1].copy()
         prices, shares = (empty((*each, size, width), real) for size in (periods, opening.shape[1]))
         given = self.growth, self.fixed, self.volatility
-        _fund_prices(*given, funds.weights, funds.kept, funds.limits, prices, shares)
+        _fund_prices(*given, funds.weights, funds.kept, limits, prices, shares)
         if self.volatility.size:
-            opening[:, :-1] *= np.minimum(funds.limits / self.volatility[0, 0, 0], 1)[:, None]
+            opening[:, :-1] *= np.minimum(limits[:, 0] / self.volatility[0, 0, 0], 1)[:, None]
         return World(prices, NOTHING, discount, NOTHING, opening.astype(real), shares, *rest)
 
     def moves(self, index_levels: Sequence[float | Array]) -> Array:

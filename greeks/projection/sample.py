@@ -11,13 +11,16 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from esg.core.blocks import LANES, Array, empty
-from esg.simulation.equity import Draws, Law
-from esg.simulation.outer import Outer, generate
+from esg.market.parameters import Index
+from esg.simulation.equity import Draws, Law, Periods
+from esg.simulation.outer import Increments, Outer, step
+from esg.simulation.recipe import Recipe
 from greeks.compiler.frame import NOTHING, Outputs, World
 from greeks.compiler.passes import Derivatives, Mode
 from greeks.contracts.base import Depth
 from greeks.projection import markets
-from greeks.projection.case import Case
+from greeks.projection.assets import Sweep
+from greeks.projection.case import Case, State
 from greeks.projection.lineup import Batch
 from greeks.projection.shift import Shift
 from greeks.projection.sums import UNWEIGHTED, path_mean, scores
@@ -54,18 +57,28 @@ class Tile:
     paths: range
     batch: Batch
     weights: Array  # [seat or else one for all, block, lane]: of each scenario's cash flows
-    increments: dict[Any, Array] = field(default_factory=dict)  # for stepping again
-    _draws: Draws | None = None
+    _shared: dict[Any, Any] = field(default_factory=dict)  # whatever the shift
+    _stepped: dict[tuple[Recipe, bool], Outer] = field(default_factory=dict)
     _memos: dict[Shift, dict[Any, Any]] = field(default_factory=dict)
 
-    @property
-    def draws(self) -> Draws:
-        if self._draws is None:
+    def draws(self, periods: Periods) -> Draws:
+        """Only the number of jumps depends on the market."""
+        if (key := ("draws", periods.jumps and periods.jumps.intensity)) not in self._shared:
             case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
-            which = case.estimate.seed, self.scenarios, self.paths, case.periods
+            which = case.estimate.seed, self.scenarios, self.paths, periods
             pinned_from = 2 * self.outer.recipe.cells if case.estimate.spread else None
-            self._draws = Draws.of(*which, sobol, len(case.funds.indices), pinned_from)
-        return self._draws
+            self._shared[key] = Draws.of(*which, sobol, len(case.funds.spots), pinned_from)
+        draws: Draws = self._shared[key]
+        return draws
+
+    def stepped(self, recipe: Recipe, halved: bool) -> Outer:
+        """The same Brownian paths, under this recipe."""
+        if not halved and (recipe is self.outer.recipe or recipe == self.outer.recipe):
+            return self.outer
+        if (outer := self._stepped.get((recipe, halved))) is None:
+            drawn = self._shared.setdefault("increments", Increments(recipe, self.scenarios, True))
+            outer = step(recipe, drawn, halved=halved)
+        return _latest(self._stepped, (recipe, halved), outer, len(self.case.funds.spots) + 1)
 
     def memo(self, shift: Shift) -> dict[Any, Any]:
         return _latest(self._memos, shift, self._memos.get(shift, {}), _SHIFTS_KEPT)
@@ -93,7 +106,7 @@ class Sample:
 
     def fleeting(self, **moves: float) -> Self:
         """Moved likewise, but nothing that is computed there outlives it."""
-        tile = replace(self.tile, _draws=self.tile.draws, _memos={})
+        tile = replace(self.tile, _memos={})
         return replace(self.moved(**moves), tile=tile)
 
     def once(self, key: object, make: Callable[[], Item]) -> Item:
@@ -109,11 +122,11 @@ class Sample:
 
     @property
     def _chosen(self) -> list[int]:
-        return [*range(len(self.case.funds.indices))] if self.index is None else [self.index]
+        return [*range(len(self.case.funds.spots))] if self.index is None else [self.index]
 
     @property
     def levels(self) -> tuple[float, ...]:
-        count = len(self.case.funds.indices)
+        count = len(self.case.funds.spots)
         return tuple(self.level * (self.own_level if i == self.index else 1) for i in range(count))
 
     @property
@@ -122,23 +135,32 @@ class Sample:
         return today * self.level * self.own_level
 
     @property
-    def outer(self) -> Outer:
-        if not self.shift.restepped:
-            return self.tile.outer
-        recipe, halved = self.case.shifted(self.shift)[0], bool(self.shift.halved)
-        scenarios, kept = self.tile.scenarios, self.tile.increments
-        return self.once("outer", lambda: generate(recipe, scenarios, halved=halved, kept=kept))
+    def state(self) -> State:
+        return self.case.state(self.shift)
+
+    @property
+    def draws(self) -> Draws:
+        return self.tile.draws(self.state.assets.periods[0])
+
+    def _outer(self, index: Index) -> Outer:
+        return self.tile.stepped(self.state.recipe.of_index(index), bool(self.shift.halved))
 
     @property
     def laws(self) -> list[Law]:
-        where = self.tile.scenarios, self.shift
-        return self.once("laws", lambda: markets.laws(self.case, self.outer, *where))
+        """Of each index."""
+
+        def make() -> list[Law]:
+            pairs = zip(self.state.assets.indices, self.state.assets.periods, strict=True)
+            return [Law.of(self._outer(index), self.tile.scenarios, own) for index, own in pairs]
+
+        return self.once("laws", make)
 
     @property
     def markets(self) -> markets.Markets:
         def make() -> markets.Markets:
-            where = self.outer, self.tile.scenarios, self.shift
-            return markets.Markets.of(self.case, *where, self.laws, self.tile.draws)
+            laws, outer = self.laws, self._outer(self.state.assets.indices[-1])
+            where = self.tile.scenarios, self.shift
+            return markets.Markets.of(self.case, outer, *where, laws, self.draws)
 
         return self.once("markets", make)
 
@@ -147,14 +169,14 @@ class Sample:
         """Before any move of today's levels."""
         return self.once("world", lambda: self.markets.world())
 
-    def _blank(self, world: World, depth: Depth, flows: bool) -> Outputs:
+    def _blank(self, world: World, depth: Depth, flows: bool, sweep: Sweep) -> Outputs:
         case, tile, paths = self.case, self.tile, len(self.tile.paths)
         each = tile.batch.seating.size, len(world.discount)
         years = int(case.yields.dates.years[-1] + 1) * flows
         return Outputs(
             _zeros(len(case.outline.parts), *each, paths, LANES),
             _zeros(len(world.moves) * (depth > Depth.VALUE), *each, paths, LANES),
-            _zeros(len(case.yields.bond_rhos) * (depth >= Depth.SWEEP), *each, LANES),
+            _zeros(len(sweep.bond_rhos) * (depth >= Depth.SWEEP), *each, LANES),
             _zeros(len(world.tangents), *each, LANES),
             _zeros(2, years, len(case.outline.flows), each[1], LANES, dtype=case.real),
             tile.weights.astype(case.real) if flows else NOTHING,
@@ -167,15 +189,17 @@ class Sample:
         depth: Depth,
         flows: bool = False,
         tangents: Array = NOTHING,
+        sweep: int = 0,
     ) -> list[Outputs]:
         """A valuation for each set of the indices' levels, which may differ from path to path."""
         case, unmoved = self.case, self.world._replace(tangents=tangents)
         delta = Derivatives.CARRIED if case.funds.direct else Derivatives.SWEPT
         derivatives = [Derivatives.NONE, delta, Derivatives.EXPOSED, Derivatives.EXPOSED][depth]
         worlds = [unmoved._replace(moves=self.markets.moves(each)) for each in levels]
-        valuations = [(world, self._blank(world, depth, flows)) for world in worlds]
+        keyed = case.yields.sweeps[sweep]
+        valuations = [(world, self._blank(world, depth, flows, keyed)) for world in worlds]
         mode = Mode(derivatives, flows, case.real == np.float32)
-        self.tile.batch.projector.project(valuations, case.yields.dates, mode)
+        self.tile.batch.projector.project(valuations, keyed.dates, mode)
         return [out for _, out in valuations]
 
     def outputs(
@@ -206,26 +230,33 @@ class Sample:
         total, *others = (path_mean(to_levels[index], weights) for index in self._chosen)
         return np.divide(sum(others, total), self.spot, out=total)
 
-    @property
-    def rhos(self) -> Array:
-        """Pathwise rho and then any key-rate rhos, as [rho, seat, block, lane]."""
+    def _key_rhos(self, sweep: int) -> Array:
+        """As [key, seat, block, lane]."""
+        if sweep:
+            (out,) = self.valued_at([self.levels], Depth.SWEEP, sweep=sweep)
+        else:
+            out = self.outputs(Depth.SWEEP)
+        rhos = np.divide(out.rhos, len(self.tile.paths), out=empty(out.rhos.shape))
+        bond_rhos = self.case.yields.sweeps[sweep].bond_rhos
+        for key in np.flatnonzero(bond_rhos) if self.case.funds.hold_bonds else ():
+            rhos[key] += path_mean(out.to_levels[-1]) * bond_rhos[key]
+        return rhos
 
-        def make() -> Array:
-            out, bond_rhos = self.outputs(Depth.SWEEP), self.case.yields.bond_rhos
-            rhos = empty((len(out.rhos) + 1, *out.rhos.shape[1:]))
-            np.divide(out.rhos, len(self.tile.paths), out=rhos[1:])
-            for key in np.flatnonzero(bond_rhos) if self.case.funds.bond else ():
-                rhos[key + 1] += path_mean(out.to_levels[-1]) * bond_rhos[key]
-            rhos[1:].sum(axis=0, out=rhos[0])
-            return rhos
-
-        return self.once(("rhos", self.levels), make)
+    def rho(self, shape: int) -> Array:
+        """Pathwise, to the curve's shape of this number."""
+        sweep, weights = self.case.yields.in_keys[shape]
+        rhos = self.once(("rhos", sweep, self.levels), lambda: self._key_rhos(sweep))
+        first, *others = (
+            rhos[key] if weights[key] == 1 else rhos[key] * weights[key]
+            for key in np.flatnonzero(weights)
+        )
+        return sum(others, first)
 
     def score(self, order: int = 1) -> Array:
         """Each path's likelihood-ratio weight for delta or gamma, times spot ** order."""
 
         def make() -> Array:
-            draws, growth, charges = self.tile.draws, self.markets.growth, self.tile.batch.charges
+            draws, growth, charges = self.draws, self.markets.growth, self.tile.batch.charges
             if len(charges) > 1:
                 charges = charges[self.tile.batch.seating.seated(self.tile.scenarios)].ravel()
             out = empty((max(len(charges), growth.shape[1]), draws.paths, LANES))

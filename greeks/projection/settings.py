@@ -10,8 +10,12 @@ from esg.files.settings import Count, Positive, Seed, Settings
 
 Greek = Literal[
     "delta", "gamma", "rho", "key_rate_rho", "vega", "vega_long",
-    "rate_convexity", "delta_rate", "delta_volatility",
+    "rate_convexity", "delta_rate", "delta_volatility", "par_rho", "surface_vega", "swaption_vega",
 ]  # fmt: skip
+QUOTED = {
+    "surface_vega": "options",
+    "swaption_vega": "swaptions",
+}  # with the quotes that each needs
 Method = Literal[
     "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "random_bump",
     "conditional",

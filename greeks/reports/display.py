@@ -1,21 +1,13 @@
 """A result as titled tables of rounded text, for terminals, notebooks and reports."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
 
-from esg.core.console import rounded
+from esg.core.console import Panel, rounded
 from esg.core.text import printable
 from greeks.reports.tables import estimates, tables
-
-
-class Panel(NamedTuple):
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
-    labels: int  # how many columns are text
-    keys: int = 0  # how many name a row, if more than those
 
 
 def headline(result: xr.Dataset) -> str:

@@ -8,10 +8,10 @@ from distributed import Client
 
 from esg.core.text import flattened
 from esg.files.settings import show
+from esg.pages.html import render
 from esg.scenarios.paths import IndexPaths
 from esg.simulation.moments import Replicates
 from greeks.reports import charts, display, paper
-from greeks.reports.html import render
 from greeks.valuation.question import Question
 from greeks.valuation.sketch import SHOCKS, sketch
 
@@ -24,6 +24,7 @@ def hedge_report(
     case, more = question.case, sketch(question, result, client)
     count = min(result.attrs["scenarios_used"], _FAN)
     source = replace(case.source, header=case.source.header.resized(count=count))
+    paths = IndexPaths.of(source, case.estimate.seed)
     keyed = result if "key_rate_rho" in case.estimate.greeks else more
     return render(
         "page.html",
@@ -37,7 +38,7 @@ def hedge_report(
             charts.spot_ladder(result, more, SHOCKS),
             charts.convergence(result, replicates),
             *(charts.cash_flows(each) for each in (result, more) if "cash_flow" in each),
-            charts.fans(IndexPaths.of(source, case.estimate.seed).columns(source.header.chunks)),
+            charts.fans([paths.columns(paths.load(chunk)) for chunk in source.header.chunks]),
         ],
         inputs=flattened(result.attrs["inputs"]),
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 from distributed import Client
 
+from esg.core.console import Panel
 from esg.core.version import __version__
 from esg.scenarios.source import Source
-from greeks.reports.display import Panel
 from greeks.reports.tables import estimates
 from greeks.valuation.run import Run
 

@@ -23,7 +23,7 @@ class Result(Savable):
         return tables(self)
 
     def _repr_html_(self) -> str:
-        from greeks.reports.html import render
+        from esg.pages.html import render
 
         try:
             panels, notes = list(display.panels(self)), display.remarks(self)

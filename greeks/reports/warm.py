@@ -21,6 +21,11 @@ def _runs() -> Iterator[dict[str, Any]]:
             "contract": contract,
             "estimate": {"greeks": ["delta", "gamma", "rho"], "step_bias": True},
         }
+    curve = {"tenors": [1], "values": [0.97], "kind": "discount"}
+    market |= {"rate": {"model": "hull_white", "kappa": 0.03, "sigma": 0.01}, "curve": curve}
+    for scheme in "euler", "qe":
+        grid = {"count": 64, "years": 2, "scheme": scheme}
+        yield {"market": market, "scenarios": grid, "contract": option}
     policy = {"benefits": "maturity", "term": 2, "account": 1, "guarantee_base": 1, "fund": "cash"}
     book = {"type": "book", "policies": [policy] * 2, "group_by": "fund"}
     plain = {"market": paper.market("A"), "scenarios": {"count": 64, "years": 30}}

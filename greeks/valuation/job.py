@@ -94,9 +94,11 @@ class Job:
         # `series` counts the arrays of returns that a path needs. Funds' prices are read by every
         # seat, a block at a time, so they count a quarter. A lone index's come with their
         # shocks, which a mirrored pair shares.
-        series = (len(funds.weights) + len(funds.indices) + 2) / 4
+        series = (len(funds.weights) + len(funds.spots) + 2) / 4
         if funds.direct:
             series = 1 if case.estimate.inner_sampling == "sobol" else 2
+        if case.quoted:  # each scale's tangent is as large as the returns
+            series *= 1 + sum(move.of_a_scale for move in case.quoted.moves) / 3
         returns = len(case.periods.ends) * series * case.real.itemsize
         bulk = max(returns, 8 * seats * max(2, self.plan.estimates // 8))
         room = 2 * max(1, int(_TILE_BYTES // (2 * LANES * bulk)))  # whole pairs

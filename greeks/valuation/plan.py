@@ -40,9 +40,14 @@ class Quantity:
 
 def _spelt_out(case: Case, estimator: Estimator) -> Iterator[Quantity]:
     measure = estimator.measure
-    if measure == "key_rate_rho":
-        for key, tenor in enumerate(case.estimate.key_rates):
-            yield Quantity(estimator, f"rho_{tenor:g}y", arguments={"key": key})
+    if prefix := {"key_rate_rho": "rho_", "par_rho": "par_rho"}.get(measure):
+        for shape, label in enumerate(case.yields.labels):
+            if label.startswith(prefix):
+                yield Quantity(estimator, label, arguments={"shape": shape})
+        return
+    if case.quoted and measure in case.quoted.rows:
+        for label, weights in case.quoted.rows[measure].items():
+            yield Quantity(estimator, label, arguments={"weights": weights})
         return
     yield Quantity(estimator, measure)
     parts = case.outline.parts if measure == "value" and len(case.outline.parts) > 1 else ()
@@ -61,6 +66,10 @@ def _notes(case: Case, estimators: list[Estimator]) -> Iterator[str]:
         )
     if (jump := case.outline.obstacle(Depth.DELTA)) and case.outline.book:
         yield f"No Greek is pathwise, since {jump}."
+    if "par_rho" in case.estimate.greeks and not (
+        case.market.curve and case.market.curve.par_terms
+    ):
+        yield "The curve is not quoted as par rates, so par_rho is to yearly ones at key_rates."
     if (curve := case.market.curve) and (last := curve.nodes[0][-1]) < case.periods.times[-1]:
         yield f"The curve ends at {last:g} years; its last forward rate continues from there."
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from distributed import Client
 
+from esg.calibration.moves import Sensitivities
 from esg.cluster.checkpoint import Checkpoint
 from esg.cluster.fold import fold
 from esg.core.blocks import Array
@@ -59,9 +60,14 @@ class Question:
 
     @classmethod
     def of(
-        cls, source: Source, lineup: Lineup, estimate: Estimate, groups: Sequence[Grouping]
+        cls,
+        source: Source,
+        lineup: Lineup,
+        estimate: Estimate,
+        groups: Sequence[Grouping],
+        quoted: Sensitivities | None = None,
     ) -> Self:
-        case = Case.of(source, lineup, estimate)
+        case = Case.of(source, lineup, estimate, quoted)
         plan = Plan.of(case)
         return cls(case.in_arithmetic(arithmetic.choose(case, plan, lineup)), plan, lineup, groups)
 

@@ -3,12 +3,13 @@
 import hashlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import xarray as xr
 from distributed import Client
 
+from esg.calibration.moves import Sensitivities
 from esg.cluster.checkpoint import Checkpoint
 from esg.core.errors import InputError
 from esg.core.notes import cautions, in_order
@@ -23,11 +24,14 @@ from greeks.inforce.reading import Inforce
 from greeks.products.flows import BASE_CONTRACT
 from greeks.projection.case import Case
 from greeks.projection.lineup import Lineup
-from greeks.projection.settings import Estimate
+from greeks.projection.settings import QUOTED, Estimate
 from greeks.valuation import fair_fee
 from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
 from greeks.valuation.result import add_policies, to_result
+
+if TYPE_CHECKING:
+    from esg.calibration.fit import Fit
 
 _SPREAD_BUMP = 0.02  # a narrower one makes a gamma much noisier
 _WORTH_SPREADING = 500  # policies
@@ -66,6 +70,21 @@ def _estimate(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Esti
     return estimate
 
 
+def _quoted(estimate: Estimate, fit: "Fit | None") -> Sensitivities | None:
+    greeks = [greek for greek in QUOTED if greek in estimate.greeks]
+    for greek in greeks:
+        if not (fit and getattr(fit.settings, QUOTED[greek])):
+            raise InputError(
+                f'estimate.greeks has "{greek}", which needs calibration.{QUOTED[greek]}: it is a '
+                "derivative to those quotes"
+            )
+    if not (fit and greeks):
+        return None
+    from esg.calibration.sensitivity import sensitivities
+
+    return sensitivities(fit, greeks, estimate.bump.volatility)
+
+
 @dataclass(frozen=True)
 class Run:
     """Every file is read and every input checked before there is a cluster."""
@@ -73,15 +92,19 @@ class Run:
     contract: Contract
     question: Question
     files: dict[str, str]  # the SHA-256 of each that was read
+    fit: "Fit | None"
 
     @classmethod
-    def of(cls, source: Source, contract: object, estimate: object) -> Self:
+    def of(
+        cls, source: Source, contract: object, estimate: object, fit: "Fit | None" = None
+    ) -> Self:
         terms = parse_contract(contract)
         portfolio = terms.portfolio(source.header)
         wanted = _estimate(estimate, source.header.scenarios, portfolio)
         lineup = Lineup.of(portfolio, portfolio.flows + BASE_CONTRACT * wanted.base_contract)
         groups = portfolio.inforce.groups.values() if portfolio.inforce else ()
-        run = cls(terms, Question.of(source, lineup, wanted, [*groups]), {})
+        question = Question.of(source, lineup, wanted, [*groups], _quoted(wanted, fit))
+        run = cls(terms, question, {}, fit)
         run.files.update({name: _digest(name) for name in named_files(run.record())})
         if wanted.precision:
             targeted(wanted.precision, run.question.plan)
@@ -99,6 +122,7 @@ class Run:
         """The inputs as the tables of a run file, defaults filled in."""
         return {
             "market": self.case.market.record(),
+            **({"calibration": self.fit.settings.record()} if self.fit else {}),
             "scenarios": self.case.source.header.scenarios.record(),
             "contract": self.contract.record(),
             "estimate": self.case.estimate.record(),
@@ -110,6 +134,7 @@ class Run:
         case, contract = self.case, self.contract
         return [
             *self.question.plan.notes,
+            *(self.fit.notes if self.fit else ()),
             *case.source.notes(),
             *contract.notes("contract"),
             *contract.notes_in(case.market),
@@ -150,6 +175,8 @@ class Run:
         result = to_result(case, question.plan, totals, missed)
         result.attrs |= {"inputs": self.record(), "files": self.files}
         result.attrs["notes"] += self.notes
+        if self.fit:
+            result.attrs["calibration"] = self.fit.summaries
         if inforce:
             add_policies(result, inforce, totals, question.plan.size, bool(case.estimate.spread))
             if case.estimate.fair_fee:

@@ -7,6 +7,7 @@ NAMES = [
     "accuracy",
     "kernels",
     "hedge",
+    "calibration",
     "book",
     "spread",
     "gamma",

@@ -161,17 +161,27 @@ class Curve(CurveOptions):
             return later, values[1:]  # says nothing about any discount factor
         return tenors, values
 
-    @cached_property
-    def nodes(self) -> tuple[Array, Array]:
-        """Tenors and log discount factors, from time zero."""
-        tenors, values = self.quotes
-        per_year = _PER_YEAR.get(self.compounding or "", 0)
+    @property
+    def _accrual(self) -> float:
         basis = self.day_count or self._given.day_count or "act/365"
         if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
             raise InputError(
                 f"{self.file}: unknown day count {basis!r}; set market.curve.day_count"
             )
-        rates = values * accrual
+        return accrual
+
+    @property
+    def par_terms(self) -> tuple[Array, int, float] | None:
+        """If it is quoted as par rates: their tenors, coupons a year, and a year's accrual."""
+        if self.kind != "par":
+            return None
+        return self.quotes[0], _PER_YEAR[self.compounding or ""], self._accrual
+
+    @cached_property
+    def nodes(self) -> tuple[Array, Array]:
+        """Tenors and log discount factors, from time zero."""
+        tenors, values = self.quotes
+        per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self._accrual
         continuous = per_year * np.log1p(rates / per_year) if per_year else rates
         if self._kind == "discount":
             logs = np.log(values)
@@ -187,6 +197,13 @@ class Curve(CurveOptions):
 
     def log_discount(self, times: Array) -> Array:
         return _interpolate(*self.nodes, times)
+
+    def without_file(self) -> Self:
+        """The same curve, for a record that must stand alone."""
+        if not self.file:
+            return self
+        tenors, logs = (each[1:] for each in self.nodes)
+        return type(self)(tenors=tenors.tolist(), values=np.exp(logs).tolist(), kind="discount")
 
     def notes(self, key: str) -> Iterator[str]:
         given, (tenors, values) = self._given, self.quotes

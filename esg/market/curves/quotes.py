@@ -29,7 +29,7 @@ class CurveOptions(FileOptions):
 class Quotes:
     tenors: Array
     values: Array  # NaN at a tenor that is listed but not quoted
-    in_percent: Array  # whether a quote had a percent sign, and so is already a decimal
+    in_percent: Array  # whether a quote is already a decimal, as one with a percent sign is
     heading: str = ""
     day_count: str | None = None
     claims: Claims = field(default_factory=Claims)

@@ -8,12 +8,13 @@ import numpy as np
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from esg.files import keyed
 from esg.files.numbers import is_number
 from esg.files.table import Table
 from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
-from esg.market.curves.claims import claims
+from esg.market.curves.claims import Claims, claims
 from esg.market.curves.columns import headed_tenors, labelled_tenors, like_tenors
-from esg.market.curves.families import Family, Series, choose, families, left_out
+from esg.market.curves.families import Family, Series, choose, families, left_out, listed
 from esg.market.curves.quotes import CurveOptions, Quotes, is_quoted, over, rows_of, titles
 from esg.market.curves.rows import read_rows
 from esg.market.curves.table import NOT_QUOTED, CurveTable, is_tenor, read_curve_table
@@ -105,7 +106,29 @@ def _runs_across(found: CurveTable, curves: list[Family]) -> bool:
     return not (headed_tenors(table, others) or labelled_tenors(table, others))
 
 
+def _read_keyed(path: Path, options: CurveOptions) -> Quotes:
+    """A key's last part is its tenor, and the rest its series. Swaps come first."""
+    lines, wanted = keyed.read(path, options, options.date, "market.curve"), options.series
+    found: dict[str, dict[int, tuple[float, float]]] = {}
+    for line in lines:
+        if (years := tenor(line.key[-1])) is not None:
+            found.setdefault("/".join(line.key[:-1]), {})[line.row] = years, line.value
+    parts = set(re.split(r"[\s/]+", (wanted or "IR_SWAP").upper()))
+    if len(names := [name for name in found if parts <= {*name.upper().split("/")}]) != 1:
+        raise InputError(
+            f"market.curve.series must pick one of {path}'s: {listed(names or [*found])}"
+        )
+    tenors, values = np.array([*found[names[0]].values()]).T
+    notes = [f"market.curve reads the {len(tenors)} lines of {names[0]}, of {len(lines):,}."]
+    if options.column:
+        notes.append(Caution("market.curve.column has no effect: the file has no headings."))
+    stated = Claims(kind="par" if names[0].startswith("IR_SWAP") else None, unit="decimal")
+    return Quotes(tenors, values, np.ones(len(tenors), bool), claims=stated, notes=notes)
+
+
 def read_quotes(path: Path, options: CurveOptions) -> Quotes:
+    if keyed.is_keyed(path):
+        return _read_keyed(path, options)
     found = read_curve_table(path, options, options.date)
     series = _columns(found)
     curves = families(series, found.table.above)

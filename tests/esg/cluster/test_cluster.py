@@ -123,7 +123,7 @@ def test_memory_does_not_grow_with_scenarios_or_inner_paths():
 
     bare(job())
     small = peak(20_000, 10)
-    assert max(peak(200_000, 10), peak(64, 50_000)) < 1.2 * small < 40e6
+    assert max(peak(200_000, 10), peak(64, 50_000)) < 1.2 * small < 4 * 2**24  # a few tiles
 
 
 @pytest.mark.slow

@@ -108,7 +108,7 @@ def test_stores_keep_their_promises(tmp_path, client, run, sampling):
 
 @pytest.mark.parametrize("periods", [1, 4, 40])
 def test_pinned_inner_shocks_are_standard_normals_with_even_sums(periods):
-    header = source().header
+    header = source(scenarios={"years": 40}).header
     dates = Periods.of(header.market, header.recipe, np.arange(1, periods + 1))
     shocks = Draws.of(5, range(2**15), range(2), dates, indices=2, pinned_from=60).shocks
     flat = shocks.transpose(1, 2, 0, 3).reshape(4 * periods, -1).astype(float)

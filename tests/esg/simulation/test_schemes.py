@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import esg
 from esg.kernels import qe
-from esg.market import formulas
+from esg.market import options
 from esg.simulation.outer import generate
 from tests import twins
 from tests.support import CALLS, figures, outer_tables, sample_mean, source
@@ -47,7 +47,9 @@ def test_one_long_qe_step_is_a_martingale_only_with_its_correction(v0):
     nodes = np.linspace(-8, 8, 2**16, dtype=np.float32)
     increments, out = np.zeros((2**11, 1, 2, 32), np.float32), np.empty((7, 1, 2**16), np.float32)
     increments[:, 0, 0] = nodes.reshape(-1, 32)
-    qe.step(increments, *[qe.constants(variance, 1.0)] * 2, 0.0, -0.9, 0, out)
+    qe.step(
+        increments, *[qe.constants(variance, 1.0)] * 2, np.zeros((1, 2), "f4"), 0.0, -0.9, 0, out
+    )
     growth, weights = (
         np.exp(-0.9 * out[4, 0] - 0.405 * out[2, 0]),
         np.exp(-(nodes.astype(float) ** 2) / 2),
@@ -92,7 +94,7 @@ def test_qe_refuses_steps_at_which_its_correction_does_not_exist():
 @pytest.mark.parametrize("name", CALLS)
 def test_the_fourier_formula_gives_the_published_prices(name):
     market, years, (price, _, _) = CALLS[name]
-    assert formulas.call(source(market=market).header.market, 100, years) == pytest.approx(
+    assert options.call(source(market=market).header.market, 100, years) == pytest.approx(
         price, abs=2e-6
     )
 
@@ -108,4 +110,4 @@ def test_the_rate_transform_solves_its_riccati_equation(weight):
         ]
 
     level, slope = solve_ivp(riccati, (0, 30), [0j, 0j], rtol=1e-10, atol=1e-12).y[:, -1]
-    assert formulas.log_transform(rate, weight, 30) == pytest.approx(level + slope * rate.r0)
+    assert rate.log_transform(weight, 30) == pytest.approx(level + slope * rate.r0)

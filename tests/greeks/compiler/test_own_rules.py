@@ -152,7 +152,7 @@ def test_every_operation_and_its_derivatives_match_numpy(payoff):
     slope = (plain(1 + 1e-7) - plain(1 - 1e-7)) / 2e-7
     np.testing.assert_allclose(today.delta().ravel() * 100, slope, rtol=1e-5, atol=1e-5)
     rho = (plain(1, 1e-7) - plain(1, -1e-7)) / 2e-7
-    np.testing.assert_allclose(today.rhos[0].ravel(), rho, rtol=1e-5, atol=1e-5)
+    np.testing.assert_allclose(today.rho(0).ravel(), rho, rtol=1e-5, atol=1e-5)
 
 
 def test_deaths_and_lapses_apply_around_a_rule_as_they_do_to_a_rider(run):

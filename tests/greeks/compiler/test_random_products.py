@@ -150,4 +150,6 @@ def test_kernels_follow_the_rules_and_their_derivatives_follow_bumps(seed):
         along = today.along(index)
         agrees(along.delta() * along.spot, along.moved, 1e-6)
     for key in range(3):
-        agrees(today.rhos[key + 1], lambda step, key=key: today.moved(key=key, key_rate=step), 1e-7)
+        agrees(
+            today.rho(key + 1), lambda step, key=key: today.moved(shape=key + 1, shaped=step), 1e-7
+        )

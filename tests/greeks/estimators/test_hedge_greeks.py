@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import esg
-from esg.market import formulas
+from esg.market import options
 from greeks.reports.tables import estimates
 from tests.greeks.products.test_options import ASIAN, EVERY_GREEK, EVERY_METHOD
 from tests.support import CALLS, command, figures, gap, source, write_run_file
@@ -82,7 +82,7 @@ def test_vega_where_feller_fails_is_bumped_and_right(run):
     found = figures(run(**given, estimate={"greeks": ["vega", "vega_long"], "methods": ["bump"]}))
     for measure, key in ("vega", "v0"), ("vega_long", "theta"):
         moved = (market | {"variance": market["variance"] | {key: x**2}} for x in (0.301, 0.299))
-        up, down = (formulas.call(source(market=each).header.market, 100, years) for each in moved)
+        up, down = (options.call(source(market=each).header.market, 100, years) for each in moved)
         assert gap(found[measure], (up - down) / 0.002) < 4
     with pytest.raises(esg.InputError, match="Feller"):
         run(**given, estimate={"greeks": ["vega"], "methods": ["pathwise"]})

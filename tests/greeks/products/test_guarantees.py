@@ -22,7 +22,8 @@ def by_policy(result, measure, method=None, part="estimate"):
 def test_every_guarantee_matches_its_plain_statement(run):
     contract = book(defaults=books.POLICY | {"account": 100})
     result = run(scenarios=MONTHLY, contract=contract, estimate={"inner_paths": 1})
-    paths = IndexPaths.of(source(scenarios=MONTHLY), 2).columns(range(1))
+    drawn = IndexPaths.of(source(scenarios=MONTHLY), 2)
+    paths = drawn.columns(drawn.load(0))
     series = paths["index"], paths["discount"], paths["rate"], tables()["market"]["rate"]
     claims, fees = np.array(
         [books.project(p["benefits"], p["base"], *series) for p in EVERY_GUARANTEE]

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import esg
-from esg.market import formulas
+from esg.market import options
 from greeks.reports.tables import estimates
 from tests.support import ALL_METHODS, CALLS, figures, gap, heston, source
 
@@ -117,9 +117,7 @@ def test_heston_cir_with_an_uncorrelated_rate_matches_its_semi_closed_form(run, 
     found = figures(run(case="D", market=market, scenarios=grid, contract=option))
 
     def price(spot):
-        return formulas.call(
-            source(case="D", market=market | {"spot": spot}).header.market, 130, 10
-        )
+        return options.call(source(case="D", market=market | {"spot": spot}).header.market, 130, 10)
 
     for measure in "value", "delta", "gamma":
         assert gap(found[measure], derivative(price, {"spot": 100}, *ARGUMENTS[measure])) < 4

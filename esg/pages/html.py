@@ -7,7 +7,7 @@ import jinja2
 from esg.core.text import printable
 
 _TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("greeks.reports", "."),
+    loader=jinja2.PackageLoader("esg.pages", "."),
     autoescape=True,
     finalize=lambda value: printable(value) if isinstance(value, str) else value,
     undefined=jinja2.StrictUndefined,

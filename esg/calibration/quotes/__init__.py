@@ -1,0 +1,1 @@
+"""Reading quotes of options and swaptions as people have them."""

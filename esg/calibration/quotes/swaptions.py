@@ -1,0 +1,108 @@
+"""Volatilities of swaptions at the money, by expiry and tenor. All are turned into normal ones."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.special import erf
+
+from esg.calibration.quotes import units
+from esg.calibration.quotes.base import Quotes
+from esg.calibration.quotes.layouts import Axis, Cells, open_table, read_cells
+from esg.calibration.settings import SwaptionQuotes
+from esg.core.errors import InputError
+from esg.core.notes import Caution
+from esg.files import keyed
+from esg.files.numbers import readings
+from esg.files.table import fold
+from esg.market.formulas import Swaptions
+from esg.market.parameters import Market
+
+KEY = "calibration.swaptions"
+_AXES = (
+    Axis("expiry", re.compile(r"(expir|option(?!type)|maturit|exercise).*")),
+    Axis("tenor", re.compile(r"(tenor|swap(?!tion)|term|underlying|length).*")),
+)
+_KINDS = units.Kind("normal", 0.0003, 0.035), units.Kind("lognormal", 0.04, 3.0)
+
+
+def _from_keys(given: SwaptionQuotes) -> Cells:
+    """Such as SWAPTION/RATE_NVOL/EUR/10Y/5Y/ATM."""
+    name, lines = str(given.file), keyed.read(Path(given.file or ""), given, given.date, KEY)
+    own = [each for each in lines if each.key[0] == "SWAPTION" and len(each.key) > 5]
+    kinds = {"normal": "RATE_NVOL", "lognormal": "RATE_LNVOL"}
+    if any(each.key[1] == kinds.get(given.volatility or "") for each in own):
+        own = [each for each in own if each.key[1] == kinds[given.volatility or ""]]
+    if len(series := sorted({"/".join(each.key[:3]) for each in own})) != 1:
+        raise InputError(f"{name}: must have one matrix of swaptions, but has {series or 'none'}")
+    columns = ["row", "first", "second", "strike", "volatility"]
+    frame = pd.DataFrame([(each.row, *each.key[3:6], each.value) for each in own], columns=columns)
+    notes = [f"{KEY} reads the {len(own):,} lines of {series[0]}, of {len(lines):,}."]
+
+    def number(text: str) -> float | str:
+        return readings(text).get(".", "is not a number")
+
+    headings = "", "", series[0]
+    return Cells(name, frame.assign(percent=False), headings, number, notes, own[0].date)
+
+
+def _kind(given: SwaptionQuotes, cells: Cells) -> str:
+    text = re.sub(r"[\W_]+", " ", cells.headings[2].lower())
+    said = "normal" if re.search(r"\b(normal|nvol|bachelier)", text) else None
+    said = "lognormal" if re.search(r"\b(log ?normal|lnvol|black)", text) else said
+    if said and given.volatility not in (None, said):
+        raise InputError(
+            f'{KEY}.volatility = "{given.volatility}": but {cells.name} says that they are {said}'
+        )
+    if not (kind := given.volatility or said):
+        raise InputError(f'{KEY}.volatility is missing; set it to "normal" or "lognormal"')
+    return kind
+
+
+def _to_normal(quotes: Quotes, per_year: int, market: Market) -> None:
+    """At the same price. `moves` is the change in each for one in what was quoted."""
+    if not len(kept := quotes.kept):
+        return
+    expiries, quoted = kept.maturity.to_numpy(), kept.volatility.to_numpy()
+    forwards = Swaptions(market, expiries, kept.tenor.to_numpy(), per_year).forwards
+    normal = forwards * erf(quoted * np.sqrt(expiries / 8)) * np.sqrt(2 * np.pi / expiries)
+    quotes.frame.loc[kept.index, ["lognormal", "volatility", "moves"]] = np.column_stack(
+        [quoted, normal, forwards * np.exp(-(quoted**2) * expiries / 8)]
+    )
+    quotes.drop(~(quotes["volatility"] > 0), "lognormal on a forward rate below 0", alarming=True)
+    if np.median(normal) > 0.018:
+        quotes.notes.append(
+            Caution(
+                f"{KEY} has lognormal volatilities that come to {np.median(normal) * 1e4:.0f} "
+                "basis points a year; they may be normal ones in percent."
+            )
+        )
+
+
+def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
+    if given.file and keyed.is_keyed(Path(given.file)):
+        cells = _from_keys(given)
+    else:
+        cells = read_cells(open_table(given, KEY, _AXES, lambda _: False), _AXES, given, KEY)
+    if not cells.frame.second.any():
+        raise InputError(f"{cells.name}: has no column headed tenor")
+    kind, date = _kind(given, cells), given.date or cells.date
+    today = date or (market.curve.date if market.curve else None)
+    expiries = units.years(cells, 0, "expiry", given, KEY, today)
+    frame = cells.frame.assign(
+        maturity=expiries, tenor=units.years(cells, 1, "tenor", given, KEY, None)
+    )
+    strikes = frame.pop("strike") if "strike" in frame else pd.Series("", frame.index)
+    quotes = Quotes(KEY, cells.name, frame, date, cells.notes)
+    at_the_money = [fold(each) in ("", "atm") or 0 in readings(each).values() for each in strikes]
+    quotes.drop(~np.array(at_the_money), "not at the money")
+    quotes.keep_maturities(given.shortest, given.longest)
+    quotes.drop(quotes["tenor"] < 0.01, "on a swap with no length", alarming=True)
+    if least := given.shortest_tenor:
+        quotes.drop(quotes["tenor"] < least - 1e-6, f"on swaps shorter than {least:g} years")
+    units.as_decimals(quotes, cells, given.unit, *_KINDS[:: 1 if kind == "normal" else -1])
+    units.refuse_repeats(quotes, ["maturity", "tenor"])
+    if kind == "lognormal":
+        _to_normal(quotes, given.payments_per_year, market)
+    return quotes

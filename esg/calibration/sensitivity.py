@@ -1,0 +1,98 @@
+"""How a value moves with the quotes, given how it moves with the fitted parameters.
+
+At a fit the gradient of each stage's squared errors is zero. Differentiating that gives the move of
+its parameters for any move of the quotes, and of the stages before it, with no refitting. The
+errors are not zero, so their curvature counts. A parameter on a bound stays there.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import accumulate, combinations_with_replacement
+
+import numpy as np
+
+from esg.calibration.fit import SWAPTIONS, Fit
+from esg.calibration.moves import Move, Sensitivities
+from esg.calibration.solver import slopes
+from esg.core.blocks import Array
+
+_STEP = 2e-4
+_FLAT = 1e-3**2  # a curvature this small is of a direction that the quotes do not determine
+
+
+def _hessian(function: Callable[[Array], float], x: Array) -> Array:
+    steps, found, middle = _STEP * np.eye(len(x)), np.zeros((len(x), len(x))), function(x)
+    along = [function(x + step) + function(x - step) - 2 * middle for step in steps]
+    for i, j in combinations_with_replacement(range(len(x)), 2):
+        both = 4 * along[i]
+        if i != j:
+            both = (
+                function(x + steps[i] + steps[j]) + function(x - steps[i] - steps[j]) - 2 * middle
+            )
+        found[i, j] = found[j, i] = (both - along[i] - along[j]) / (2 * _STEP**2)
+    return found
+
+
+def _label(greek: str, maturity: float) -> str:
+    return f"{greek}_{float(f'{maturity:.3g}'):g}y"
+
+
+def _responses(fit: Fit, labels: list[list[str]], rows: list[str]) -> Array:
+    """[coordinate of any stage, row]. `labels` has the row of each stage's quotes."""
+    sizes = [len(each.x) for each in fit.solutions]
+    cuts, found = [*accumulate(sizes)], np.zeros((sum(sizes), len(rows)))
+    for number, solution in enumerate(fit.solutions):
+        problem, own = solution.problem, np.arange(cuts[number] - sizes[number], cuts[number])
+        if not len(free := own[solution.sides == 0]):
+            continue
+
+        def model(x: Array, uncoupled: bool = False, number: int = number) -> Array:
+            market = fit.market_at(np.split(x, cuts[:number]))
+            return fit.solutions[number].problem.model(market, uncoupled=uncoupled)
+
+        x, quotes = np.concatenate([each.x for each in fit.solutions[: number + 1]]), problem.quotes
+        errors = (level := model(x)) - quotes.volatility.to_numpy()
+        jacobian, residuals = problem.weighed(slopes(model, x, level)), problem.weighed(errors)
+        curvature = jacobian @ jacobian.T
+        if np.abs(residuals).max() > 1e-7:
+            along = (
+                residuals * problem.weights
+                if problem.weights.ndim == 1
+                else residuals @ problem.weights
+            )
+            curvature += _hessian(lambda x, along=along, model=model: model(x, True) @ along, x)  # type: ignore[misc]
+        curvature[own, own] += problem.pulls**2
+        moves = np.asarray(
+            quotes.get("moves", 1.0) * (1 - 2 * quotes.get("weight_slope", 0.0) * errors)
+        )
+        pushed = problem.weighed((np.c_[rows] == labels[number]) * moves)
+        push = jacobian[free] @ pushed.T - curvature[free] @ found[: len(x)]
+        strengths, directions = np.linalg.eigh(curvature[np.ix_(free, free)])
+        firm = strengths > _FLAT * (problem.weights.ndim == 1)
+        found[free] = (directions[:, firm] / strengths[firm]) @ directions[:, firm].T @ push
+    return found
+
+
+def sensitivities(fit: Fit, greeks: Sequence[str], size: float) -> Sensitivities:
+    """`size` is that of a bump in volatility."""
+    labels, maturities = [], {greek: dict[str, float]() for greek in greeks}
+    for problem, *_ in fit.solutions:
+        greek = "swaption_vega" if problem.key == SWAPTIONS else "surface_vega"
+        labels.append([_label(greek, each) for each in problem.quotes.maturity])
+        maturities.get(greek, {}).update(zip(labels[-1], problem.quotes.maturity, strict=True))
+    ordered = {greek: sorted(own, key=own.__getitem__) for greek, own in maturities.items()}
+    rows = [label for own in ordered.values() for label in own]
+    responses, points = iter(_responses(fit, labels, rows)), [each.x for each in fit.solutions]
+    moves, weights = [], []
+    for number, (problem, x, *_) in enumerate(fit.solutions):
+        for step, response in zip(size * np.eye(len(x)), responses, strict=False):
+            if response.any():
+                ends = np.clip([x + step, x - step], *problem.bounds)
+                higher, lower = (
+                    fit.market_at([*points[:number], end, *points[number + 1 :]]) for end in ends
+                )
+                moves.append(Move(higher, lower, problem.weights.ndim == 2))
+                weights.append(response / (ends[0] - ends[1]).sum())
+    by_label = dict(zip(rows, np.reshape(weights, (-1, len(rows))).T, strict=True))
+    parts = {greek: {label: by_label[label] for label in own} for greek, own in ordered.items()}
+    totals = {greek: {greek: np.sum([*own.values()], axis=0)} | own for greek, own in parts.items()}
+    return Sensitivities(moves, totals)

@@ -1,0 +1,94 @@
+"""The `[calibration]` table."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from esg.core.notes import UNLIMITED, Usual, number
+from esg.files.settings import Date, Positive, Settings, Whole
+from esg.files.table import FileOptions
+from esg.market.volatility import Grading
+
+Years = Annotated[float | None, Usual(0, 50, "{} years", number)]
+Range = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+def _records(frame: Any) -> Any:
+    return frame.rename(columns=str).to_dict("records") if hasattr(frame, "columns") else frame
+
+
+class QuoteFile(FileOptions):
+    file: str | None = None
+    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_records)] = None
+    date: Date | None = None
+    unit: Literal["decimal", "percent", "bp"] | None = None
+    maturity_unit: Literal["years", "months", "weeks", "days"] | None = None
+    shortest: Years = Field(default=None, ge=0)
+    longest: Years = Field(default=None, gt=0)
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if bool(self.file) == bool(self.quotes):
+            raise ValueError("give either file or quotes")
+        return self
+
+
+class Surface(QuoteFile):
+    rows: Literal["maturity", "strike"] | None = None
+    strikes: Literal["level", "share", "percent", "forward_share"] | None = None
+    moneyness: Annotated[Range | None, Usual(0, 5, "{} of the forward")] = None
+    root: str | None = None
+    smallest_price: Annotated[float | None, UNLIMITED] = Field(default=None, ge=0)
+
+
+class OptionQuotes(Surface):
+    weights: Literal["equal", "maturity", "vega", "spread"] = "equal"
+
+
+class IndexQuotes(Surface, Grading):
+    pass
+
+
+class SwaptionQuotes(QuoteFile):
+    volatility: Literal["normal", "lognormal"] | None = None
+    rows: Literal["expiry", "tenor"] | None = None
+    shortest_tenor: Years = Field(default=None, ge=0)
+    payments_per_year: Annotated[Whole, Usual(1, 4, "{} payments a year", number)] = Field(
+        default=1, ge=1, le=12
+    )
+    weights: Literal["equal", "maturity"] = "equal"
+
+
+class CurveFit(Grading):
+    at_the_money: Literal["spot", "forward"] = "spot"
+    tenors: Annotated[list[Positive] | None, UNLIMITED] = Field(default=None, min_length=1)
+
+
+def _switch(given: Any) -> Any:
+    return ({} if given else None) if isinstance(given, bool) else given
+
+
+class Calibration(Settings):
+    options: OptionQuotes | None = None
+    swaptions: SwaptionQuotes | None = None
+    indices: dict[str, IndexQuotes] = Field(default_factory=dict)
+    jumps: bool = False
+    feller: bool = False
+    volatility_curve: Annotated[CurveFit | None, BeforeValidator(_switch)] = None
+    fixed: Annotated[dict[str, dict[str, float]], UNLIMITED] = Field(default_factory=dict)
+    bounds: Annotated[dict[str, dict[str, Range]], UNLIMITED] = Field(default_factory=dict)
+    previous: Any = None  # a run file, or its market
+    pull: Annotated[float | None, Usual(0, 2, "a pull of {}", number)] = Field(default=None, ge=0)
+
+    @model_validator(mode="after")
+    def _has_quotes(self) -> Self:
+        if not (self.options or self.swaptions or self.indices):
+            raise ValueError("give options, swaptions or both")
+        for key in "jumps", "feller", "volatility_curve":
+            if getattr(self, key) and not self.options:
+                raise ValueError(f"{key} needs options")
+        if not isinstance(self.previous, str | dict | None):
+            raise ValueError("previous must name a fitted run file, or be a market table")
+        if self.pull is not None and not self.previous:
+            raise ValueError("pull needs previous, the fit that it pulls toward")
+        return self

@@ -1,0 +1,67 @@
+"""Several equity indices, a bond fund and cash, on one outer scenario.
+
+Index i has variance scale_i^2 V and the market's correlations with V and r. So the indices already
+share the outer part of their noise, and their inner shocks supply the rest of their correlation.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from esg.core.blocks import LANES, Array, empty
+from esg.core.errors import InputError
+from esg.kernels.equity import fixed_income
+from esg.market.parameters import BOND_DURATION, MAIN, Index, Market
+from esg.simulation.equity import Periods
+from esg.simulation.outer import Outer
+from esg.simulation.recipe import Grid
+
+
+def _inner_correlation(market: Market, given: Array) -> Array:
+    shared = market.loadings[0] ** 2 + market.loadings[1] ** 2
+    if np.linalg.eigvalsh(inner := (given - shared) / (1 - shared)).min() < 1e-8:
+        raise InputError(
+            f"market.index_correlation = {given.tolist()}: is not positive definite together with "
+            f"market.correlation, through which the indices already share {shared:.3f} of their "
+            "variance; each correlation must be below 1, and not far below that share"
+        )
+    return inner
+
+
+@dataclass(frozen=True)
+class Assets:
+    indices: list[Index]
+    periods: list[Periods]  # of each index
+    correlation: Array
+    mixing: Array  # Cholesky factor of the inner shocks' correlation
+    duration: float
+    bond: Array  # that fund's log price as [(bought, a period later), (level, slope)]
+
+    @classmethod
+    def of(cls, market: Market, grid: Grid, ends: Array, named: bool) -> Self:
+        """With `named`, the market's indices are used, and not its spot alone."""
+        indices = [*market.indices.values()] if named and market.indices else [MAIN]
+        correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
+        mixing = np.linalg.cholesky(_inner_correlation(market, correlation))
+        periods = [Periods.of(market, grid, ends, index) for index in indices]
+        duration = max(market.bond_duration or BOND_DURATION, period := periods[0].times[0])
+        bond = market.rate.bond_terms(np.array([duration, duration - period]))
+        return cls(indices, periods, correlation, mixing, duration, bond)
+
+    def limits(self, weights: Array, targets: Array) -> Array:
+        """[fund, period]: the sqrt(V) above which a fund's target scales its indices down."""
+        pairs = zip(self.indices, self.periods, strict=True)
+        scaled = weights[:, :-2, None] * [index.scale * own.opening_scales for index, own in pairs]
+        spread = np.sqrt(np.einsum("fip,ij,fjp->fp", scaled, self.correlation, scaled))
+        return np.ascontiguousarray(targets[:, None] / np.maximum(spread, 1e-300))
+
+    def fixed_income(self, outer: Outer, scenarios: range, bonds: bool = True) -> Array:
+        """Gross returns as [(bond fund, cash), block, period, lane]. Without `bonds`, both cash."""
+        periods = self.periods[0]
+        out = empty((2, len(scenarios) // LANES, len(periods.ends), LANES))
+        fixed_income(
+            outer.values, scenarios.start - outer.padded.start, periods.ends, periods.uncertain[1],
+            periods.certain, self.bond[: 2 * bonds], outer.recipe.rate.start, out,
+        )  # fmt: skip
+        return out

@@ -1,0 +1,51 @@
+"""Vegas to the quotes that the market was fitted to.
+
+Each fitted parameter is bumped alone. The fit's Jacobian then weighs those changes into a row for
+each maturity, scenario by scenario, so that every row has an honest standard error.
+
+The scales of a volatility curve only change returns smoothly, and go through the reverse sweep.
+The other parameters change the outer scenarios, and the contract is valued again on those.
+"""
+
+from functools import partial
+
+import numpy as np
+
+from esg.core.blocks import Array
+from greeks.contracts.base import Depth
+from greeks.estimators import bump, conditional, tangents
+from greeks.estimators.base import Estimator
+from greeks.estimators.differences import Contribution
+from greeks.projection.sample import Sample
+from greeks.projection.settings import QUOTED
+
+
+def _vega(value: Contribution, sweeps: bool, sample: Sample, weights: Array) -> Array:
+    def change(number: int) -> Array:
+        if sweeps and tangents.swept(sample.case, number):
+            return tangents.change(sample, number)
+        higher, lower = (value(sample.fleeting(refit=side * (number + 1))) for side in (1, -1))
+        return higher - lower
+
+    changes = sample.once((value, sweeps), lambda: [*map(change, range(len(weights)))])
+    total = np.zeros(changes[0].shape if changes else value(sample).shape)
+    for number in np.flatnonzero(weights):
+        total += weights[number] * changes[number]
+    return total
+
+
+CONDITIONAL = [
+    Estimator(
+        greek,
+        "conditional",
+        partial(_vega, conditional.value, False),
+        condition=conditional.needs_formula,
+    )
+    for greek in QUOTED
+]
+BUMPS = [
+    Estimator(greek, "bump", partial(_vega, bump.value, False), delicate=True) for greek in QUOTED
+]
+SWEPT_BUMPS = [  # unless a run names its methods. Their bumps are wide enough for single precision
+    Estimator(greek, "bump", partial(_vega, bump.value, True), Depth.TANGENTS) for greek in QUOTED
+]

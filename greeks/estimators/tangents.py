@@ -1,0 +1,98 @@
+"""Vegas from the one reverse sweep: its derivative to each return, times that return's change.
+
+The change is a central difference on the same random numbers. Every such move that the run wants
+rides on the same sweep.
+"""
+
+import math
+
+import numpy as np
+
+from esg.core.blocks import Array, empty
+from esg.kernels.jit import kernel
+from esg.kernels.lanes import like, load, store
+from greeks.contracts.base import Depth
+from greeks.estimators.differences import sides
+from greeks.projection.case import Case
+from greeks.projection.sample import Sample
+
+MOVES = {"vega": "volatility", "vega_long": "long_volatility"}
+_TINY_STEP = 2e-4  # in volatility: small, yet far above the rounding of stored scenarios
+
+Pair = tuple[dict[str, float], dict[str, float]]  # the higher market and the lower, as moves
+
+
+@kernel
+def _growth_change(
+    growth: Array, shocks: Array, drift: Array, volatility: Array, out: Array
+) -> None:
+    """To first order, given the changes in each period's law. The layout is that of `grow`."""
+    blocks, rows, periods = shocks.shape[:3]
+    for block in range(blocks):
+        for row in range(rows):
+            for place in range(periods + 1):
+                period, at = place if place < periods else 0, (block, row, place)
+                shock = like(load(shocks, (block, row, period)), out) * load(
+                    volatility, (block, period)
+                )
+                mean = load(drift, (block, period))
+                store(
+                    out, at, load(growth, at) * (mean + shock if place < periods else mean - shock)
+                )
+
+
+def _change(today: Sample, higher: Sample, lower: Sample, out: Array) -> None:
+    if not today.case.funds.direct or today.case.periods.jumps:
+        np.subtract(higher.world.returns, lower.world.returns, out=out)
+        return
+    (up,), (down,) = higher.laws, lower.laws
+    laws = empty((2, *up.drift.shape), out.dtype)
+    np.subtract(up.drift, down.drift, out=laws[0])
+    np.subtract(up.volatility, down.volatility, out=laws[1])
+    _growth_change(today.world.returns, today.draws.shocks, laws[0], laws[1], out)
+
+
+def needs_feller(case: Case) -> str | None:
+    variance = case.market.variance
+    if 2 * variance.kappa * variance.theta >= variance.sigma**2:
+        return None
+    return (
+        "the Feller condition 2 kappa theta >= sigma^2 fails, so the derivative of sqrt(V) has "
+        "unbounded variance and its standard error could not be trusted"
+    )
+
+
+def steps(case: Case, greek: str) -> tuple[float, float]:
+    """Up and down. A run that names its methods sweeps a vega only as `pathwise`."""
+    return sides(case, MOVES[greek], _TINY_STEP if case.estimate.methods else math.inf)
+
+
+def _pairs(case: Case) -> dict[str | int, Pair]:
+    """By Greek, or by the number of a move of the fit."""
+    found: dict[str | int, Pair] = {}
+    if not needs_feller(case) and "pathwise" in (case.estimate.methods or ["pathwise"]):
+        for greek in filter(case.estimate.greeks.__contains__, MOVES):
+            up, down = steps(case, greek)
+            found[greek] = {MOVES[greek]: up}, {MOVES[greek]: -down}
+    for number, move in enumerate(case.quoted.moves if case.quoted else ()):
+        if move.of_a_scale and not case.estimate.methods:
+            found[number] = {"refit": number + 1}, {"refit": -number - 1}
+    return found
+
+
+def swept(case: Case, move: str | int) -> bool:
+    return not case.outline.obstacle(Depth.TANGENTS) and move in _pairs(case)
+
+
+def change(sample: Sample, move: str | int) -> Array:
+    """In the value, from the lower market to the higher."""
+    pairs = _pairs(sample.case)
+
+    def changes() -> Array:
+        out = empty((len(pairs), *sample.world.returns.shape), sample.case.real)
+        for (higher, lower), each in zip(pairs.values(), out, strict=True):
+            _change(sample, sample.fleeting(**higher), sample.fleeting(**lower), each)
+        return out
+
+    slopes = sample.outputs(Depth.TANGENTS, changes).slopes
+    return slopes[[*pairs].index(move)] / len(sample.tile.paths)
