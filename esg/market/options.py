@@ -6,7 +6,9 @@ oscillation exactly, so one set of points serves every strike of a maturity and 
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
@@ -17,6 +19,8 @@ from esg.market import black, transform
 from esg.market.formulas import bond
 from esg.market.parameters import MAIN, Index, Market
 from esg.market.rates import CERTAIN, HullWhite
+
+_KEPT = 6
 
 
 @cache
@@ -60,17 +64,29 @@ class Options:
         self._weights = weights.reshape(len(logs), -1) / (u * u + 0.25)[self._which]
         self._black = np.exp(-(u * u + 0.25) * typical[:, None] ** 2 / 2)
         self._black_prices = black.price(moneyness, typical[self._which])
-        self._rates: tuple[object, Array | float] = None, 0.0
+        self._kept: dict[object, Any] = {}
+
+    def _once(self, key: object, make: Callable[..., Any], *given: Any) -> Any:
+        """A search moves one parameter at a time, so most parts of the transform come again."""
+        found = self._kept[key] = (
+            self._kept.pop(key) if key in self._kept else make(*given, self._z, self._times)
+        )
+        if len(self._kept) > _KEPT:
+            del self._kept[next(iter(self._kept))]
+        return found
 
     def prices(self, market: Market, index: Index = MAIN, *, uncoupled: bool = False) -> Array:
         """As `black` has them. `uncoupled` leaves out the rate's correlations, which is quick."""
-        given = index, self._z, self._times
-        if self._rates[0] is not market.rate:
-            self._rates = market.rate, transform.of_rates(market, *given[1:])
+        variance, pieces = market.variance, market.pieces(index, self._times[-1])
+        shape = variance.kappa, variance.sigma, market.correlation.equity_variance, index.scale
         with np.errstate(all="ignore"):
-            logs = transform.independent(market, *given) + self._rates[1]
+            key = *shape, *(each.tobytes() for each in pieces)
+            to_theta, to_v0 = self._once(key, transform.of_variance, market, index)
+            logs = to_theta * variance.theta + to_v0 * variance.v0
+            logs += self._once(market.rate, transform.of_rates, market)
+            logs += self._once(market.jumps, transform.of_jumps, market)
             if transform.is_coupled(market) and not uncoupled:
-                logs = transform.coupled(market, *given, logs)
+                logs = transform.coupled(market, index, self._z, self._times, logs)
             gaps = self._black - np.exp(logs).reshape(self._black.shape)
         return self._black_prices + np.einsum("qj,qj->q", self._weights, gaps[self._which]).real
 

@@ -43,23 +43,33 @@ def _riccati(
     return market.variance.affine((z - z * z) * (scale**2 / 2), span, pull, slope)
 
 
-def independent(market: Market, index: Index, z: Array, times: Array) -> Array:
-    """As if the rate were uncorrelated. `times` must ascend, one for each z."""
-    total, slope = np.zeros((2, len(z)), complex)
+def of_variance(market: Market, index: Index, z: Array, times: Array) -> tuple[Array, Array]:
+    """With no rate and no jumps it is linear in theta and v0; these are its slopes.
+
+    `times` must ascend, one for each z.
+    """
+    variance = market.variance.model_copy(update={"theta": 1.0})
+    unit, (total, slope) = (
+        market.model_copy(update={"variance": variance}),
+        np.zeros((2, len(z)), complex),
+    )
     for start, end, scale in _backwards(market, index, times[-1]):
         on = slice(np.searchsorted(times, start, "right"), None)
         span = np.minimum(times[on], end) - start
-        level, slope[on] = _riccati(market, z[on], scale, span, slope[on])
+        level, slope[on] = _riccati(unit, z[on], scale, span, slope[on])
         total[on] += level
-    total += slope * market.variance.v0
-    if jumps := market.jumps:
-        each = np.expm1(z * jumps.log_mean + (z * jumps.sigma) ** 2 / 2)
-        total += jumps.intensity * times * (each - z * jumps.mean)
-    return total
+    return total, slope
+
+
+def of_jumps(market: Market, z: Array, times: Array) -> Array | float:
+    if not (jumps := market.jumps):
+        return 0.0
+    each = np.expm1(z * jumps.log_mean + (z * jumps.sigma) ** 2 / 2)
+    return jumps.intensity * times * (each - z * jumps.mean)
 
 
 def of_rates(market: Market, z: Array, times: Array) -> Array | float:
-    """What the rate's own variance adds to that."""
+    """What the rate's own variance adds."""
     if not (rate := market.rate).sigma:
         return 0.0
     return rate.log_transform(1 - z, times) - (1 - z) * rate.log_transform(1.0, times)

@@ -67,7 +67,7 @@ def steps(case: Case, greek: str) -> tuple[float, float]:
     return sides(case, MOVES[greek], _TINY_STEP if case.estimate.methods else math.inf)
 
 
-def _pairs(case: Case) -> dict[str | int, Pair]:
+def pairs(case: Case) -> dict[str | int, Pair]:
     """By Greek, or by the number of a move of the fit."""
     found: dict[str | int, Pair] = {}
     if not needs_feller(case) and "pathwise" in (case.estimate.methods or ["pathwise"]):
@@ -81,18 +81,18 @@ def _pairs(case: Case) -> dict[str | int, Pair]:
 
 
 def swept(case: Case, move: str | int) -> bool:
-    return not case.outline.obstacle(Depth.TANGENTS) and move in _pairs(case)
+    return not case.outline.obstacle(Depth.TANGENTS) and move in pairs(case)
 
 
 def change(sample: Sample, move: str | int) -> Array:
     """In the value, from the lower market to the higher."""
-    pairs = _pairs(sample.case)
+    moves = pairs(sample.case)
 
     def changes() -> Array:
-        out = empty((len(pairs), *sample.world.returns.shape), sample.case.real)
-        for (higher, lower), each in zip(pairs.values(), out, strict=True):
+        out = empty((len(moves), *sample.world.returns.shape), sample.case.real)
+        for (higher, lower), each in zip(moves.values(), out, strict=True):
             _change(sample, sample.fleeting(**higher), sample.fleeting(**lower), each)
         return out
 
     slopes = sample.outputs(Depth.TANGENTS, changes).slopes
-    return slopes[[*pairs].index(move)] / len(sample.tile.paths)
+    return slopes[[*moves].index(move)] / len(sample.tile.paths)

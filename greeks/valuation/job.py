@@ -13,6 +13,7 @@ import numpy as np
 
 from esg.core.blocks import LANES
 from esg.simulation.outer import Outer
+from greeks.estimators import tangents
 from greeks.projection.case import Case
 from greeks.projection.lineup import Batch
 from greeks.projection.sample import Sample, Tile
@@ -97,8 +98,7 @@ class Job:
         series = (len(funds.weights) + len(funds.spots) + 2) / 4
         if funds.direct:
             series = 1 if case.estimate.inner_sampling == "sobol" else 2
-        if case.quoted:  # each scale's tangent is as large as the returns
-            series *= 1 + sum(move.of_a_scale for move in case.quoted.moves) / 3
+        series *= 1 + len(tangents.pairs(case)) / 2  # each is as large as the returns
         returns = len(case.periods.ends) * series * case.real.itemsize
         bulk = max(returns, 8 * seats * max(2, self.plan.estimates // 8))
         room = 2 * max(1, int(_TILE_BYTES // (2 * LANES * bulk)))  # whole pairs

@@ -6,6 +6,8 @@ from importlib.util import find_spec
 import numpy as np
 
 import esg
+from esg.calibration.problems import Problems
+from esg.calibration.solver import solve
 from esg.simulation.outer import generate
 from tests import quotes
 from tests.benchmarks.measure import report, side_by_side
@@ -35,6 +37,12 @@ def quantlib(table):
     return float(np.sqrt(np.mean([each.calibrationError() ** 2 for each in helpers])))
 
 
+def refit(fit):
+    """From the same start as QuantLib has: quotes in memory, and nothing prepared."""
+    problem = Problems(fit.settings, None).variance(fit.quotes["calibration.options"], fit.before)
+    return solve(problem, fit.before)
+
+
 def fits():
     invented = quotes.MARKET, {"options": {"quotes": quotes.surface()}}
     runs = {"Invented": invented} | (quotes.sample_runs() if quotes.QUOTES.exists() else {})
@@ -43,18 +51,12 @@ def fits():
         if "options" in calibration:
             ours = partial(esg.calibrate, market=market, calibration=calibration)
             theirs = partial(quantlib, table := (found := ours()).tables()["options"])
-            mine, other = side_by_side({1: ours, 2: theirs}, rounds=3).values()
+            mine, whole, other = side_by_side(
+                {1: partial(refit, found._fit), 2: ours, 3: theirs}, 3
+            ).values()
             errors = 100 * found.options["rmse"], 100 * theirs()
-            rows.append([name, len(table), mine, other, other / mine, *errors])
-    headings = [
-        "Quotes",
-        "Count",
-        "CPU s",
-        "QuantLib",
-        "Ratio",
-        "RMSE",
-        "QuantLib's",
-    ]
+            rows.append([name, len(table), mine, other / mine, other / whole, *errors])
+    headings = ["Quotes", "Count", "CPU s", "Speed-up", "With reading", "RMSE", "QuantLib's"]
     report("Heston fits", headings, rows)
 
 
