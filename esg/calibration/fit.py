@@ -62,7 +62,13 @@ class Fit:
         for problem in fit._problems(stages):
             fit.solutions.append(solve(problem, fit.market))
         _written(fit.table, fit.market, settings)
-        fit.notes[:] = in_order([*fit.notes, *settings.notes("calibration"), *fit._reviewed()])
+        fit.notes[:] = in_order(
+            [
+                *fit.notes,
+                *(each for each in settings.notes("calibration") if ".long_term" not in each),
+                *fit._reviewed(),
+            ]
+        )
         return fit
 
     def _problems(self, stages: problems.Problems) -> Iterator[Problem]:

@@ -73,7 +73,7 @@ def _weights(quotes: pd.DataFrame, scheme: str) -> Array:
             raise InputError(
                 'calibration.options.weights = "spread": the file has no bids and asks'
             )
-        squares /= np.maximum(quotes.spread, max(quotes.spread.median() / 10, 1e-6)) ** 2
+        squares /= np.maximum(quotes.spread, max(quotes.spread.median() / 2, 1e-6)) ** 2
     return np.sqrt(np.asarray(squares / squares.sum()))
 
 
@@ -213,8 +213,9 @@ def _tenors(maturities: Array, wanted: list[float] | None) -> list[float]:
         nearest = maturities[np.abs(np.log(maturities / np.c_[wanted])).argmin(axis=1)]
         if (far := np.abs(np.log(nearest / wanted)) > 0.2).any():
             raise InputError(
-                f"calibration.volatility_curve.tenors: no quote at the money matures near "
-                f"{wanted[far.argmax()]:g} years"
+                f"calibration.volatility_curve.tenors: no quote at the money matures within "
+                f"20% of {wanted[far.argmax()]:g} years; the nearest is at "
+                f"{nearest[far.argmax()]:.3g}"
             )
         return sorted(set(nearest.tolist()))
     found = [float(maturities[-1])]
@@ -248,7 +249,9 @@ def volatility_curve(
         raise InputError(f"{quotes.key}: a volatility curve needs quotes near the money")
     tenors = _tenors(np.array([*shares]), wanted.tenors)
     if grading.long_term_from and grading.long_term_from < tenors[-1]:
-        raise InputError(f"long_term_from must be at least the last quote's {tenors[-1]:g} years")
+        raise InputError(
+            f"calibration: long_term_from must be at least {tenors[-1]:g}, the last of {quotes.key}"
+        )
     weights = pd.DataFrame([shares[each] for each in tenors]).fillna(0)
     options = pricer(kept := kept.loc[weights.columns])
 

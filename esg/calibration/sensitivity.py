@@ -77,9 +77,18 @@ def sensitivities(fit: Fit, greeks: Sequence[str], size: float) -> Sensitivities
     labels, maturities = [], {greek: dict[str, float]() for greek in greeks}
     for problem, *_ in fit.solutions:
         greek = "swaption_vega" if problem.key == SWAPTIONS else "surface_vega"
-        labels.append([_label(greek, each) for each in problem.quotes.maturity])
+        whose = greek + problem.key.partition(".indices")[2].replace(".", "_")
+        labels.append([_label(whose, each) for each in problem.quotes.maturity])
         maturities.get(greek, {}).update(zip(labels[-1], problem.quotes.maturity, strict=True))
-    ordered = {greek: sorted(own, key=own.__getitem__) for greek, own in maturities.items()}
+    ordered = {
+        greek: [
+            label
+            for _, _, label in sorted(
+                (each.rpartition("_")[0], at, each) for each, at in found.items()
+            )
+        ]
+        for greek, found in maturities.items()
+    }
     rows = [label for own in ordered.values() for label in own]
     responses, points = iter(_responses(fit, labels, rows)), [each.x for each in fit.solutions]
     moves, weights = [], []

@@ -46,11 +46,12 @@ class OptionQuotes(Surface):
 
 
 class IndexQuotes(Surface, Grading):
-    pass
+    """Of another index, for a volatility curve of its own."""
 
 
 class SwaptionQuotes(QuoteFile):
     volatility: Literal["normal", "lognormal"] | None = None
+    shift: Annotated[float | None, Usual(0, 0.05, "a shift of {}")] = Field(None, ge=0, le=0.2)
     rows: Literal["expiry", "tenor"] | None = None
     shortest_tenor: Years = Field(default=None, ge=0)
     payments_per_year: Annotated[Whole, Usual(1, 4, "{} payments a year", number)] = Field(
@@ -68,6 +69,16 @@ def _switch(given: Any) -> Any:
     return ({} if given else None) if isinstance(given, bool) else given
 
 
+def _nested(given: Any) -> Any:
+    """From Python, "variance.kappa" may be one key."""
+    if not isinstance(given, dict) or not any("." in str(key) for key in given):
+        return given
+    found = {key: own for key, own in given.items() if "." not in str(key)}
+    for (table, key), value in ((k.split(".", 1), v) for k, v in given.items() if "." in str(k)):
+        found[table] = {**found.get(table, {}), key: value}
+    return found
+
+
 class Calibration(Settings):
     options: OptionQuotes | None = None
     swaptions: SwaptionQuotes | None = None
@@ -75,8 +86,12 @@ class Calibration(Settings):
     jumps: bool = False
     feller: bool = False
     volatility_curve: Annotated[CurveFit | None, BeforeValidator(_switch)] = None
-    fixed: Annotated[dict[str, dict[str, float]], UNLIMITED] = Field(default_factory=dict)
-    bounds: Annotated[dict[str, dict[str, Range]], UNLIMITED] = Field(default_factory=dict)
+    fixed: Annotated[dict[str, dict[str, float]], BeforeValidator(_nested), UNLIMITED] = Field(
+        default_factory=dict
+    )
+    bounds: Annotated[dict[str, dict[str, Range]], BeforeValidator(_nested), UNLIMITED] = Field(
+        default_factory=dict
+    )
     previous: Any = None  # a run file, or its market
     pull: Annotated[float | None, Usual(0, 2, "a pull of {}", number)] = Field(default=None, ge=0)
 

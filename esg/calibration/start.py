@@ -1,6 +1,7 @@
 """The market before its fit: what the run gives, with stand-ins for what the quotes will supply."""
 
 import copy
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -14,6 +15,7 @@ from esg.calibration.quotes.swaptions import read_swaptions
 from esg.calibration.settings import Calibration, Surface
 from esg.calibration.solver import Parameter, Values
 from esg.core.errors import InputError
+from esg.core.notes import Caution
 from esg.files.runfile import read_run_file
 from esg.files.settings import plain, show, suggest
 from esg.files.table import Table
@@ -21,6 +23,8 @@ from esg.market.parameters import Market
 from esg.market.rates import CERTAIN, model_name
 
 OPTIONS = "calibration.options"
+_EVERY = [each.name for each in (*problems.RATE, *problems.VARIANCE, *problems.JUMPS)]
+_FITTED_BY = {"rate": "that needs swaptions", "jumps": "that needs jumps = true"}
 
 
 def fitted_parameters(settings: Calibration) -> list[Parameter]:
@@ -31,6 +35,8 @@ def fitted_parameters(settings: Calibration) -> list[Parameter]:
 def previous_values(settings: Calibration) -> Values | None:
     if not (given := settings.previous):
         return None
+    if isinstance(given, str) and not os.path.exists(given):
+        raise InputError(f"calibration.previous: {given} is not there; leave it out of a first fit")
     market = read_run_file(given).get("market", {}) if isinstance(given, str) else given
     found = problems.dotted({key: own for key, own in market.items() if isinstance(own, Mapping)})
     names = [each.name for each in fitted_parameters(settings)]
@@ -48,8 +54,9 @@ def _with_stand_ins(table: dict[str, Any], settings: Calibration, notes: list[st
     for key, names in ("fixed", fixed), ("bounds", bounds):
         for name in names:
             if name not in neutral:
+                hint = _FITTED_BY.get(name.split(".")[0]) if name in _EVERY else None
                 raise InputError(
-                    f"calibration.{key}.{name}: is not fitted; {suggest(name, neutral)}"
+                    f"calibration.{key}.{name}: is not fitted; {hint or suggest(name, neutral)}"
                 )
     if both := sorted(fixed.keys() & bounds.keys()):
         raise InputError(f"calibration: {both[0]} is both fixed and given bounds")
@@ -74,7 +81,7 @@ def _with_stand_ins(table: dict[str, Any], settings: Calibration, notes: list[st
                 )
             own[key] = value
     if settings.volatility_curve and table.pop("volatility_curve", None):
-        replaced.append("volatility_curve")
+        notes.append(Caution("market.volatility_curve is not used, as the calibration fits one."))
     if replaced:
         notes.append(
             f"The fit replaces the market's {', '.join(replaced)}; calibration.fixed holds one."

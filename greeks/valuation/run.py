@@ -12,7 +12,7 @@ from distributed import Client
 from esg.calibration.moves import Sensitivities
 from esg.cluster.checkpoint import Checkpoint
 from esg.core.errors import InputError
-from esg.core.notes import cautions, in_order
+from esg.core.notes import Caution, cautions, in_order
 from esg.files.runfile import named_files
 from esg.kernels.sampling import REPLICATES
 from esg.scenarios.source import Source
@@ -85,6 +85,25 @@ def _quoted(estimate: Estimate, fit: "Fit | None") -> Sensitivities | None:
     return sensitivities(fit, greeks, estimate.bump.volatility)
 
 
+def _of_vegas(fit: "Fit", case: Case) -> Iterator[str]:
+    if pull := max(each.problem.pull for each in fit.solutions) * bool(fit.settings.previous):
+        text = (
+            f"The pull of {pull:g} toward calibration.previous holds the fit back, and so makes "
+            "vegas to quotes smaller than the moves that later fits will follow."
+        )
+        yield Caution(text) if pull > 0.1 else text
+    per_year, curve = case.source.header.recipe.dates_per_year, case.market.volatility_curve
+    if (
+        curve
+        and per_year < 12
+        and (np.abs((np.array(curve.tenors) * per_year + 0.5) % 1 - 0.5) > 0.05).any()
+    ):
+        yield Caution(
+            "Some quotes mature between the scenarios' dates, which blurs the rows of surface_vega "
+            "next to them by up to a tenth; set scenarios.dates_per_year = 12."
+        )
+
+
 @dataclass(frozen=True)
 class Run:
     """Every file is read and every input checked before there is a cluster."""
@@ -151,6 +170,8 @@ class Run:
                 f"All {policies:,} policies share every scenario. With estimate.spread = true and "
                 "many more scenarios, the same time would buy far smaller errors on the totals."
             )
+        if self.fit and self.case.quoted:
+            yield from _of_vegas(self.fit, self.case)
         count = self.case.source.header.count
         if estimate.spread and not estimate.precision and REPLICATES <= count < policies / 8:
             yield (

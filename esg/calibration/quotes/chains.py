@@ -145,8 +145,9 @@ class Chain:
         if (excess := np.abs(gaps) - 0.005 * (1 + times)).max() > 0:
             yield Caution(
                 f"The market's forward at {times[excess.argmax()]:.3g} years is "
-                f"{gaps[excess.argmax()]:+.1%} from that of {key}; check the curve, and the "
-                f"dividend_yield, for which the chain gives {self.dividend_yield(market):.4f}."
+                f"{gaps[excess.argmax()]:+.1%} from that of {key}; check the spot, the curve "
+                f"and the dividend_yield, for which the chain gives "
+                f"{self.dividend_yield(market):.4f}."
             )
 
 

@@ -16,6 +16,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files import dates
 from esg.files.numbers import is_number
+from esg.files.settings import nearest
 from esg.files.table import Table, fold, read_table, table_of
 from esg.files.tenors import tenor
 from esg.market.curves.table import NOT_QUOTED
@@ -26,6 +27,11 @@ _SIDES = {
     "bid": re.compile(r"(.*vol|iv)?bid(vol.*|iv)?"),
     "ask": re.compile(r"(.*vol|iv)?(ask|offer)(vol.*|iv)?"),
 }
+_TEXTS = {
+    "side": re.compile("side|(option)?type|callput|putcall|cp"),
+    "strike": re.compile("strike.*|offset.*"),  # of a swaption
+}
+BY_DELTA = "its quotes are by delta, whose conventions vary; give their strikes"
 _DATE = re.compile(r"(quote|trade|valuation|asof)?date|asof")
 
 
@@ -43,10 +49,17 @@ class Cells:
 
     name: str
     frame: pd.DataFrame
-    headings: tuple[str, str, str]  # of the two axes and of the volatilities, with any titles
+    headings: tuple[str, str, str]  # of the two axes and of the volatilities
+    titles: list[str]
     number: Callable[[str], float | str]
     notes: list[str]
     date: datetime.date | None = None
+
+    def said(self, of_strikes: bool) -> str:
+        """The heading of the strikes or of the volatilities, with the titles' clauses on them."""
+        clauses = [each for title in self.titles for each in re.split(r"[;,.]\s", title.lower())]
+        own = [c for c in clauses if bool(re.search("strike|moneyness|delta", c)) == of_strikes]
+        return " ".join([self.headings[1 if of_strikes else 2].lower(), *own])
 
     def labels(self, column: str, read: Callable[[str], float | str], what: str) -> Array:
         """`read` gives a number, or why there is none."""
@@ -131,22 +144,25 @@ def _long(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
     if (column := take(re.compile("weights?"), "weight")) is not None:
         frame["weight"] = table.numbers(column)
         table.flag(frame.weight.to_numpy() < 0, column, "is negative")
-    for name, pattern in (
-        ("side", "side|(option)?type|callput|putcall|cp"),
-        ("strike", "strike.*|offset.*"),
-    ):
-        if (column := take(re.compile(pattern), name)) is not None:
+    if (column := take(re.compile("shift|displacement"), "shift")) is not None:
+        frame["shift"] = table.numbers(column)
+    for name, pattern in _TEXTS.items():
+        if (column := take(pattern, name)) is not None:
             frame[name] = table.text(column).tolist()
-    unread = [repr(name) for at, name in free.items() if (table.cells(at) != "").any()]
-    notes = [f"{key} does not read the column {', '.join(unread)}."] * bool(unread)
+    notes = []
+    for heading in (name for at, name in free.items() if (table.cells(at) != "").any()):
+        text = f"{key} does not read the column {heading!r}."
+        doubtful = places[1] is None or nearest(heading, ["weight", "shift", "date", "bid", "ask"])
+        notes.append(Caution(text) if doubtful else text)
+        if places[1] is None and "delta" in heading.lower():
+            raise InputError(f"{table.name}: {BY_DELTA}")
     if given.rows:  # type: ignore[attr-defined]
         notes.append(Caution(f"{key}.rows has no effect: {table.name} is not a grid."))
     first, second, quoted = (
         "" if at is None else table.header[at]
         for at in (*places, bid if middle is None else middle)
     )
-    headings = first, second, " ".join([quoted, *table.title])
-    return Cells(table.name, frame, headings, table.number, notes, date)
+    return Cells(table.name, frame, (first, second, quoted), table.title, table.number, notes, date)
 
 
 def _axis_down(
@@ -168,6 +184,8 @@ def _grid(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
         for at in used[1:]
         if at not in columns
     ]
+    if "delta" in corner.lower():
+        raise InputError(f"{table.name}: {BY_DELTA}")
     if not columns:
         raise InputError(f"{table.name}: has no volatilities under its labels")
     across, names = [table.header[at] for at in columns], [axis.name for axis in axes]
@@ -185,7 +203,7 @@ def _grid(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
         | {"volatility": values.ravel(), "percent": signs.ravel() > 0}
     )
     first, second = said[:: 1 - 2 * axis]
-    return Cells(table.name, frame, (first, second, " ".join(table.title)), table.number, notes)
+    return Cells(table.name, frame, (first, second, ""), table.title, table.number, notes)
 
 
 def open_table(

@@ -6,7 +6,7 @@ import numpy as np
 
 from esg.calibration.quotes import units
 from esg.calibration.quotes.base import Quotes
-from esg.calibration.quotes.layouts import Axis, Cells, read_cells
+from esg.calibration.quotes.layouts import BY_DELTA, Axis, Cells, read_cells
 from esg.calibration.settings import Surface
 from esg.core.blocks import Array
 from esg.core.errors import InputError
@@ -43,7 +43,11 @@ def _strikes(cells: Cells, given: Surface, key: str, spot: float, forwards: Arra
         found = cells.number(text)
         return found if isinstance(found, str) or found > 0 else "is not above 0"
 
-    values, heading = cells.labels("second", read, "strike"), cells.headings[1].lower()
+    values, heading = cells.labels("second", read, "strike"), cells.said(of_strikes=True)
+    if "delta" in heading and not given.strikes:
+        raise InputError(f"{cells.name}: {BY_DELTA}")
+    if re.search(r"\b(s|f|spot|forward|fwd)\s*/\s*(k|strike)\b", heading):
+        raise InputError(f"{cells.name}: its moneyness is over the strike; give strike / spot")
     signed = cells.frame.second.str.contains("%").to_numpy()
     of_forward = re.search(r"forward|fwd|/\s*f\b", heading) and not given.strikes
     base = forwards if of_forward or given.strikes == "forward_share" else spot

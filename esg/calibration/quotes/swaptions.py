@@ -43,29 +43,48 @@ def _from_keys(given: SwaptionQuotes) -> Cells:
     def number(text: str) -> float | str:
         return readings(text).get(".", "is not a number")
 
-    headings = "", "", series[0]
-    return Cells(name, frame.assign(percent=False), headings, number, notes, own[0].date)
+    shifts = {
+        each.key[3]: each.value
+        for each in lines
+        if each.key[:3] == ["SWAPTION", "SHIFT", own[0].key[2]] and len(each.key) > 3
+    }
+    if own[0].key[1] == "RATE_SLNVOL" and len(set(shifts.values())) == 1:
+        frame["shift"] = next(iter(shifts.values()))
+    return Cells(
+        name, frame.assign(percent=False), ("", "", series[0]), [], number, notes, own[0].date
+    )
 
 
 def _kind(given: SwaptionQuotes, cells: Cells) -> str:
-    text = re.sub(r"[\W_]+", " ", cells.headings[2].lower())
+    text = re.sub(r"[\W_]+", " ", cells.said(of_strikes=False))
     said = "normal" if re.search(r"\b(normal|nvol|bachelier)", text) else None
-    said = "lognormal" if re.search(r"\b(log ?normal|lnvol|black)", text) else said
+    said = "lognormal" if re.search(r"\b(log ?normal|s?lnvol|sln|black)", text) else said
     if said and given.volatility not in (None, said):
         raise InputError(
             f'{KEY}.volatility = "{given.volatility}": but {cells.name} says that they are {said}'
         )
     if not (kind := given.volatility or said):
         raise InputError(f'{KEY}.volatility is missing; set it to "normal" or "lognormal"')
+    if "shift" in cells.frame and (given.shift is not None or kind == "normal"):
+        raise InputError(f"{cells.name}: has shifts, so needs lognormal quotes and no {KEY}.shift")
+    if (
+        re.search(r"\b(shifted|displaced|sln)", text)
+        and given.shift is None
+        and "shift" not in cells.frame
+    ):
+        raise InputError(f"{KEY}.shift is missing; {cells.name} says that its quotes are shifted")
     return kind
 
 
-def _to_normal(quotes: Quotes, per_year: int, market: Market) -> None:
+def _to_normal(quotes: Quotes, given: SwaptionQuotes, market: Market) -> None:
     """At the same price. `moves` is the change in each for one in what was quoted."""
     if not len(kept := quotes.kept):
         return
     expiries, quoted = kept.maturity.to_numpy(), kept.volatility.to_numpy()
-    forwards = Swaptions(market, expiries, kept.tenor.to_numpy(), per_year).forwards
+    forwards = Swaptions(market, expiries, kept.tenor.to_numpy(), given.payments_per_year).forwards
+    if np.max(shifts := np.asarray(kept.get("shift", given.shift or 0.0))) > 0.2:
+        raise InputError(f"{quotes.name}: a shift of {shifts.max():g} must be a decimal, as 0.03")
+    forwards = forwards + shifts
     normal = forwards * erf(quoted * np.sqrt(expiries / 8)) * np.sqrt(2 * np.pi / expiries)
     quotes.frame.loc[kept.index, ["lognormal", "volatility", "moves"]] = np.column_stack(
         [quoted, normal, forwards * np.exp(-(quoted**2) * expiries / 8)]
@@ -104,5 +123,13 @@ def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
     units.as_decimals(quotes, cells, given.unit, *_KINDS[:: 1 if kind == "normal" else -1])
     units.refuse_repeats(quotes, ["maturity", "tenor"])
     if kind == "lognormal":
-        _to_normal(quotes, given.payments_per_year, market)
+        _to_normal(quotes, given, market)
+    else:
+        quotes.without_effect(given, ["shift"], "on normal volatilities")
+    if quotes.usable.any() and (level := quotes.kept.volatility.median()) < 0.001:
+        quotes.notes.append(
+            Caution(
+                f"{KEY} are near {level * 1e4:.2g} basis points; they must be yearly, not daily."
+            )
+        )
     return quotes

@@ -11,7 +11,7 @@ from esg.calibration.quotes.layouts import Cells
 from esg.calibration.settings import QuoteFile
 from esg.core.blocks import Array
 from esg.core.errors import InputError
-from esg.core.notes import Caution
+from esg.core.notes import Caution, percent
 from esg.files import dates
 from esg.files.tenors import YEARS, tenor, unit_in
 
@@ -84,7 +84,7 @@ def as_decimals(
         return
     written, unit = (
         np.median(quotes["volatility"][quotes.usable]),
-        unit or _unit_in(cells.headings[2]),
+        unit or _unit_in(cells.said(of_strikes=False)),
     )
     for name in {"volatility", "spread"}.intersection(frame):
         frame[name] /= np.where(frame.percent, 1, _SCALES[unit or "decimal"])
@@ -99,7 +99,7 @@ def as_decimals(
         ]
         raise InputError(
             f"{key}: the quotes of {quotes.name} are near {written:g}, which would be a "
-            f"{kind.name} volatility of {median * 100:.3g}%"
+            f"{kind.name} volatility of {percent(median)}"
             + "".join(f"; if they are {h}" for h in hints)
         )
     ratios = np.where(quotes.usable, quotes["volatility"] / median, 1)

@@ -24,6 +24,8 @@ def _chosen(given: Any) -> Any:
         return given
     if (name := model_name(given)) not in MODELS:
         raise ValueError(f"unknown model; {suggest(name, MODELS)}")
+    if given.keys() == {"kappa", "sigma"}:
+        raise ValueError('add theta and r0 for CIR, or model = "hull_white"')
     return MODELS[name].model_validate({**given, "model": name})
 
 

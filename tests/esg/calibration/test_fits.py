@@ -97,7 +97,7 @@ def test_the_feller_condition_is_a_constraint(fixed):
 
 
 def test_fixed_parameters_and_bounds_hold():
-    assert fit(fixed={"variance": {"kappa": 3}}).market["variance"]["kappa"] == 3
+    assert fit(fixed={"variance.kappa": 3}).market["variance"]["kappa"] == 3
     found = fit(bounds={"variance": {"sigma": [0.1, 0.4]}})
     assert found.market["variance"]["sigma"] == pytest.approx(0.4, rel=1e-4)
     assert any("variance.sigma on its upper bound" in each for each in found.notes)
@@ -122,7 +122,10 @@ def test_weights_choose_where_the_errors_fall():
     sides = table.assign(bid=table.volatility - half, ask=table.volatility + half).drop(
         columns="volatility"
     )
-    assert error(sides) == pytest.approx(plain) and error(sides, weights="spread") < 0.3 * plain
+    assert error(sides) == pytest.approx(plain)
+    # No spread counts as less than half the median, or one locked quote would take over the fit.
+    fourfold = error(table.assign(weight=1 + 3 * (table.maturity == 10)))
+    assert error(sides, weights="spread") == pytest.approx(fourfold, rel=1e-4)
 
 
 def test_a_pull_toward_yesterday_steadies_the_parameters():
@@ -222,7 +225,7 @@ def test_given_values_are_replaced_with_a_word_and_change_nothing():
         ({"market": {"curve": None}}, "market.curve is missing"),
         ({"market": {"spot": None}}, "market.spot is missing"),
         ({"swaptions": MATRIX, "market": {"rate": {"r0": 0.03}}}, "swaptions fit a Hull-White"),
-        ({"volatility_curve": {"tenors": [20]}}, "no quote at the money matures near 20"),
+        ({"volatility_curve": {"tenors": [20]}}, "no quote at the money matures within 20% of 20"),
         ({"indices": {"small": {"quotes": SURFACE}}}, "is not in market.indices"),
     ],
 )

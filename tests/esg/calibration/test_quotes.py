@@ -291,3 +291,62 @@ def test_a_curve_from_the_same_keyed_file(read, tmp_path):
     curve = {"file": tmp_path / "quotes", "kind": "par", "compounding": "annual"}
     _, start = read("\n".join([KEYED, *swaps]), "swaptions", {"curve": curve})
     np.testing.assert_allclose(start.market.curve.quotes, [[1, 5], [0.01, 0.02]])
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        (long("expiry,tenor,shifted lognormal volatility", YEARS, TENORS), {"shift": 0.02}),
+        ("shift," + long("expiry,tenor,black vol", YEARS, TENORS).replace("\n", "\n2%,"), {}),
+        (
+            "\n".join(
+                f"20260313 SWAPTION/RATE_SLNVOL/EUR/{a}Y/{b}Y/ATM {VALUES[i, j]}\n"
+                f"20260313 SWAPTION/SHIFT/EUR/{b}Y 0.02"
+                for i, a in enumerate(YEARS)
+                for j, b in enumerate(TENORS)
+            ),
+            {},
+        ),
+    ],
+    ids=range(3),
+)
+def test_shifted_lognormal_swaptions(read, content, keys):
+    kept = read(content, "swaptions", **keys)[0].kept.sort_values(["maturity", "tenor"])
+    root = np.sqrt(kept.maturity)
+    price = (np.expm1(0.03) + 0.02) * quotes.black_call(1, VALUES.ravel() * root)
+    np.testing.assert_allclose(kept.volatility * root * norm.pdf(0), price)
+    if keys:
+        with pytest.raises(esg.InputError, match="shift is missing"):
+            read(content, "swaptions")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (grid("expiry/delta", YEARS, ["75%", "50%", "25%"]), "by delta"),
+        ("Volatility by call delta\n" + grid("expiry", YEARS, ["75%", "50%", "25%"]), "by delta"),
+        (long("expiry,delta,vol", YEARS, [75, 50, 25]), "by delta"),
+        (long("expiry,moneyness (S/K),vol", YEARS, SHARES), "over the strike"),
+    ],
+    ids=range(4),
+)
+def test_what_only_looks_like_strikes_is_refused(read, content, message):
+    with pytest.raises(esg.InputError, match=message):
+        read(content)
+
+
+def test_a_title_speaks_of_strikes_or_of_volatilities(read):
+    title, across = "Strikes as % of forward", ["90%", "100%", "110%"]
+    for text in (
+        f"{title}\n{grid('maturity', YEARS, across)}",
+        f"{title}; vols in %\n{grid('maturity', YEARS, across, VALUES * 100)}",
+    ):
+        kept = read(text)[0].kept
+        np.testing.assert_allclose([kept.moneyness, kept.volatility], [SHARES * 3, VALUES.ravel()])
+
+
+@pytest.mark.parametrize(
+    "text", ["maturity,strik,vol\n1,3600,0.2", "maturity,strike,vol,wieght\n1,3600,0.2,3"]
+)
+def test_a_misspelt_column_is_a_caution(read, text):
+    assert "does not read the column" in esg.core.notes.cautions(read(text)[1].notes)[0]

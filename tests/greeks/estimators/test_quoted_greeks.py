@@ -203,3 +203,50 @@ def test_par_rhos_reach_the_bond_fund_and_a_curve_of_zero_rates(value):
 def test_a_vega_to_quotes_needs_those_quotes(value):
     with pytest.raises(esg.InputError, match=r"needs calibration\.swaptions"):
         value(calibration(), ["swaption_vega"])
+
+
+def test_another_indexs_quotes_have_rows_of_their_own(value):
+    market = MARKET | {
+        "indices": {"large": {}, "small": {}},
+        "index_correlation": [[1, 0.8], [0.8, 1]],
+    }
+    levels = [{"maturity": 1, "volatility": 0.27}, {"maturity": 5, "volatility": 0.25}]
+    policy = {
+        "benefits": "maturity",
+        "term": 5,
+        "account": 100,
+        "guarantee_base": 100,
+        "fund": "small",
+    }
+    given, book = (
+        calibration(indices={"small": {"quotes": levels}}),
+        {"type": "book", "policies": [policy]},
+    )
+    found = value(given, ["surface_vega"], book, market)
+    black = 100 * np.exp(-0.05) * norm.pdf(0.1 / 0.25 / 5**0.5 + 0.25 * 5**0.5 / 2) * 5**0.5
+    assert found["surface_vega_small_5y"][0] == pytest.approx(black, rel=0.03)
+    assert abs(found["surface_vega_5y"][0]) < 0.05 * black
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        ({"volatility_curve": True}, "dates_per_year = 12"),
+        (
+            {
+                "previous": {"variance": quotes.HESTON, "correlation": {"equity_variance": -0.5}},
+                "pull": 0.5,
+            },
+            "holds the fit back",
+        ),
+    ],
+)
+def test_what_would_distort_the_rows_is_a_caution(more, message):
+    tables = {"market": MARKET, "scenarios": {"count": 64, "years": 5}, "contract": PUT}
+    with pytest.raises(esg.InputError, match=message):
+        greeks.run(
+            **tables,
+            calibration=calibration(**more),
+            estimate={"greeks": ["surface_vega"]},
+            strict=True,
+        )
