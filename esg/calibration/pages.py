@@ -26,7 +26,7 @@ def _smiles(name: str, table: pd.DataFrame) -> Chart:
         np.unique(np.linspace(0, len(maturities) - 1, _MOST_PANELS).round().astype(int))
     ]
     across = "Swap's tenor, years" if swaptions else "Strike, % of the forward"
-    panels = figure(*(f"{each:.3g} years" for each in shown), across=across, columns=4)
+    panels = figure(*(f"{each:.3g}y" for each in shown), across=across, columns=4)
     for axes, maturity in zip(panels, shown, strict=True):
         own = table[table.maturity == maturity].sort_values("tenor" if swaptions else "moneyness")
         x = own.tenor if swaptions else 100 * own.moneyness

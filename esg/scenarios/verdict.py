@@ -46,7 +46,7 @@ def panels(report: dict[str, Any]) -> Iterator[Panel]:
             f"{row['time']:.4g}",
             f"{row['expected']:.6g}",
             *rounded(row["observed"], row["stderr"]),
-            f"{row['limit']:.2g}",
+            f"{float(format(row['limit'], '.2g')):g}",
             "ok" if row["passed"] else "FAILED",
         ]
         for row in report["tests"]
