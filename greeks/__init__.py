@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from esg.core.version import __version__
 
 if TYPE_CHECKING:
-    from greeks.api import run, trace
+    from greeks.api import backtest, explain, hedge, run, trace
 
-__all__ = ["__version__", "run", "trace"]
+__all__ = ["__version__", "backtest", "explain", "hedge", "run", "trace"]
 
 
 def __getattr__(name: str) -> Any:

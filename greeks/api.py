@@ -1,62 +1,49 @@
 """The public functions of `greeks`."""
 
+import datetime
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 from distributed import Client
 
-from esg.calibration.prepared import calibrated
 from esg.cluster.clients import connect
 from esg.core.errors import InputError
 from esg.core.notes import Caution, cautions, refuse_cautions
-from esg.files.runfile import gathered
-from esg.scenarios.source import Source
+from esg.files.runfile import TABLES, gathered
+from esg.files.settings import Date, Settings, plain, suggest
+from esg.files.table import FileOptions
+from esg.market.history import History
 from esg.store.address import locate
-from esg.store.location import Location
+from greeks.hedging import backtest as backtesting
+from greeks.hedging import explain as explaining
+from greeks.hedging import hedge as hedging
+from greeks.hedging.findings import Findings
+from greeks.hedging.settings import Hedge, rebalancing_rules
+from greeks.reports import outcome
 from greeks.reports.delivery import Delivery, keeping
+from greeks.reports.outcome import Outcome
 from greeks.reports.result import Result
 from greeks.reports.saving import Savable
 from greeks.valuation import trace as tracing
+from greeks.valuation.preparing import prepare
 from greeks.valuation.resuming import checkpoint_of
 from greeks.valuation.run import Run
 
 File = str | os.PathLike[str]
 Table = Mapping[str, Any]
-_DEFAULT_CAP = 10**8  # scenarios, for a run that asks for a precision and gives no count
-
-
-def _source(market: object, scenarios: object, location: Location | None) -> Source:
-    if isinstance(scenarios, str | os.PathLike):
-        raise InputError(f"scenarios = {scenarios!r}: must be a table; pass a store as store=")
-    if isinstance(scenarios, xr.Dataset):
-        from esg.scenarios.dataset import to_source
-
-        if location:
-            raise InputError("give either a dataset of scenarios or a store; not both")
-        source = to_source(scenarios)
-        return source if market is None else source.under(market, None)
-    return Source.of(market, scenarios, location)
 
 
 def _prepare(
     run_file: File | None, store: File | None, storage_options: Table | None, **given: Any
 ) -> Run:
-    location = None if store is None else locate(store, storage_options)
-    tables, fit = calibrated(gathered(run_file, **given), stored=bool(location))
-    grid, wanted = tables.get("scenarios"), tables.get("estimate")
-    if (
-        not location
-        and isinstance(wanted, Mapping)
-        and wanted.get("precision")
-        and isinstance(grid, dict)
-    ):
-        grid = {"count": _DEFAULT_CAP, **grid}
-    source = _source(tables.get("market"), grid, location)
-    return Run.of(source, tables.get("contract"), wanted, fit)
+    return prepare(
+        gathered(run_file, **given), None if store is None else locate(store, storage_options)
+    )
 
 
 def run(
@@ -142,3 +129,145 @@ def trace(
         prepared.question, None if policy is None else str(policy), scenario, path
     )
     return Savable(traced.data_vars, attrs=traced.attrs | {"cautions": cautions(notes)})
+
+
+def _tables(run: File | Table | None, **given: Any) -> dict[str, Any]:
+    """A run is a file, or its tables by name."""
+    if not isinstance(run, Mapping):
+        return gathered(run, **given)
+    if unknown := sorted(run.keys() - {*TABLES}):
+        raise InputError(f"unknown table {unknown[0]!r}; {suggest(unknown[0], TABLES)}")
+    return gathered(
+        None, **{**run, **{name: each for name, each in given.items() if each is not None}}
+    )
+
+
+def _inputs(*given: File | Table | None) -> list[str]:
+    return [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
+
+
+def _delivered(
+    find: Callable[[Client], Findings],
+    inputs: list[str],
+    notes: list[str],
+    output: File | None,
+    report: File | None,
+    strict: bool,
+    workers: int | None,
+    scheduler: Client | str | None,
+) -> Outcome:
+    targets = [None if each is None else Path(each) for each in (output, report)]
+    outcome.check(targets[0], targets[1], inputs)
+    if strict:
+        refuse_cautions(notes)
+    with connect(scheduler, workers) as client:
+        found = Outcome(find(client))
+    with keeping(found):
+        if strict:
+            refuse_cautions(map(Caution, found.cautions))
+        found._write(*targets)
+    return found
+
+
+def hedge(
+    run_file: File | None = None,
+    *,
+    market: Table | None = None,
+    calibration: Table | None = None,
+    scenarios: Table | xr.Dataset | None = None,
+    contract: Table | None = None,
+    estimate: Table | None = None,
+    hedge: Table | None = None,
+    since: File | Table | None = None,
+    store: File | None = None,
+    storage_options: Table | None = None,
+    output: File | None = None,
+    report: File | None = None,
+    strict: bool = False,
+    workers: int | None = None,
+    scheduler: Client | str | None = None,
+) -> Outcome:
+    """The trades that neutralise the Greeks which the `hedge` table names.
+
+    The result has the tables `trades`, `residual`, `shocks` and `exposures`, and a book's
+    `controls`. With `since`, an earlier run, it also has the `steps` that `explain` gives.
+    The other arguments are as for `run`.
+    """
+    given = {"market": market, "calibration": calibration, "scenarios": scenarios}
+    tables = _tables(run_file, **given, contract=contract, estimate=estimate, hedge=hedge)
+    settings = Hedge.parse(tables.get("hedge"), "hedge")
+    location = None if store is None else locate(store, storage_options)
+    today = prepare(hedging.with_greeks(tables, settings), location)
+    before = None if since is None else prepare(_tables(since))
+
+    def find(client: Client) -> Findings:
+        found = hedging.hedge(today, settings, client)
+        found.more += [explaining.explain(before, today, client)] if before else []
+        return found
+
+    inputs = [*_inputs(run_file, since), *today.files, *(before.files if before else ())]
+    notes = [*today.notes, *hedging.notes_on(settings, today)]
+    return _delivered(find, inputs, notes, output, report, strict, workers, scheduler)
+
+
+def explain(
+    before: File | Table,
+    after: File | Table,
+    *,
+    output: File | None = None,
+    report: File | None = None,
+    strict: bool = False,
+    workers: int | None = None,
+    scheduler: Client | str | None = None,
+) -> Outcome:
+    """The change in value from one run to another, as a table of `steps` that sum to it.
+
+    Each run is a run file, or a dictionary of its tables. The other arguments are as for `run`.
+    """
+    first, second = prepare(_tables(before)), prepare(_tables(after))
+    find, inputs = (
+        partial(explaining.explain, first, second),
+        [*_inputs(before, after), *first.files, *second.files],
+    )
+    return _delivered(
+        find, inputs, first.notes + second.notes, output, report, strict, workers, scheduler
+    )
+
+
+class _Window(Settings):
+    start: Date | None = None
+    end: Date | None = None
+
+
+def backtest(
+    run: File | Table,
+    history: File,
+    *,
+    start: datetime.date | str | None = None,
+    end: datetime.date | str | None = None,
+    rebalance: str | float | Sequence[str | float] | None = None,
+    date_order: str | None = None,
+    output: File | None = None,
+    report: File | None = None,
+    strict: bool = False,
+    workers: int | None = None,
+    scheduler: Client | str | None = None,
+) -> Outcome:
+    """Walk a run's contract and hedge through a market's history, from `start` to `end`.
+
+    `run` is a run file or a dictionary of its tables, and describes the first date. `rebalance` is
+    "daily", "weekly", "monthly" or a threshold such as "5%"; several are compared, and the first
+    gives the table `days` and the `effectiveness`. The other arguments are as for `run`.
+    """
+    tables = _tables(run)
+    settings = Hedge.parse(tables.get("hedge"), "hedge")
+    rules = rebalancing_rules(plain(rebalance) or settings.rebalance or "daily")
+    window, prepared = _Window.parse({"start": start, "end": end}, "backtest"), prepare(tables)
+    options = FileOptions.parse({"date_order": date_order}, "history")
+    seen = History.read(Path(history), options, prepared.case.market, window.start, window.end)
+    find, inputs = (
+        partial(backtesting.backtest, prepared, settings, seen, rules),
+        [*_inputs(run, history), *prepared.files],
+    )
+    notes = [*backtesting.notes_of(prepared, settings, seen)]
+    return _delivered(find, inputs, notes, output, report, strict, workers, scheduler)

@@ -1,5 +1,6 @@
 """The `greeks` command. Heavy imports wait until a subcommand runs."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
@@ -24,9 +25,12 @@ if TYPE_CHECKING:
 
 _BESIDE = {
     "run": [],
-    "book": ["policies.csv", "mortality.csv", "curve.csv"],
+    "book": ["policies.csv", "mortality.csv", "curve.csv", "history.csv"],
     "quotes": ["options.csv", "swaptions.csv", "curve.csv"],
 }
+output_option = click.option(
+    "--output", metavar="FILE", help="Also write tables to .xlsx, .csv or .parquet."
+)
 store_option = click.option(
     "--scenarios", "store", metavar="STORE", help="Read scenarios from this store."
 )
@@ -63,7 +67,7 @@ def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
 @main.command()
 @click.argument("run_file", metavar="RUN.toml")
 @store_option
-@click.option("--output", metavar="FILE", help="Also write tables to .xlsx, .csv or .parquet.")
+@output_option
 @report_option
 @click.option("--checkpoint", metavar="FILE", help="Save progress here, and resume from it.")
 @strict_option
@@ -105,6 +109,66 @@ def trace(run_file: str, as_json: bool, **which: Any) -> None:
         log_cautions(traced.attrs["cautions"])
     else:
         terminal.print_trace(traced)
+
+
+def _hedging_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in cluster_options, json_option, strict_option, report_option, output_option:
+        command = option(command)
+    return command
+
+
+def _print_outcome(name: str, as_json: bool, *given: str, **options: Any) -> None:
+    """What was found is printed even if its files then fail."""
+    from greeks import api
+    from greeks.reports import terminal
+
+    found = None
+    try:
+        found = getattr(api, name)(*given, **options)
+    except (Error, KeyboardInterrupt) as failure:
+        found = getattr(failure, "result", None)
+        raise
+    finally:
+        if found is not None:
+            terminal.print_outcome(found, as_json)
+
+
+@main.command()
+@click.argument("run_file", metavar="RUN.toml")
+@click.option("--since", metavar="BEFORE.toml", help="Also explain the change from this run.")
+@store_option
+@storage_option
+@_hedging_options
+def hedge(run_file: str, as_json: bool, **options: Any) -> None:
+    """Solve for the trades that neutralise the Greeks in a run file's [hedge]."""
+    _print_outcome("hedge", as_json, run_file, **options)
+
+
+@main.command()
+@click.argument("before", metavar="BEFORE.toml")
+@click.argument("after", metavar="AFTER.toml")
+@_hedging_options
+def explain(before: str, after: str, as_json: bool, **options: Any) -> None:
+    """Explain the change in value between two runs, step by step."""
+    _print_outcome("explain", as_json, before, after, **options)
+
+
+@main.command()
+@click.argument("run_file", metavar="RUN.toml")
+@click.argument("history", metavar="HISTORY.csv")
+@click.option("--from", "start", metavar="DATE", help="The first date, as 2008-01-02.")
+@click.option("--to", "end", metavar="DATE", help="The last date.")
+@click.option(
+    "--rebalance",
+    multiple=True,
+    metavar="RULE",
+    help="daily, weekly, monthly or a threshold such as 5%; several are compared.",
+)
+@click.option("--date-order", metavar="dmy|mdy", help="Of the history's dates, if it is unclear.")
+@_hedging_options
+def backtest(run_file: str, history: str, as_json: bool, **options: Any) -> None:
+    """Walk a run's contract and hedge through a market's history."""
+    _print_outcome("backtest", as_json, run_file, history, **options)
 
 
 @main.command()

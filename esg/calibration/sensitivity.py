@@ -9,11 +9,13 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate, combinations_with_replacement
 
 import numpy as np
+import pandas as pd
 
 from esg.calibration.fit import SWAPTIONS, Fit
 from esg.calibration.moves import Move, Sensitivities
-from esg.calibration.solver import slopes
+from esg.calibration.solver import Problem, slopes
 from esg.core.blocks import Array
+from esg.market.parameters import Market
 
 _STEP = 2e-4
 _FLAT = 1e-3**2  # a curvature this small is of a direction that the quotes do not determine
@@ -32,8 +34,20 @@ def _hessian(function: Callable[[Array], float], x: Array) -> Array:
     return found
 
 
-def _label(greek: str, maturity: float) -> str:
-    return f"{greek}_{float(f'{maturity:.3g}'):g}y"
+def _labels(problem: Problem) -> list[str]:
+    """The row of each quote."""
+    whose = "swaption_vega" if problem.key == SWAPTIONS else "surface_vega"
+    whose += problem.key.partition(".indices")[2].replace(".", "_")
+    return [f"{whose}_{float(f'{each:.3g}'):g}y" for each in problem.quotes.maturity]
+
+
+def moves_of_quotes(fit: Fit, before: Market, after: Market) -> dict[str, float]:
+    """By row, how far another market moves the model's volatilities, at the same moneyness."""
+    found: dict[str, float] = {}
+    for problem, *_ in fit.solutions:  # a curve's own quotes come last, and count
+        moves = (problem.model(after) - problem.model(before)) / problem.quotes.get("moves", 1.0)
+        found |= pd.Series(np.asarray(moves)).groupby(_labels(problem)).mean().to_dict()
+    return found
 
 
 def _responses(fit: Fit, labels: list[list[str]], rows: list[str]) -> Array:
@@ -76,9 +90,8 @@ def sensitivities(fit: Fit, greeks: Sequence[str], size: float) -> Sensitivities
     """`size` is that of a bump in volatility."""
     labels, maturities = [], {greek: dict[str, float]() for greek in greeks}
     for problem, *_ in fit.solutions:
+        labels.append(_labels(problem))
         greek = "swaption_vega" if problem.key == SWAPTIONS else "surface_vega"
-        whose = greek + problem.key.partition(".indices")[2].replace(".", "_")
-        labels.append([_label(whose, each) for each in problem.quotes.maturity])
         maturities.get(greek, {}).update(zip(labels[-1], problem.quotes.maturity, strict=True))
     ordered = {
         greek: [

@@ -16,7 +16,7 @@ from esg.cluster.dispatch import Dispatch, Task
 from esg.cluster.task import PYTHON, Job, PartedJob, Partial, build
 from esg.cluster.tree import Tree
 from esg.core.errors import ClusterError
-from esg.core.progress import progress_bar
+from esg.core.progress import Counted, progress_bar
 
 _TASK_SECONDS = 1.0  # long beside the scheduler's cost, short beside a user's patience
 _SECONDS_PER_THREAD = 0.02  # on a large cluster tasks lengthen, so that their rate stays level
@@ -76,7 +76,7 @@ def fold(
     job: Job[Partial] | PartedJob[Partial],
     chunks: range,
     client: Client,
-    label: str,
+    label: Counted | str,
     part: Callable[[int], Any] | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Partial:
@@ -89,7 +89,11 @@ def fold(
     tree = Tree(len(chunks), job.merge, checkpoint.next_fold() if checkpoint else None)
     gaps, again, seconds_per_chunk = tree.gaps(), list[Task](), None
     with (
-        closing(Dispatch(job, chunks, gaps, part, client, label)) as out,
+        closing(
+            Dispatch(
+                job, chunks, gaps, part, client, label if isinstance(label, str) else label.verb
+            )
+        ) as out,
         progress_bar(label, len(chunks)) as advance,
     ):
         advance(len(chunks) - sum(map(len, gaps)))

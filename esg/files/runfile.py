@@ -12,7 +12,7 @@ from esg.core.errors import InputError
 from esg.files.settings import show, suggest
 from esg.files.text import decode, read_bytes, undecoded
 
-TABLES = "market", "calibration", "scenarios", "contract", "estimate"
+TABLES = "market", "calibration", "scenarios", "contract", "estimate", "hedge"
 _DEEPEST, _MOST_DOTS = 12, 100_000
 _QUOTED = re.compile(  # strings and comments. One that is not closed ends where it must
     r'"""(?:[^"\\]|\\.|"(?!""))*+"{0,5}|"(?:[^"\\\n]|\\.)*+"?|'
@@ -24,7 +24,7 @@ _FILE_KEYS = {
     "options": ["file"],
     "swaptions": ["file"],
     "calibration": ["previous"],
-    "contract": ["file"],
+    "contract": ["file", "history"],
     "fund_map": ["file"],
     "mortality": [
         "table",

@@ -12,7 +12,7 @@ import numpy as np
 from esg.core.blocks import LANES, Array
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, splat, sqrt, store
-from esg.kernels.square_root import SquareRoot
+from esg.kernels.square_root import Pair, SquareRoot
 
 
 def constants(factor: SquareRoot, dt: float) -> tuple[float, float, float, float]:
@@ -34,18 +34,21 @@ def _advance(state: Lanes, positive: Lanes, shock: Lanes, factor: tuple[float, .
 def _fine_step(
     state: Lanes,
     normals: Array,
-    of_variance: tuple[float, ...],
-    of_rate: tuple[float, ...] | None,
+    of_variances: Pair,
+    of_rates: Pair | None,
+    later: int,
     shares: Array,
     mixing: tuple[float, float],
 ) -> Lanes:
+    of_variance = of_variances[later]
     variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
     first, second, v = load(normals, (0,)), load(normals, (1,)), maximum(variance, 0.0)
     volatility, driver = sqrt(v), fma(first, mixing[0], second * mixing[1])
     shock = volatility * first
-    if of_rate is None:
+    if of_rates is None:
         rate, sum_rate = fma(driver, shares[0], rate), fma(driver, shares[1], sum_rate)
     else:
+        of_rate = of_rates[later]
         r = maximum(rate, 0.0)
         rate, sum_rate = _advance(rate, r, sqrt(r) * driver, of_rate), sum_rate + r
     variance, sum_second = (
@@ -56,49 +59,54 @@ def _fine_step(
 
 
 @inline
-def _close(
-    state: Lanes, of_rate: tuple[float, ...] | None, dt: float, out: Array, date: int, at: int
-) -> Lanes:
+def _close(state: Lanes, of_rates: Pair | None, dt: float, out: Array, date: int, at: int) -> Lanes:
     """Store a period, and give the state that opens the next."""
     variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
     zero = splat(0, np.float32)
     store(out, (0, date, at), maximum(variance, 0.0))
-    store(out, (1, date, at), rate if of_rate is None else maximum(rate, 0.0))
+    store(out, (1, date, at), rate if of_rates is None else maximum(rate, 0.0))
     store(out, (2, date, at), sum_variance * dt)
-    store(out, (3, date, at), sum_rate if of_rate is None else sum_rate * dt)
+    store(out, (3, date, at), sum_rate if of_rates is None else sum_rate * dt)
     store(out, (4, date, at), sum_first * math.sqrt(dt))
     store(out, (5, date, at), sum_second * math.sqrt(dt))
-    return variance, zero if of_rate is None else rate, zero, zero, zero, zero
+    return variance, zero if of_rates is None else rate, zero, zero, zero, zero
 
 
 @kernel
 def step(
     increments: Array,
-    of_variance: tuple[float, ...],
-    of_rate: tuple[float, ...] | None,
+    of_variances: Pair,
+    of_rates: Pair | None,
     shares: Array,
     correlation: float,
-    dt: float,
+    dts: tuple[float, float],
     column: int,
     out: Array,
 ) -> None:
     """Fill out[variable, date, column + ...], in the order of `esg.simulation.recipe.VARIABLES`.
 
-    With no `of_rate`, the rate and its integral are instead two sums of the rate's normals
+    With no `of_rates`, the rate and its integral are instead two sums of the rate's normals
     over each period, weighted by shares[step of the period].
+
+    Each of these is given twice: for the first period, which may be short, and for the others.
 
     Two blocks go side by side, since each step has to wait for the one before.
     """
     (blocks, steps), zero = increments.shape[:2], splat(0, np.float32)
     steps, mixing = steps // out.shape[1], (correlation, math.sqrt(1 - correlation**2))
-    rate = zero if of_rate is None else zero + of_rate[0]
+    rate = zero if of_rates is None else zero + of_rates[0][0]
     for block in range(0, blocks, 2):
         other = min(block + 1, blocks - 1)
-        one = two = zero + of_variance[0], rate, zero, zero, zero, zero
+        one = two = zero + of_variances[0][0], rate, zero, zero, zero, zero
         for date in range(out.shape[1]):
+            later = min(date, 1)
             for number in range(steps):
-                fine, own = date * steps + number, shares[number]
-                one = _fine_step(one, increments[block, fine], of_variance, of_rate, own, mixing)
-                two = _fine_step(two, increments[other, fine], of_variance, of_rate, own, mixing)
-            one = _close(one, of_rate, dt, out, date, column + block * LANES)
-            two = _close(two, of_rate, dt, out, date, column + other * LANES)
+                fine, own = date * steps + number, shares[later, number]
+                one = _fine_step(
+                    one, increments[block, fine], of_variances, of_rates, later, own, mixing
+                )
+                two = _fine_step(
+                    two, increments[other, fine], of_variances, of_rates, later, own, mixing
+                )
+            one = _close(one, of_rates, dts[later], out, date, column + block * LANES)
+            two = _close(two, of_rates, dts[later], out, date, column + other * LANES)

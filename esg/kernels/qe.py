@@ -28,7 +28,7 @@ from esg.kernels.lanes import (
     store,
     where,
 )
-from esg.kernels.square_root import SquareRoot
+from esg.kernels.square_root import Pair, SquareRoot
 
 _SWITCH = 1.5  # of variance over squared mean, above which the exponential branch is used
 _TINY = 1e-18
@@ -87,11 +87,13 @@ def _advance(state: Lanes, normal: Lanes, factor: tuple[float, ...], tilt: float
 def _fine_step(
     state: Lanes,
     normals: Array,
-    of_variance: tuple[float, ...],
-    of_rate: tuple[float, ...] | None,
+    of_variances: Pair,
+    of_rates: Pair | None,
+    later: int,
     shares: Array,
     mixing: tuple[float, float, float],
 ) -> Lanes:
+    of_variance = of_variances[later]
     variance, rate, sum_variance, sum_rate, sum_first, sum_second, correction = state
     (decayed, floor, weight, gain), half_square = of_variance[5:], mixing[2] ** 2 / 2
     first, second, expected = (
@@ -106,9 +108,10 @@ def _fine_step(
     sum_second = fma(sqrt(integral), second, sum_second)
     correction += fma(expected, -half_square, cumulant)
     driver = fma(first, mixing[0], second * mixing[1])
-    if of_rate is None:
+    if of_rates is None:
         rate, sum_rate = fma(driver, shares[0], rate), fma(driver, shares[1], sum_rate)
     else:
+        of_rate = of_rates[later]
         sum_rate += fma(rate, of_rate[5], of_rate[6])
         rate, surprise, _ = _advance(rate, driver, of_rate, 0.0)
         sum_rate = fma(surprise, of_rate[7], sum_rate)
@@ -116,21 +119,19 @@ def _fine_step(
 
 
 @inline
-def _close(
-    state: Lanes, of_rate: tuple[float, ...] | None, out: Array, date: int, at: int
-) -> Lanes:
+def _close(state: Lanes, of_rates: Pair | None, out: Array, date: int, at: int) -> Lanes:
     """Store a period, and give the state that opens the next."""
     zero = splat(0, np.float32)
     for variable in range(7):
         store(out, (variable, date, at), state[variable])
-    return state[0], zero if of_rate is None else state[1], zero, zero, zero, zero, zero
+    return state[0], zero if of_rates is None else state[1], zero, zero, zero, zero, zero
 
 
 @kernel
 def step(
     increments: Array,
-    of_variance: tuple[float, ...],
-    of_rate: tuple[float, ...] | None,
+    of_variances: Pair,
+    of_rates: Pair | None,
     shares: Array,
     correlation: float,
     equity_variance: float,
@@ -143,14 +144,19 @@ def step(
         steps // out.shape[1],
         (correlation, math.sqrt(1 - correlation**2), equity_variance),
     )
-    rate = zero if of_rate is None else zero + of_rate[0]
+    rate = zero if of_rates is None else zero + of_rates[0][0]
     for block in range(0, blocks, 2):
         other = min(block + 1, blocks - 1)
-        one = two = zero + of_variance[0], rate, zero, zero, zero, zero, zero
+        one = two = zero + of_variances[0][0], rate, zero, zero, zero, zero, zero
         for date in range(out.shape[1]):
+            later = min(date, 1)
             for number in range(steps):
-                fine, own = date * steps + number, shares[number]
-                one = _fine_step(one, increments[block, fine], of_variance, of_rate, own, mixing)
-                two = _fine_step(two, increments[other, fine], of_variance, of_rate, own, mixing)
-            one = _close(one, of_rate, out, date, column + block * LANES)
-            two = _close(two, of_rate, out, date, column + other * LANES)
+                fine, own = date * steps + number, shares[later, number]
+                one = _fine_step(
+                    one, increments[block, fine], of_variances, of_rates, later, own, mixing
+                )
+                two = _fine_step(
+                    two, increments[other, fine], of_variances, of_rates, later, own, mixing
+                )
+            one = _close(one, of_rates, out, date, column + block * LANES)
+            two = _close(two, of_rates, out, date, column + other * LANES)

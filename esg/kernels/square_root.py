@@ -1,6 +1,8 @@
 """What a scheme needs to know of dx = kappa (theta - x) dt + sigma sqrt(x) dW."""
 
-from typing import Protocol
+from typing import Protocol, TypeAlias
+
+Pair: TypeAlias = tuple[tuple[float, ...], ...]  # constants for the first period, and the others
 
 
 class SquareRoot(Protocol):

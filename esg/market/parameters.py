@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from esg.core.notes import UNLIMITED, Usual, number, percent
-from esg.files.settings import Positive, Settings
+from esg.files.settings import Date, Positive, Settings
 from esg.market.curves.curve import Curve
 from esg.market.processes import Factor
 from esg.market.rates import CERTAIN, Rate
@@ -99,6 +99,7 @@ class Market(Settings):
     curve: Curve | None = None
     indices: dict[str, Index] | None = Field(default=None, min_length=1, max_length=20)
     index_correlation: Annotated[list[list[float]] | None, UNLIMITED] = None
+    date: Date | None = None
     bond_duration: Annotated[float | None, Usual(0, 30, "{} years", number)] = Field(
         default=None, gt=0, le=50
     )

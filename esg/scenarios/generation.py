@@ -11,6 +11,7 @@ from distributed import Client
 
 from esg.cluster.fold import fold
 from esg.core.errors import StoreError
+from esg.core.progress import Counted
 from esg.scenarios.source import Source
 from esg.simulation.recipe import Scenarios
 from esg.store import chunks, schema
@@ -92,7 +93,9 @@ def write(
         return replace(stored.resized(count=count), complete=True)
 
     header = goal(found)
-    written: int = fold(_Mend(location, header), header.chunks, client, "Generating")
+    written: int = fold(
+        _Mend(location, header), header.chunks, client, Counted("Generating", header.count)
+    )
     header = goal(_still_ours(location, header))
     if Header.read(location).attributes() != header.attributes() or schema.problems(
         location, header

@@ -28,12 +28,25 @@ def _overlay(base: dict[str, Any], given: object) -> Any:
 class Source:
     header: Header
     location: Location | None = None
-    regenerates: bool = False  # whether the stored martingale correction is for another market
+    regenerates: bool = False  # whether the store holds these random numbers, but stepped otherwise
 
     @classmethod
     def in_flight(cls, market: object, scenarios: object) -> Self:
         parsed = Market.parse(market, "market"), Scenarios.parse(scenarios, "scenarios")
         return cls(Header.of(*parsed))
+
+    @classmethod
+    def at(cls, market: Market, scenarios: Scenarios) -> Self:
+        return cls(Header.of(market, scenarios))
+
+    def opening_with(self, share: float) -> Self:
+        """The same random numbers, with a first period that is this share of the others."""
+        if share == self.header.recipe.opening:
+            return self
+        recipe = self.header.recipe.model_copy(update={"first": share})
+        return replace(
+            self, header=replace(self.header, recipe=recipe), regenerates=bool(self.location)
+        )
 
     @classmethod
     def stored(cls, location: Location) -> Self:
@@ -90,7 +103,9 @@ class Source:
         yield from self.header.market.notes("market")
         yield from self.header.scenarios.notes("scenarios")
         yield from self.header.recipe.step_cautions()
-        if self.regenerates:
+        if self.regenerates and self.header.recipe.first:
+            yield "The scenarios were stepped again, as the contract's dates are not theirs."
+        elif self.regenerates:
             yield (
                 "The scenarios were stepped again, as QE's stored martingale correction is for "
                 "another equity_variance correlation."

@@ -19,6 +19,7 @@ from esg.cluster.fold import fold
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import cautions, in_order
+from esg.core.progress import Counted
 from esg.market import formulas, options
 from esg.market.parameters import Market
 from esg.market.processes import Process
@@ -206,7 +207,9 @@ def validate(
         )
     tests = [*sorted(_tests(paths), key=lambda test: test.name), *quotes]
     samples = [test.sample for test in tests] + [test.scale for test in tests if test.scale]
-    moments: Moments = fold(_Job(paths, samples), header.chunks, client, "Validating").moments()
+    moments: Moments = fold(
+        _Job(paths, samples), header.chunks, client, Counted("Validating", header.count)
+    ).moments()
     if not np.isfinite(moments.mean + moments.stderr).all():
         raise InputError("a path overflows: the market's inputs are too extreme")
     critical = float(stdtrit(moments.units - 1, 1 - FALSE_ALARMS / (2 * len(tests))))

@@ -36,7 +36,7 @@ class Assets:
     correlation: Array
     mixing: Array  # Cholesky factor of the inner shocks' correlation
     duration: float
-    bond: Array  # that fund's log price as [(bought, a period later), (level, slope)]
+    bond: Array  # that fund's log price as [(bought, sold, first sold), (level, slope)]
 
     @classmethod
     def of(cls, market: Market, grid: Grid, ends: Array, named: bool) -> Self:
@@ -45,8 +45,10 @@ class Assets:
         correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
         mixing = np.linalg.cholesky(_inner_correlation(market, correlation))
         periods = [Periods.of(market, grid, ends, index) for index in indices]
-        duration = max(market.bond_duration or BOND_DURATION, period := periods[0].times[0])
-        bond = market.rate.bond_terms(np.array([duration, duration - period]))
+        first = periods[0].times[0]
+        period = (ends[1] - ends[0]) / grid.dates_per_year if len(ends) > 1 else first
+        duration = max(market.bond_duration or BOND_DURATION, period)
+        bond = market.rate.bond_terms(duration - np.array([0, period, first]))
         return cls(indices, periods, correlation, mixing, duration, bond)
 
     def limits(self, weights: Array, targets: Array) -> Array:
@@ -62,6 +64,6 @@ class Assets:
         out = empty((2, len(scenarios) // LANES, len(periods.ends), LANES))
         fixed_income(
             outer.values, scenarios.start - outer.padded.start, periods.ends, periods.uncertain[1],
-            periods.certain, self.bond[: 2 * bonds], outer.recipe.rate.start, out,
+            periods.certain, self.bond[: 3 * bonds], outer.recipe.rate.start, out,
         )  # fmt: skip
         return out

@@ -74,10 +74,14 @@ def step(recipe: Recipe, increments: Increments, *, halved: bool = False) -> Out
     outer, seed = Outer.blank(recipe, increments.scenarios), np.uint64(recipe.seed)
     scheme: Any = {"euler": euler, "qe": qe}[recipe.scheme]
     dt, rate = recipe.dt / 2 if halved else recipe.dt, recipe.rate
-    factors = [each and scheme.constants(each, dt) for each in (recipe.variance, rate.square_root)]
-    last = dt if scheme is euler else recipe.equity_variance or 0.0
+    dts = dt * recipe.opening, dt
+    factors = [
+        each and tuple(scheme.constants(each, own) for own in dts)
+        for each in (recipe.variance, rate.square_root)
+    ]
+    last = dts if scheme is euler else recipe.equity_variance or 0.0
     count, paired = recipe.steps_per_date * (1 + halved), recipe.sampling == "antithetic"
-    shares = rate.shares(steps := Steps(dt, count, seed, outer.padded.start, paired))
+    shares = rate.shares(steps := Steps(dts, count, seed, outer.padded.start, paired))
     for first, drawn in increments.tiles():
         if halved:
             coarse, drawn = drawn, empty((len(drawn), 2 * drawn.shape[1], 2, LANES), np.float32)

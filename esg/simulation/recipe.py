@@ -60,8 +60,13 @@ class Grid(Settings):
         return round(self.years * self.dates_per_year)
 
     @property
+    def opening(self) -> float:
+        """The first period's length, as a share of the others'."""
+        return 1.0
+
+    @property
     def times(self) -> Array:
-        return np.arange(1, self.dates + 1) / self.dates_per_year
+        return (np.arange(self.dates) + self.opening) / self.dates_per_year
 
     @property
     def steps_per_date(self) -> int:
@@ -85,7 +90,7 @@ class Grid(Settings):
 
     def date_numbers(self, times: Array, setting: str) -> Array:
         """Which dates these times are, counting from 1. `setting` is blamed if they are not."""
-        scaled = np.asarray(times) * self.dates_per_year
+        scaled = np.asarray(times) * self.dates_per_year + (1 - self.opening)
         numbers = np.rint(scaled).astype(np.int64)
         if scaled.max() > self.dates + 1e-4:
             raise InputError(
@@ -134,6 +139,11 @@ class Recipe(Grid):
     rate: Rate
     variance_rate: Coefficient
     equity_variance: Coefficient | None = None  # QE's martingale correction alone depends on it
+    first: float | None = None  # the `opening`, if it is not 1. No store has one
+
+    @property
+    def opening(self) -> float:
+        return self.first or 1.0
 
     @classmethod
     def of(cls, market: Market, grid: Grid) -> Self:
@@ -154,6 +164,7 @@ class Recipe(Grid):
             rate=market.rate,
             variance_rate=market.correlation.variance_rate,
             equity_variance=coupling,
+            first=None if grid.opening == 1 else grid.opening,
         )
 
     def of_index(self, index: Index) -> Self:

@@ -110,13 +110,19 @@ class Graph:
         """With NumPy. `inputs` gives the values of an input's kind and label."""
         return self.evaluate_all([root], inputs)[0]
 
-    def evaluate_all(self, roots: list[Node], inputs: Callable[[str, Any], Any]) -> list[Any]:
-        values: dict[Node, Any] = {}
+    def evaluate_all(
+        self,
+        roots: list[Node],
+        inputs: Callable[[str, Any], Any],
+        more: dict[str, Any] | None = None,
+    ) -> list[Any]:
+        """`more` has any further operations."""
+        values, operations = dict[Node, Any](), PLAIN | (more or {})
         with np.errstate(all="ignore"):
             for node in self.behind(roots):
                 op, operands, label = self.entries[node]
                 if operands:
-                    values[node] = PLAIN[op](*(values[each] for each in operands))
+                    values[node] = operations[op](*(values[each] for each in operands))
                 else:
                     values[node] = label if op == "constant" else inputs(op, label)
         return [values[root] for root in roots]

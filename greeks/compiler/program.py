@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -30,6 +30,7 @@ class Recording(NamedTuple):
     direct: bool
     lines: dict[Node, tuple[str, int]]
     doubtful: set[Node]  # quotients whose divisors may reach 0
+    resumable: bool = False  # whether it starts from the terms `opening.N`, after `passed` periods
 
 
 @dataclass(frozen=True)
@@ -147,6 +148,25 @@ class _Lowering:
         return new.apply(op, *operands)
 
 
+class Tables:
+    """Some rows' terms, as a graph's inputs. Each table joins `entries` when first used."""
+
+    def __init__(self, terms: Terms, rows: Array) -> None:
+        self._terms, self._rows, self.entries = terms, rows, np.zeros(1)
+        self._placed: dict[str, tuple[Array, int]] = {}
+
+    def __call__(self, kind: str, name: str) -> Any:
+        if not isinstance(term := self._terms[name], Table):
+            return term[self._rows]
+        if name not in self._placed:
+            table = term.of(self._rows)
+            table = table[:1] if (table == table[0]).all() else table
+            first = len(self.entries) + np.arange(len(table)) * table.shape[1]
+            self._placed[name] = first, table.shape[1] - 1
+            self.entries = np.append(self.entries, table)
+        return self._placed[name][kind == "last"]
+
+
 @dataclass(frozen=True)
 class Compiled:
     """A program, and how a client works out its terms."""
@@ -165,8 +185,14 @@ class Compiled:
             variable = old.input("state", at, Level.MARKET)
             level = Level.MARKET if variable in moved else Level.TABLE
             lowering.known[variable] = lowering.new.input("state", number, level)
-        lowering.lower([old.input("term", "end", Level.POLICY)])
-        start, leaves = lowering.lower([recording.start[at] for at in live]), list[Leaf]()
+        periods, opening = old.input("term", "end", Level.POLICY), recording.start
+        if recording.resumable:
+            periods = old.apply("sub", periods, old.input("term", "passed", Level.POLICY))
+            opening = [
+                old.input("term", f"opening.{at}", Level.POLICY) for at in range(len(opening))
+            ]
+        lowering.lower([periods])
+        start, leaves = lowering.lower([opening[at] for at in live]), list[Leaf]()
 
         def lowered(tree: Tree) -> Tree:
             if not isinstance(tree, int):
@@ -194,25 +220,16 @@ class Compiled:
     def reads(self, term: str) -> bool:
         return any(self.graph.label(node) == term for node in self.graph.behind(self.terms))
 
-    def data(self, terms: Terms, rows: Array) -> tuple[Array, Array]:
+    def data(self, terms: Terms, rows: Array, today: Mapping[str, Array]) -> tuple[Array, Array]:
         """These rows' terms[row, number], and the entries of their tables, end to end.
 
-        Done on the client, so that no worker's own powers and exponentials enter a result.
+        `today` has any further terms, for these rows alone. This is done on the client, so that no
+        worker's own powers and exponentials enter a result.
         """
-        entries, placed = [np.zeros(1)], dict[str, tuple[Array, int]]()
-
-        def given(kind: str, name: str) -> Any:
-            if not isinstance(term := terms[name], Table):
-                return term[rows]
-            if name not in placed:
-                table = term.of(rows)
-                table = table[:1] if (table == table[0]).all() else table
-                first = sum(map(len, entries)) + np.arange(len(table)) * table.shape[1]
-                placed[name] = first, table.shape[1] - 1
-                entries.append(table.ravel())
-            return placed[name][kind == "last"]
-
-        values = np.empty((len(rows), len(self.terms)))
-        for column, found in enumerate(self.graph.evaluate_all(self.terms, given)):
-            values[:, column] = found
-        return values, np.concatenate(entries)
+        tables, values = Tables(terms, rows), np.empty((len(rows), len(self.terms)))
+        found = self.graph.evaluate_all(
+            self.terms, lambda kind, name: today[name] if name in today else tables(kind, name)
+        )
+        for column, each in enumerate(found):
+            values[:, column] = each
+        return values, tables.entries

@@ -74,7 +74,10 @@ class _Tracer:
     _decided: dict[Node, bool]
     _forks: list[tuple[Node, Array, dict[Node, bool]]]  # the ways that it has not taken
 
-    def __init__(self, rules: Rules, terms: Terms, direct: bool) -> None:
+    def __init__(self, rules: Rules, terms: Terms, direct: bool, resumable: bool) -> None:
+        if resumable:  # as of the first day, whose periods include those of every later one
+            terms = {**terms, "passed": np.zeros(len(np.asarray(terms["end"])))}
+        self._resumable = resumable
         self.rules, self.terms, self.direct, self.graph = rules, terms, direct, Graph()
         self.lines: dict[Node, tuple[str, int]] = {}
         self._policy, self._ends = Record(_Policy(self)), np.asarray(terms["end"])
@@ -90,11 +93,16 @@ class _Tracer:
 
     @property
     def move(self) -> Number:
-        return self.symbol("move", None, Level.MARKET) if self._period == 1 else 1.0
+        move = self.symbol("move", None, Level.MARKET)
+        if self._resumable:  # any period may come first, so no leaf may depend on that
+            return np.where(self._period == 1, move, 1.0)
+        return move if self._period == 1 else 1.0
 
     @property
     def growth(self) -> Number:
         growth = self.symbol("growth", None, Level.MARKET)
+        if self._resumable:
+            growth *= np.where(self._period == 1, self.symbol("term", "carried", Level.POLICY), 1.0)
         return growth * self.move if self.direct else growth
 
     def annuity(self, survival: _Entries, year: Number) -> Number:
@@ -141,7 +149,11 @@ class _Tracer:
     def _step(self, names: list[str]) -> Leaf:
         self.run = object()
         values = {name: self.symbol("state", at, Level.MARKET) for at, name in enumerate(names)}
-        now = Now(self._policy, self._period, self)
+        now = Now(
+            self._policy,
+            self._period + self._policy.passed if self._resumable else self._period,
+            self,
+        )
         self.rules.step(self._policy, Record(values), now)
         if unknown := values.keys() - {*names}:
             raise RuleError(
@@ -152,7 +164,11 @@ class _Tracer:
 
     def _doubtful(self, start: list[Node]) -> set[Node]:
         def given(kind: str, name: str) -> Any:
-            return np.asarray(self.terms[name])[self._rows] if kind == "term" else 0
+            return (
+                np.asarray(self.terms[name])[self._rows]
+                if kind == "term" and name != "carried"
+                else float(kind == "term")
+            )
 
         steps = [leaf.state for leaf in self._leaves]
         flows = [node for leaf in self._leaves for node in leaf.flows.values()]
@@ -181,7 +197,16 @@ class _Tracer:
         start = [to_node(self, value) for value in values.values()]
         tree = self._explore(cells, self._decided, [*values])
         doubtful = self._doubtful(start) if self.rules.is_a_users else set()
-        return Recording(self.graph, start, tree, self._leaves, self.direct, self.lines, doubtful)
+        return Recording(
+            self.graph,
+            start,
+            tree,
+            self._leaves,
+            self.direct,
+            self.lines,
+            doubtful,
+            self._resumable,
+        )
 
 
 def _distinct(columns: list[Array], rows: int) -> tuple[Array, Array]:
@@ -194,12 +219,15 @@ def _distinct(columns: list[Array], rows: int) -> tuple[Array, Array]:
     return first, places
 
 
-def record(rules: Rules, terms: Terms, direct: bool) -> Iterator[tuple[Array, Recording]]:
+def record(
+    rules: Rules, terms: Terms, direct: bool, resumable: bool = False
+) -> Iterator[tuple[Array, Recording]]:
     """Each set of rows that the rules treat alike, with what the rules do to them.
 
     With `direct`, every policy holds the one index, whose returns are read as they are.
+    A `resumable` rule can start after `passed` periods, with growth `carried` into its first.
     """
-    tracer = _Tracer(rules, terms, direct)
+    tracer = _Tracer(rules, terms, direct, resumable)
     waiting, done = [np.arange(len(terms["end"]))], 0
     while waiting:
         rows = waiting.pop()

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Protocol
+from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
 
 from esg.core.blocks import Array
-from esg.files.settings import Settings
+from esg.core.notes import UNLIMITED
+from esg.files.settings import Date, Positive, Settings
+from esg.market.curves.curve import Curve
 from esg.market.parameters import Market
 from esg.store.header import Header
 from greeks.compiler.frame import Dates, Outputs, World
@@ -56,6 +58,24 @@ class Portfolio:
     formula: Callable[[Array, Array], Array] | None = None
     projector: Projector | None = None  # in place of blocks
     obstacles: dict[Depth, str] = field(default_factory=dict)  # besides a rule that can jump
+    elapsed: float = 0.0  # years from the first of its periods to today
+    passed: int = 0  # periods that have ended by then
+
+    SLACK: ClassVar[float] = 2e-4  # years: a date this near has come
+
+    @property
+    def remaining(self) -> Array:
+        return self.dates[self.passed :] - self.elapsed
+
+    def opening(self, per_year: int) -> float:
+        """The share of a period of the scenarios that comes before its dates fall on theirs."""
+        share = self.remaining[0] * per_year % 1
+        whole = min(share, 1 - share) < 1e-4 and self.remaining[0] * per_year > 0.5
+        return (
+            1.0
+            if whole or not (self.elapsed or (len(self.dates) == 1 and not self.inforce))
+            else float(share)
+        )
 
     def __len__(self) -> int:
         return len(self.charges)
@@ -72,6 +92,10 @@ def alone(rules: Rules, **terms: float | Array) -> list[Block]:
 
 class Contract(Settings):
     type: str
+    valuation_date: Date | None = None
+    levels: Annotated[dict[str, Positive] | None, UNLIMITED] = None  # of the indices at that date
+    curve: Curve | None = None  # likewise
+    history: str | None = None
 
     def notes_in(self, market: Market) -> Iterator[str]:
         """What must be said of this contract and this market together."""

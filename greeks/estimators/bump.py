@@ -18,6 +18,7 @@ _CONTRIBUTIONS = {
     "par_rho": slope(value, "shaped"),
     "vega": slope(value, "volatility"),
     "vega_long": slope(value, "long_volatility"),
+    "theta": slope(value, "time"),
     "rate_convexity": curvature(value, "rate"),
     "delta_rate": slope(slope(value, "spot"), "rate"),
     "delta_volatility": slope(slope(value, "spot"), "volatility"),

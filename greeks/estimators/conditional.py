@@ -39,7 +39,7 @@ def _terms(sample: Sample) -> Array:
             total = formula(drift, deviation)
         else:
             total, variance = np.zeros((3, *drift.shape)), deviation**2
-            for count, chance in _jump_chances(jumps, sample.case.periods.times[0]):
+            for count, chance in _jump_chances(jumps, sample.state.assets.periods[0].times[0]):
                 deviation = np.sqrt(variance + count * law.jump[1])
                 total += chance * formula(drift + count * law.jump[0], deviation)
         total *= law.discount[:, 0]
@@ -74,7 +74,7 @@ def delta_rate(sample: Sample) -> Array:
     return _terms(sample)[2] * (sample.case.periods.times[0] / sample.spot)
 
 
-def _in_volatility(of: Contribution, move: str) -> Contribution:
+def _by_bump(of: Contribution, move: str) -> Contribution:
     def contribution(sample: Sample) -> Array:
         # With nothing random there is no noise to hide a bump's bias, and no need for a wide one.
         most = math.inf if any(sample.case.periods.uncertain) else 2e-6
@@ -96,11 +96,12 @@ _CONTRIBUTIONS: dict[str, Contribution] = {
     "rho": rho,
     "key_rate_rho": rho,
     "par_rho": rho,
-    "vega": _in_volatility(value, "volatility"),
-    "vega_long": _in_volatility(value, "long_volatility"),
+    "vega": _by_bump(value, "volatility"),
+    "vega_long": _by_bump(value, "long_volatility"),
+    "theta": _by_bump(value, "time"),
     "rate_convexity": rate_convexity,
     "delta_rate": delta_rate,
-    "delta_volatility": _in_volatility(delta, "volatility"),
+    "delta_volatility": _by_bump(delta, "volatility"),
 }
 VALUE, *ESTIMATORS = (
     Estimator(greek, "conditional", each, condition=needs_formula)

@@ -14,6 +14,9 @@ _VOLATILITIES = {"volatility": "v0", "long_volatility": "theta"}
 
 def _size(case: Case, move: str, most: float) -> float:
     sizes = case.estimate.bump
+    if move == "time":
+        recipe = case.source.header.recipe
+        return min(1 / 365, recipe.opening / recipe.dates_per_year / 8, most)
     if move not in _VOLATILITIES:
         return sizes.spot if move == "spot" else sizes.rate
     volatility = math.sqrt(getattr(case.market.variance, _VOLATILITIES[move]))

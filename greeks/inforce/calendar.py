@@ -58,3 +58,13 @@ def whole(count: Array) -> Array:
 def first_at(count: Array) -> Array:
     """Likewise, rounded up."""
     return np.ceil(count - 1e-9)
+
+
+def months_after(today: int, months: Array) -> Array:
+    """The ends of periods."""
+    month, day, last = _split(today)
+    firsts = [
+        (int(month) + months + more).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+        for more in (0, 1)
+    ]
+    return _EPOCH + np.minimum(firsts[0] + (31 if last else day), firsts[1]) - 1

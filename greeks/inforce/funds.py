@@ -1,6 +1,7 @@
 """Funds as fixed mixes of assets, and what each policy holds of them."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,6 +33,7 @@ class Holdings:
     targets: Array  # [fund]: of its volatility, or infinity
     funds: Array  # [policy, slot]
     amounts: Array  # [policy, slot]
+    names: Sequence[str] = ()  # [fund]
 
 
 def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
@@ -213,8 +215,8 @@ def read_holdings(columns: Columns, assets: list[str]) -> Holdings:
     places, kinds = pd.factorize(pairs.ravel(), sort=True)
     if len(kinds) > _MOST_FUNDS:
         table.complain(f"has {len(kinds):,} pairs of fund and fee; the limit is {_MOST_FUNDS}")
-    _, weights, _, targets = (
+    titles, weights, _, targets = (
         np.array(each)[kinds.real.astype(int)] for each in zip(*funds.values(), strict=True)
     )
     places = places.astype(np.int32).reshape(amounts.shape)
-    return Holdings(weights, kinds.imag, targets, places, amounts)
+    return Holdings(weights, kinds.imag, targets, places, amounts, titles.tolist())

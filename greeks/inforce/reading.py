@@ -47,6 +47,7 @@ class Inforce:
     notes: list[str]
     defaults: list[dict[str, Any]]  # each that was used, and for how many policies
     left_out: list[dict[str, Any]]
+    day: float  # of the file, as an ordinal; NaN if it has none
 
     @classmethod
     def read(cls, book: Policies, header: Header) -> Self:
@@ -92,7 +93,7 @@ class Inforce:
         return cls(
             per_year, ids.tolist(), riders, columns.age_tables, columns.products,
             columns.product_of, lives, holdings, groups, group(columns, "product", limited=False),
-            notes, review.defaults(columns), columns.left_out,
+            notes, review.defaults(columns), columns.left_out, day,
         )  # fmt: skip
 
     @property

@@ -165,7 +165,8 @@ def assumptions(
     if (
         market.curve
         and market.curve.date
-        and abs(market.curve.date.toordinal() - day) > _STALE_DAYS
+        and abs(market.curve.date.toordinal() - (market.date.toordinal() if market.date else day))
+        > _STALE_DAYS
     ):
         columns.notes.append(
             Caution(f"The curve of {market.curve.date} is far from the valuation date.")

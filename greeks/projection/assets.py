@@ -35,13 +35,13 @@ class Funds:
     targets: Array
 
     @classmethod
-    def of(cls, market: Market, assets: Assets, holdings: Holdings) -> Self:
+    def of(cls, market: Market, assets: Assets, holdings: Holdings, period: float) -> Self:
         return cls(
             is_direct(holdings),
             [index.spot or market.spot for index in assets.indices],
             np.linalg.inv(assets.mixing),
             holdings.weights,
-            np.exp(-holdings.fees * assets.periods[0].times[0]),
+            np.exp(-holdings.fees * period),
             holdings.targets,
         )
 
@@ -73,11 +73,19 @@ class Yields:
 
     @classmethod
     def of(
-        cls, market: Market, ends: Array, keys: list[Keys], annuities: bool, duration: float
+        cls,
+        market: Market,
+        ends: Array,
+        keys: list[Keys],
+        annuities: bool,
+        duration: float,
+        per_year: int,
     ) -> Self:
-        per_year, times = max(round(1 / ends[0]), 1), np.append(0, ends)
+        times = np.append(0, ends)
         if annuities:
-            times = np.arange(len(times) + ANNUITY_YEARS * per_year) / per_year
+            times = np.append(
+                times, ends[-1] + np.arange(1, ANNUITY_YEARS * per_year + 1) / per_year
+            )
         years, reach = np.ceil(ends - 1e-9).astype(int) - 1, np.append(times, duration)
         sweeps = [
             Sweep(each, Dates(years, *each.pairs(times), per_year), -each.integrals(reach)[:, -1])

@@ -95,13 +95,22 @@ class Case:
             raise InputError(
                 f"scenarios.count = {header.count}: must be at least {fewest} for a standard error"
             )
-        ends = header.recipe.date_numbers(portfolio.dates, portfolio.date_setting)
+        source = source.opening_with(portfolio.opening(header.recipe.dates_per_year))
+        header, period = source.header, portfolio.dates[0]
+        ends = header.recipe.date_numbers(portfolio.remaining, portfolio.date_setting)
         assets = Assets.of(market, header.recipe, ends, bool(portfolio.inforce))
         keys = [Keys.of_key_rates(estimate.key_rates)] * ("key_rate_rho" in estimate.greeks)
         if "par_rho" in estimate.greeks:
             keys.append(Keys.of_par_rates(market, estimate.key_rates))
-        yields = Yields.of(market, assets.periods[0].times, keys, lineup.annuities, assets.duration)
-        funds = Funds.of(market, assets, portfolio.holdings)
+        yields = Yields.of(
+            market,
+            assets.periods[0].times,
+            keys,
+            lineup.annuities,
+            assets.duration,
+            max(round(1 / period), 1),
+        )
+        funds = Funds.of(market, assets, portfolio.holdings, period)
         return cls(source, Outline.of(lineup, market), estimate, assets, funds, yields, quoted)
 
     def in_arithmetic(self, arithmetic: str) -> Self:
@@ -119,7 +128,13 @@ class Case:
             self.assets,
             self.yields,
         )
-        if shift.refit or shift.volatility or shift.long_volatility:
+        if shift.time:
+            first = recipe.opening - shift.time * recipe.dates_per_year
+            recipe = recipe.model_copy(update={"first": first})
+            yields = replace(
+                yields, times=np.maximum(yields.times - shift.time, 0) * (yields.times > 0)
+            )
+        if shift.refit or shift.volatility or shift.long_volatility or shift.time:
             if self.quoted and shift.refit:
                 move = self.quoted.moves[abs(int(shift.refit)) - 1]
                 market = move.higher if shift.refit > 0 else move.lower

@@ -1,6 +1,6 @@
 """A portfolio's rules as programs, and its policies in the order in which they are valued."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple, Self
 
@@ -11,7 +11,7 @@ from esg.core.notes import Caution
 from greeks.compiler import native
 from greeks.compiler.frame import Dates, Outputs, Rows, World
 from greeks.compiler.passes import Mode
-from greeks.compiler.program import Compiled, Program
+from greeks.compiler.program import Compiled, Program, Recording
 from greeks.compiler.rules import Block, Flow
 from greeks.compiler.tracing import record, written_at
 from greeks.contracts.base import Portfolio, Projector
@@ -32,6 +32,8 @@ class _Kernels:
     def project(
         self, valuations: Sequence[tuple[World, Outputs]], dates: Dates, mode: Mode
     ) -> None:
+        if not self.crews:  # all its policies have ended
+            return
         if (key := (mode, dates.key_times.tobytes() + dates.keys.tobytes())) not in self._scheduled:
             self._scheduled[key] = native.Scheduled(self.crews, mode, dates)
         self._scheduled[key].value(valuations)
@@ -51,6 +53,8 @@ class _Piece(NamedTuple):
     block: Block
     rows: Array
     owners: Array  # of those, ascending
+    recording: Recording
+    today: Mapping[str, Array] = {}  # where each of those rows stands, once it has been rolled
 
 
 @dataclass(frozen=True)
@@ -63,18 +67,20 @@ class Lineup:
     pieces: list[_Piece]
 
     @classmethod
-    def of(cls, portfolio: Portfolio, flows: tuple[Flow, ...]) -> Self:
+    def of(cls, portfolio: Portfolio, flows: tuple[Flow, ...], resumable: bool = False) -> Self:
         direct = is_direct(portfolio.holdings)
         found = [
-            (Compiled.of(recording, flows), block, rows)
+            (recording, block, rows)
             for block in portfolio.blocks
-            for rows, recording in record(block.rules, block.terms, direct)
+            for rows, recording in record(block.rules, block.terms, direct, resumable)
         ]
         first, pieces = np.zeros(len(portfolio), int), list[_Piece]()
-        for number, (compiled, block, rows) in reversed([*enumerate(found)]):
+        for number, (recording, block, rows) in reversed([*enumerate(found)]):
             first[block.owners[rows]] = number
             rows = rows[np.argsort(block.owners[rows], kind="stable")]
-            pieces.insert(0, _Piece(compiled, block, rows, block.owners[rows]))
+            pieces.insert(
+                0, _Piece(Compiled.of(recording, flows), block, rows, block.owners[rows], recording)
+            )
         return cls(portfolio, flows, np.argsort(first, kind="stable"), pieces)
 
     @property
@@ -119,7 +125,8 @@ class Lineup:
                     ranks[each],
                     first[each] + np.arange(len(each)) - np.searchsorted(each, each),
                 )
-                data = piece.compiled.data(piece.block.terms, piece.rows[mine])
+                today = {name: values[mine] for name, values in piece.today.items()}
+                data = piece.compiled.data(piece.block.terms, piece.rows[mine], today)
                 own = (given[who] for given in (seating.seats, turns, held, funds, shares))
                 crews.append((piece.compiled.program, Rows(len(who), funds.shape[1], *data, *own)))
         firsts = np.cumsum([0, *(len(labels) for labels, _ in groups)])

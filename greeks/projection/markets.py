@@ -30,12 +30,12 @@ _TINY = 1e-250  # stands in for a fund that has lost everything, as a divisor
 
 
 def _at_ends(outer: Outer, scenarios: range, periods: Periods, variable: str, real: Any) -> Array:
-    """As [block, period, lane], for periods of equal length."""
-    first, step = scenarios.start - outer.padded.start, periods.ends[0]
-    stored = outer.values[
-        outer.recipe.variables.index(variable), step - 1 : periods.ends[-1] : step
-    ]
-    blocked = stored[:, first : first + len(scenarios)].reshape(len(stored), -1, LANES)
+    """As [block, period, lane]."""
+    first = scenarios.start - outer.padded.start
+    stored = outer.values[outer.recipe.variables.index(variable), :, first : first + len(scenarios)]
+    if len(stored) > len(periods.ends):
+        stored = stored[periods.ends - 1]
+    blocked = stored.reshape(len(stored), -1, LANES)
     out = empty((len(scenarios) // LANES, len(stored), LANES), real)
     out[...] = blocked.swapaxes(0, 1)
     return out

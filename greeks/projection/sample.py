@@ -63,7 +63,9 @@ class Tile:
 
     def draws(self, periods: Periods) -> Draws:
         """Only the number of jumps depends on the market."""
-        if (key := ("draws", periods.jumps and periods.jumps.intensity)) not in self._shared:
+        if (
+            key := ("draws", periods.jumps and (periods.jumps.intensity, periods.times[0]))
+        ) not in self._shared:
             case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
             which = case.estimate.seed, self.scenarios, self.paths, periods
             pinned_from = 2 * self.outer.recipe.cells if case.estimate.spread else None

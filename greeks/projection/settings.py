@@ -11,6 +11,7 @@ from esg.files.settings import Count, Positive, Seed, Settings
 Greek = Literal[
     "delta", "gamma", "rho", "key_rate_rho", "vega", "vega_long",
     "rate_convexity", "delta_rate", "delta_volatility", "par_rho", "surface_vega", "swaption_vega",
+    "theta",
 ]  # fmt: skip
 QUOTED = {
     "surface_vega": "options",

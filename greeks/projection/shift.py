@@ -15,6 +15,7 @@ class Shift(NamedTuple):
     volatility: float = 0.0  # of sqrt(v0)
     long_volatility: float = 0.0  # of sqrt(theta)
     refit: int = 0  # to the higher market of the fit's move of this number from 1, or minus, lower
+    time: float = 0.0  # in years that pass, with the market and the funds as they are
     halved: bool = False  # the steps of the outer scenarios
     centred: bool = False  # the first inner shock is zero
 

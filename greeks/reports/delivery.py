@@ -70,7 +70,7 @@ class Delivery:
 
 
 @contextmanager
-def keeping(result: xr.Dataset) -> Iterator[None]:
+def keeping(result: object) -> Iterator[None]:
     """Whatever stops the run from here on carries its finished result."""
     try:
         yield

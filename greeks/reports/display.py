@@ -1,13 +1,50 @@
 """A result as titled tables of rounded text, for terminals, notebooks and reports."""
 
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, overload
 
+import pandas as pd
 import xarray as xr
 
 from esg.core.console import Panel, rounded
 from esg.core.text import printable
 from greeks.reports.tables import estimates, tables
+
+
+@overload
+def money(value: Any, /) -> str: ...
+@overload
+def money(value: Any, other: Any, /, *more: Any) -> list[str]: ...
+def money(*values: Any) -> str | list[str]:
+    """To about four figures of the largest, which the others follow."""
+    largest = max((abs(each) for each in values if not pd.isna(each)), default=0)
+    digits = min(max(3 - math.floor(math.log10(largest)), 0), 9) if largest else 0
+    texts = ["" if pd.isna(each) else f"{round(each, digits) + 0.0:,.{digits}f}" for each in values]
+    return texts if len(texts) > 1 else texts[0]
+
+
+def exposures(result: xr.Dataset) -> Panel:
+    table = tables(result, policies=False)["exposures"]
+    rows = [[row.measure, row.move, *rounded(row.amount, row.stderr)] for row in table.itertuples()]
+    title = "Exposures: a positive amount raises the liability"
+    return Panel(title, ["Greek", "For", "Amount", "Std error"], rows, 2)
+
+
+def controls(result: xr.Dataset) -> Iterator[Panel]:
+    if totals := result.attrs.get("controls"):
+        rows = [
+            [
+                row["by"],
+                row["name"],
+                f"{row['policies']:,}",
+                *("" if row[key] is None else f"{row[key]:,.0f}" for key in ("account", "base")),
+            ]
+            for row in totals
+        ]
+        yield Panel(
+            "Control totals, as in the file", ["By", "Name", "Policies", "Account", "Base"], rows, 2
+        )
 
 
 def headline(result: xr.Dataset) -> str:
@@ -56,6 +93,8 @@ def _estimates(result: xr.Dataset) -> Panel:
 def panels(result: xr.Dataset) -> Iterator[Panel]:
     found = tables(result, policies=False)
     yield _estimates(result)
+    if "exposures" in found:
+        yield exposures(result)
     fees: list[Any] = (
         [["The book", *row] for row in found["fair_fee"].values] if "fair_fee" in found else []
     )
@@ -99,3 +138,4 @@ def panels(result: xr.Dataset) -> Iterator[Panel]:
             labels=0,
             keys=2,
         )
+    yield from controls(result)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from xml.sax.saxutils import escape
 
 import pandas as pd
@@ -13,12 +13,15 @@ _ROWS = 2**13  # at once
 
 
 def _lines(
-    table: pd.DataFrame, text: Callable[[str], str], number: tuple[str, str], frame: tuple[str, ...]
+    table: pd.DataFrame,
+    text: Callable[[str], str],
+    numbers: list[tuple[str, str]],
+    frame: tuple[str, ...],
 ) -> Iterator[str]:
-    """A `number` has its two ends, and a row its start, separator and end."""
+    """Each column's `numbers` have their two ends, and a row its start, separator and end."""
     for start in range(0, len(table), _ROWS):
         cells = []
-        for _, column in table[start : start + _ROWS].items():
+        for (_, column), number in zip(table[start : start + _ROWS].items(), numbers, strict=True):
             if not pd.api.types.is_numeric_dtype(column):
                 cells.append(pa.array([*map(text, column)], pa.string()))
                 continue
@@ -35,13 +38,20 @@ def csv_lines(table: pd.DataFrame) -> Iterator[str]:
         return '"{}"'.format(cell.replace('"', '""')) if re.search('[",\n]', cell) else cell
 
     yield ",".join(map(quoted, table.columns)) + os.linesep
-    yield from _lines(table, quoted, ("", ""), ("", ",", os.linesep))
+    yield from _lines(table, quoted, [("", "")] * table.shape[1], ("", ",", os.linesep))
 
 
-def sheet_rows(table: pd.DataFrame, fitted: Callable[[str], str]) -> Iterator[str]:
+def sheet_rows(
+    table: pd.DataFrame, fitted: Callable[[str], str], styles: Sequence[int]
+) -> Iterator[str]:
     """Without the headings. Each text is first `fitted` to a cell."""
 
     def inline(cell: str) -> str:
         return f' t="inlineStr"><is><t xml:space="preserve">{escape(fitted(cell))}</t></is>'
 
-    return _lines(table, inline, ("><v>", "</v>"), ("<row><c", "</c><c", "</c></row>"))
+    return _lines(
+        table,
+        inline,
+        [(f' s="{style}"><v>', "</v>") for style in styles],
+        ("<row><c", "</c><c", "</c></row>"),
+    )

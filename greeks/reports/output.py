@@ -2,16 +2,20 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from esg.core.console import Panel
 from esg.core.errors import InputError
 from esg.core.memory import release_freed
 from esg.core.text import SURROGATES, flattened, printable
 from esg.files.writing import FileSet, require_no_input, require_writable
+from greeks.hedging.units import CONVENTION
+from greeks.reports import display
 from greeks.reports.long_tables import csv_lines
 from greeks.reports.tables import tables
 
@@ -100,25 +104,55 @@ def _write_table(table: pd.DataFrame, path: Path, suffix: str) -> None:
             file.writelines(csv_lines(_retyped(table, _defused)))
 
 
-def _record(result: xr.Dataset) -> pd.DataFrame:
-    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(result.attrs)]
+def _record(attributes: Mapping[str, Any]) -> pd.DataFrame:
+    rows = [[printable(text, SURROGATES) for text in row] for row in flattened(attributes)]
     return pd.DataFrame(rows, columns=["key", "value"])
+
+
+def _write_first(
+    found: dict[str, pd.DataFrame],
+    attributes: Mapping[str, Any],
+    panels: Sequence[Panel],
+    scratch: Path,
+    suffix: str,
+) -> None:
+    if suffix != ".xlsx":
+        _write_table(next(iter(found.values())), scratch, suffix)
+        return
+    from greeks.reports.workbook import write_workbook
+
+    if cautions := [printable(caution) for caution in attributes["cautions"]]:
+        found["cautions"] = pd.DataFrame({"caution": cautions})
+    write_workbook(found, scratch, panels, [*(f"Caution: {each}" for each in cautions), CONVENTION])
+
+
+def stage_tables(
+    found: dict[str, pd.DataFrame],
+    attributes: Mapping[str, Any],
+    panels: Sequence[Panel],
+    target: Path,
+    files: FileSet,
+) -> None:
+    """Any tables. One that goes beside the first may only replace a file with its own headings."""
+    suffix, found = target.suffix.lower(), found | {"inputs": _record(attributes)}
+    with files.staged(target) as scratch:
+        _write_first(found, attributes, panels, scratch, suffix)
+    for name, table in [*found.items()][1:] if suffix != ".xlsx" else ():
+        with files.staged(path := target.with_stem(f"{target.stem}_{name}")) as scratch:
+            if os.path.isfile(path) and path.stat().st_size and [*_first_row(path)] != [*table]:
+                raise InputError(f"{path}: is not this table of an earlier run; move it")
+            _write_table(table, scratch, suffix)
 
 
 def stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
     """Add a result's tables to a set of files, and mark those of an earlier run that must go."""
     suffix, paths = target.suffix.lower(), _side_paths(target)
     with files.staged(target) as scratch:
-        found = tables(result, copy=False) | {"inputs": _record(result)}
-        if suffix == ".xlsx":
-            from greeks.reports.workbook import write_workbook
-
-            if cautions := [printable(caution) for caution in result.attrs["cautions"]]:
-                found["cautions"] = pd.DataFrame({"caution": cautions})
-            write_workbook(found, scratch)
-        else:
-            _require_free(target, found)
-            _write_table(found["estimates"], scratch, suffix)
+        found = tables(result, copy=False) | {"inputs": _record(result.attrs)}
+        _require_free(target, found)
+        _write_first(
+            found, result.attrs, [*display.panels(result)] * (suffix == ".xlsx"), scratch, suffix
+        )
     for name, path in paths.items():
         if name in found:
             with files.staged(path) as scratch:

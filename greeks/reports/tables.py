@@ -5,14 +5,28 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from greeks.hedging.units import desk_unit
+from greeks.inforce import controls
+
 # A book's attributes that are tables too, with their columns.
 COUNTS = {"defaults": ["field", "default", "policies"], "left_out": ["reason", "policies"]}
+COUNTS["controls"] = controls.COLUMNS
 
 
 def _estimates(result: xr.Dataset) -> pd.DataFrame:
     names = [name for name, each in result.data_vars.items() if each.dims == ("row",)]
     table = pd.DataFrame({name: result[name].values for name in ("measure", "estimator", *names)})
     return table.rename(columns={"estimator": "method"})
+
+
+def _exposures(result: xr.Dataset) -> pd.DataFrame:
+    """Of each measure's first method."""
+    rows = [
+        (row.measure, unit[1], row.estimate * unit[0], row.stderr * unit[0])
+        for row in _estimates(result).drop_duplicates("measure").itertuples()
+        if (unit := desk_unit(row.measure, result.attrs["inputs"]))
+    ]
+    return pd.DataFrame(rows, columns=["measure", "move", "amount", "stderr"])
 
 
 def _wide(
@@ -67,6 +81,8 @@ def tables(
     for name, columns in COUNTS.items():
         if rows := result.attrs.get(name):
             found[name] = pd.DataFrame(rows, columns=columns)
+    if len(exposures := _exposures(result)):
+        found["exposures"] = exposures
     return found
 
 

@@ -4,8 +4,9 @@ from typing import Any
 
 import xarray as xr
 
-from esg.core.console import print_cautions, print_table, print_text
-from greeks.reports import display, paper
+from esg.core.console import log_cautions, print_cautions, print_json, print_table, print_text
+from greeks.reports import desk, display, paper
+from greeks.reports.outcome import Outcome
 
 
 def print_result(result: xr.Dataset, *, policies: bool = False) -> None:
@@ -17,6 +18,18 @@ def print_result(result: xr.Dataset, *, policies: bool = False) -> None:
         print_text(remark)
     print_text(display.provenance(result))
     print_cautions(result.attrs["cautions"])
+
+
+def print_outcome(found: Outcome, as_json: bool) -> None:
+    if as_json:
+        print_json(found._json())
+        log_cautions(found.cautions)
+        return
+    for panel in desk.panels(found._found):
+        print_table(*panel)
+    for remark in found._remarks:
+        print_text(remark)
+    print_cautions(found.cautions)
 
 
 def print_paper(comparison: dict[str, Any]) -> None:

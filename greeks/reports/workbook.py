@@ -1,6 +1,8 @@
 """Tables as the sheets of an xlsx workbook, in which every text is a text cell."""
 
-from collections.abc import Iterator
+import math
+import re
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
 from pathlib import Path
@@ -10,10 +12,11 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import openpyxl
 import pandas as pd
 from openpyxl.cell import WriteOnlyCell
-from openpyxl.styles import Alignment
+from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
+from esg.core.console import Panel
 from esg.core.text import printable
 from greeks.reports.long_tables import sheet_rows
 
@@ -36,18 +39,61 @@ def _fitted(text: str) -> str:
     return first + _CUT * bool(rest)
 
 
-def _cell(sheet: Any, value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    cell = WriteOnlyCell(sheet, _fitted(value))
+def _format(column: pd.Series) -> str:
+    """About five figures of its usual size. Where sizes differ widely, a cell goes by its own."""
+    if column.dtype.kind not in "if" or column.name in ("year", "id"):
+        return "General"
+    sizes = column.abs()[column.abs() > 0]
+    if column.dtype.kind == "i" or not len(sizes):
+        return "#,##0"
+    if sizes.quantile(0.9) > 1000 * sizes.quantile(0.1):
+        return "[>=100]#,##0;[<=-100]-#,##0;General"
+    digits = min(max(4 - math.floor(math.log10(sizes.median())), 0), 10)
+    return f"#,##0.{'0' * digits}".rstrip(".")
+
+
+def _cell(sheet: Any, value: Any, shown: str = "General", bold: bool = False) -> Any:
+    text = isinstance(value, str)
+    cell = WriteOnlyCell(sheet, _fitted(value) if text else None if pd.isna(value) else value)
+    if not text:
+        cell.number_format = shown
+        return cell
     cell.data_type = "s"
+    if bold:
+        cell.font = Font(bold=True)
     if sheet.title == "cautions":
         cell.alignment = Alignment(wrap_text=True)
     return cell
 
 
+def _summarise(sheet: Any, panels: Sequence[Panel], notes: Sequence[str]) -> None:
+    """The terminal's tables, one under another, with their numbers as numbers."""
+    for number in range(1, 12):
+        sheet.column_dimensions[get_column_letter(number)].width = 28 if number < 3 else 16
+    for title, headings, rows, labels, _ in panels:
+        for line in [title], [each.replace("\n", " ") for each in headings]:
+            sheet.append([_cell(sheet, text, bold=True) for text in line])
+        for row in rows:
+            sheet.append(
+                [
+                    _cell(sheet, *((text,) if at < labels else _as_number(text)))
+                    for at, text in enumerate(row)
+                ]
+            )
+        sheet.append([])
+    for note in notes:
+        sheet.append([_cell(sheet, note)])
+    sheet.close()
+
+
+def _as_number(text: str) -> tuple[Any, ...]:
+    if not (found := re.fullmatch(r"[+-]?[\d,]+(\.\d+)?(%?)", text)):
+        return (text,) if text else (None,)
+    shown = "#,##0" + re.sub(r"\d", "0", found[1] or "") + found[2]
+    return float(text.replace(",", "").rstrip("%")) / (100 if found[2] else 1), shown
+
+
 def _rows(name: str, table: pd.DataFrame) -> Iterator[Any]:
-    yield table.columns
     for row in table.itertuples(index=False):
         if name == "inputs":  # inline policies can run to many cells
             yield from ((row.key, piece) for piece in _pieces(row.value))
@@ -55,31 +101,44 @@ def _rows(name: str, table: pd.DataFrame) -> Iterator[Any]:
             yield row
 
 
-def _add_rows(sheet: Any, table: pd.DataFrame) -> None:
+def _add_rows(sheet: Any, table: pd.DataFrame, styles: list[int]) -> None:
     """To a closed sheet, which openpyxl keeps in a file until the workbook is saved."""
     with open(sheet._writer.out, "r+", encoding="utf-8", newline="") as file:
         before, end, after = file.read().rpartition("</sheetData>")
         file.seek(0)
-        file.writelines(chain([before], sheet_rows(table, _fitted), [end, after]))
+        file.writelines(chain([before], sheet_rows(table, _fitted, styles), [end, after]))
 
 
-def write_workbook(tables: dict[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(
+    tables: dict[str, pd.DataFrame],
+    path: Path,
+    panels: Sequence[Panel] = (),
+    notes: Sequence[str] = (),
+) -> None:
+    """It opens on the summary. That sheet comes last, since programs read the first."""
     book = openpyxl.Workbook(write_only=True)
     try:
         for name, table in tables.items():
             sheet = book.create_sheet(name)
-            sheet.freeze_panes = "A2"
+            sheet.freeze_panes, sheet.sheet_view.tabSelected = "A2", False
             if name == "cautions":
                 sheet.sheet_properties.tabColor = "B3261E"
             for number, heading in enumerate(table.columns, 1):
                 width = _WIDTHS.get(name, min(max(16, len(heading) + 2), 100))
                 sheet.column_dimensions[get_column_letter(number)].width = width
             long = len(table) > _LONG and name not in _WIDTHS
+            formats = [_format(column) for _, column in table.items()]
+            styles = [_cell(sheet, 0, shown).style_id for shown in formats]
+            sheet.append([_cell(sheet, heading, bold=True) for heading in table.columns])
             for row in _rows(name, table[:0] if long else table):
-                sheet.append([_cell(sheet, value) for value in row])
+                sheet.append([_cell(sheet, *each) for each in zip(row, formats, strict=True)])
             sheet.close()
             if long:
-                _add_rows(sheet, table)
+                _add_rows(sheet, table, styles)
+        if panels:
+            (sheet := book.create_sheet("summary")).sheet_view.tabSelected = True
+            _summarise(sheet, panels, notes)
+            book.active = len(tables)
         # Left open by a failure, the archive and the sheets would each print a traceback later.
         with ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as archive:
             ExcelWriter(book, archive).write_data()

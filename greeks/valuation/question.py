@@ -12,6 +12,7 @@ from esg.cluster.checkpoint import Checkpoint
 from esg.cluster.fold import fold
 from esg.core.blocks import Array
 from esg.core.memory import release_freed
+from esg.core.progress import Counted
 from esg.scenarios.source import Source
 from esg.simulation.moments import Replicates, Tally, merge
 from greeks.projection.case import Case
@@ -71,7 +72,13 @@ class Question:
         plan = Plan.of(case)
         return cls(case.in_arithmetic(arithmetic.choose(case, plan, lineup)), plan, lineup, groups)
 
-    def asking(self, estimate: Mapping[str, Any], count: int, lineup: Lineup | None = None) -> Self:
+    def asking(
+        self,
+        estimate: Mapping[str, Any],
+        count: int,
+        lineup: Lineup | None = None,
+        quoted: Sensitivities | None = None,
+    ) -> Self:
         """Another question of the same paths, on the first `count` scenarios."""
         case, kept = (
             self.case,
@@ -80,7 +87,7 @@ class Question:
         wanted = {**case.estimate.model_dump(include=kept), "greeks": [], **estimate}
         source = replace(case.source, header=case.source.header.resized(count=count))
         asked = self.of(
-            source, lineup or self.lineup, Estimate.parse(wanted, "estimate"), self.groups
+            source, lineup or self.lineup, Estimate.parse(wanted, "estimate"), self.groups, quoted
         )
         return replace(asked, checkpoint=self.checkpoint)
 
@@ -103,11 +110,12 @@ class Question:
             return self.lineup.batch(seating.part(*job.extent(number)), self.groups)
 
         release_freed(len(seating.policies))
+        label = Counted("Valuing", len(job.shape.scenarios))
         sums: Sums = fold(
-            job, job.steps, client, "Valuing", None if job.only else part, self.checkpoint
+            job, job.steps, client, label, None if job.only else part, self.checkpoint
         )
         release_freed(len(seating.policies))
-        shares = np.empty(len(seating.policies), int)
+        shares = np.zeros(len(self.lineup.portfolio), int)
         shares[seating.policies] = np.diff(seating.spans)[:, 0]
         policies = np.zeros((2, self.plan.estimates, len(shares) * job.shape.by_policy))
         for figures in sums.figures:

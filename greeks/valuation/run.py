@@ -1,6 +1,8 @@
 """From a run's tables to its result."""
 
+import datetime
 import hashlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -20,12 +22,16 @@ from esg.simulation.moments import Replicates
 from esg.simulation.recipe import Scenarios
 from greeks.contracts.base import Contract, Portfolio
 from greeks.contracts.registry import parse_contract
+from greeks.inforce.controls import control_totals
 from greeks.inforce.reading import Inforce
 from greeks.products.flows import BASE_CONTRACT
 from greeks.projection.case import Case
 from greeks.projection.lineup import Lineup
+from greeks.projection.rolling import Mark, Roll
 from greeks.projection.settings import QUOTED, Estimate
 from greeks.valuation import fair_fee
+from greeks.valuation.dating import Dating, with_years
+from greeks.valuation.plan import Plan
 from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
 from greeks.valuation.result import add_policies, to_result
@@ -112,18 +118,49 @@ class Run:
     question: Question
     files: dict[str, str]  # the SHA-256 of each that was read
     fit: "Fit | None"
+    tables: dict[str, Any]  # the contract and estimate, as they were given
+    portfolio: Portfolio  # as of its own date
+    date: datetime.date | None
+    marks: list[Mark]  # from then to today
+    rolling: list[str]  # notes on that
+    paid: dict[str, float]  # in that time
 
     @classmethod
     def of(
         cls, source: Source, contract: object, estimate: object, fit: "Fit | None" = None
     ) -> Self:
-        terms = parse_contract(contract)
-        portfolio = terms.portfolio(source.header)
-        wanted = _estimate(estimate, source.header.scenarios, portfolio)
-        lineup = Lineup.of(portfolio, portfolio.flows + BASE_CONTRACT * wanted.base_contract)
+        header, given = source.header, {"contract": contract, "estimate": estimate}
+        terms = parse_contract(with_years(contract, header.market))
+        dating = Dating(terms, header.market)
+        filed = dating.filed.model_copy(
+            update={"curve": header.market.curve, "date": header.market.date}
+        )
+        portfolio, date = terms.portfolio(replace(header, market=filed)), terms.valuation_date
+        if portfolio.inforce and np.isfinite(portfolio.inforce.day):
+            date = datetime.date.fromordinal(int(portfolio.inforce.day))
+        wanted, marks = (
+            _estimate(estimate, header.scenarios, portfolio),
+            dating.marks(portfolio, date),
+        )
+        flows, paid = portfolio.flows + BASE_CONTRACT * wanted.base_contract, Counter[str]()
+        if len(marks) == 1:
+            lineup = Lineup.of(portfolio, flows)
+        elif wanted.fair_fee:
+            raise InputError(
+                "estimate.fair_fee: is as of the policy file, so cannot be rolled forward"
+            )
+        else:
+            lineup = (roll := Roll.of(portfolio, flows, marks, date)).lineup(-1)
+            for position in roll.positions:
+                paid.update(position.paid)
+            if not len(lineup.portfolio.remaining):
+                raise InputError(
+                    f"market.date = {header.market.date}: the contract has ended by then"
+                )
         groups = portfolio.inforce.groups.values() if portfolio.inforce else ()
         question = Question.of(source, lineup, wanted, [*groups], _quoted(wanted, fit))
-        run = cls(terms, question, {}, fit)
+        amounts = {flow.name: float(paid[flow.name]) for flow in flows}
+        run = cls(terms, question, {}, fit, given, portfolio, date, marks, dating.notes, amounts)
         run.files.update({name: _digest(name) for name in named_files(run.record())})
         if wanted.precision:
             targeted(wanted.precision, run.question.plan)
@@ -136,6 +173,39 @@ class Run:
     @property
     def inforce(self) -> Inforce | None:
         return self.question.lineup.portfolio.inforce
+
+    def rolled(self, marks: list[Mark], today: datetime.date | None = None) -> Roll:
+        """`today` starts the calendar of a contract that has no date."""
+        return Roll.of(self.portfolio, self.question.lineup.flows, marks, self.date or today)
+
+    def at(self, roll: Roll, number: int) -> Question:
+        """The value alone, at one of its marks, on the same random numbers."""
+        case, lineup = self.case, roll.lineup(number)
+        source = Source.at(roll.marks[number].market, case.source.header.scenarios)
+        estimate = case.estimate.model_copy(update={"greeks": [], "cash_flows": False})
+        moved = Case.of(source, lineup, estimate, None).in_arithmetic(case.arithmetic)
+        return Question(moved, Plan(self.question.plan.quantities[:1], 0, []), lineup, [], False)
+
+    def on(self, marks: list[Mark]) -> tuple[Question | None, float]:
+        """At the last of these, unless it has ended; and claims less fees since the one before."""
+        roll = self.rolled(marks)
+        ended = roll.positions[-1].period.passed == len(self.portfolio.dates)
+        return None if ended else self.at(roll, -1), roll.net_paid(-1)
+
+    def for_greeks(self, question: Question, greeks: list[str]) -> Question:
+        """Their totals, each by its best method."""
+        wanted = {"greeks": greeks}
+        quoted = _quoted(self.case.estimate.model_copy(update=wanted), self.fit)
+        asked = question.asking(wanted, question.case.source.header.count, quoted=quoted)
+        return replace(asked, groups=[], by_policy=False)
+
+    def at_a_fixed_count(self, client: Client) -> Self:
+        """With as many scenarios as its precision needs."""
+        if not (precision := self.case.estimate.precision):
+            return self
+        source, used = self.case.source, refine(self.question, precision, client)[0].scenarios
+        case = replace(self.case, source=replace(source, header=source.header.resized(count=used)))
+        return replace(self, question=replace(self.question, case=case))
 
     def record(self) -> dict[str, Any]:
         """The inputs as the tables of a run file, defaults filled in."""
@@ -155,6 +225,7 @@ class Run:
             *self.question.plan.notes,
             *(self.fit.notes if self.fit else ()),
             *case.source.notes(),
+            *self.rolling,
             *contract.notes("contract"),
             *contract.notes_in(case.market),
             *case.estimate.notes("estimate"),
@@ -198,7 +269,10 @@ class Run:
         result.attrs["notes"] += self.notes
         if self.fit:
             result.attrs["calibration"] = self.fit.summaries
+        if len(self.marks) > 1:
+            result.attrs["rolled"] = {"days": int(self.marks[-1].day), "paid": self.paid}
         if inforce:
+            result.attrs["controls"] = control_totals(inforce)
             add_policies(result, inforce, totals, question.plan.size, bool(case.estimate.spread))
             if case.estimate.fair_fee:
                 fair_fee.add_to(result, question, inforce, client)

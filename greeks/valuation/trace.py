@@ -85,6 +85,10 @@ def _rider_names(inforce: Inforce, policy: int) -> dict[str, str]:
 def trace(question: Question, policy: str | None, scenario: int, path: int) -> xr.Dataset:
     case, portfolio = question.case.in_arithmetic("double"), question.lineup.portfolio
     header, number = case.source.header, _number(portfolio.inforce, policy)
+    if any(piece.today for piece in question.lineup.pieces):
+        raise InputError(
+            "a trace starts at the contract's own date; leave out contract.levels and market.date"
+        )
     if not portfolio.blocks:
         raise InputError('a contract of type "custom" has no rules to trace')
     for name, chosen, count in (

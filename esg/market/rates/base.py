@@ -15,7 +15,7 @@ from esg.market.processes import Factor, Process
 class Steps(NamedTuple):
     """How some scenarios were stepped."""
 
-    dt: float
+    dts: tuple[float, float]  # in the first period, and in the others
     per_date: int
     seed: np.uint64
     first: int  # the number of the first scenario
@@ -35,8 +35,8 @@ class RateModel(Process):
         return None
 
     def shares(self, steps: Steps) -> Array:
-        """Otherwise the scheme makes two sums of its normals for each period, by these[step, 2]."""
-        return np.zeros((steps.per_date, 2), np.float32)
+        """Otherwise the scheme makes two sums of its normals for each period, weighted by these."""
+        return np.zeros((2, steps.per_date, 2), np.float32)
 
     def finish(self, steps: Steps, rates: Array, integrals: Array) -> None:
         """And this turns those sums, as [date, scenario], into x and its integral, in place."""

@@ -50,7 +50,7 @@ def _finish(
     integrals: Array,
 ) -> None:
     """Add the remainder, and what the rate at each period's start leaves."""
-    kappa, decayed, remainder = constants
+    kappa, decayed, remainder, first_remainder = constants
     dates, width = rates.shape
     for start in range(0, dates, 4):
         for at in range(0, width, LANES):
@@ -61,7 +61,9 @@ def _finish(
             normals = normal_pair(a ^ mirror, b) + normal_pair(c ^ mirror, d)
             rate = load(rates, (start - 1, at)) if start else splat(0, np.float32)
             for date in range(start, min(start + 4, dates)):
-                added = fma(rate, decayed, normals[date - start] * remainder)
+                added = fma(
+                    rate, decayed, normals[date - start] * (remainder if date else first_remainder)
+                )
                 rate += fma(added, -kappa, load(rates, (date, at)))
                 store(rates, (date, at), rate)
                 store(integrals, (date, at), load(integrals, (date, at)) + added)
@@ -98,11 +100,12 @@ class HullWhite(RateModel):
         return np.full(np.shape(times), self.sigma)
 
     def shares(self, steps: Steps) -> Array:
-        return _constants(self, steps.dt, steps.per_date)[0]
+        return np.array([_constants(self, dt, steps.per_date)[0] for dt in steps.dts])
 
     def finish(self, steps: Steps, rates: Array, integrals: Array) -> None:
         if self.sigma:
-            _finish(*steps[2:], _constants(self, steps.dt, steps.per_date)[1], rates, integrals)
+            first, later = (_constants(self, dt, steps.per_date)[1] for dt in steps.dts)
+            _finish(*steps[2:], (*later, first[-1]), rates, integrals)
 
     def notes(self, key: str) -> Iterator[str]:
         yield from super().notes(key)

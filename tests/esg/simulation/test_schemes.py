@@ -48,7 +48,13 @@ def test_one_long_qe_step_is_a_martingale_only_with_its_correction(v0):
     increments, out = np.zeros((2**11, 1, 2, 32), np.float32), np.empty((7, 1, 2**16), np.float32)
     increments[:, 0, 0] = nodes.reshape(-1, 32)
     qe.step(
-        increments, *[qe.constants(variance, 1.0)] * 2, np.zeros((1, 2), "f4"), 0.0, -0.9, 0, out
+        increments,
+        *[(qe.constants(variance, 1.0),) * 2] * 2,
+        np.zeros((2, 1, 2), "f4"),
+        0.0,
+        -0.9,
+        0,
+        out,
     )
     growth, weights = (
         np.exp(-0.9 * out[4, 0] - 0.405 * out[2, 0]),

@@ -184,7 +184,7 @@ print(result.estimate[0].item())
             "jumps at the strike",
         ),
         (
-            {"type": "european", "strike": 1, "maturity": 0.3},
+            {"type": "asian", "strike": 1, "maturity": 0.6, "fixings": 2},
             None,
             "one at 0.3 years.*dates_per_year",
         ),

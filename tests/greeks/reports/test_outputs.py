@@ -29,8 +29,10 @@ def write(client):
 def test_text_stays_text_in_a_workbook(write, tmp_path):
     result = write(output=tmp_path / "out.xlsx")
     workbook = openpyxl.load_workbook(tmp_path / "out.xlsx")
-    sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "inputs", "cautions"]
-    assert workbook.sheetnames == sheets
+    sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "controls", "exposures"]
+    assert workbook.sheetnames == [*sheets, "inputs", "cautions", "summary"]
+    assert workbook.active.title == "summary"
+    assert workbook["summary"]["C3"].number_format.startswith("#,##0")
     assert [cell.value for cell in workbook["policies"]["A"]][1:5] == RISKY[:4]
     assert all(cell.data_type != "f" for sheet in workbook for row in sheet for cell in row)
     assert workbook["estimates"]["C2"].value == pytest.approx(result.estimate[0].item())

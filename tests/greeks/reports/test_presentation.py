@@ -137,7 +137,7 @@ def test_defaults_and_rows_left_out_are_tables_everywhere():
     assert {"field": "rider_fee", "default": "0", "policies": 2} in printed["defaults"]
     saved = pd.read_csv("out_inputs.csv", index_col="key")["value"]
     assert all(json.loads(saved[name]) == printed[name] for name in ("defaults", "left_out"))
-    assert list(greeks.run("all.toml").tables())[-1] == "defaults"
+    assert list(greeks.run("all.toml").tables())[-3:] == ["defaults", "controls", "exposures"]
 
 
 def test_every_command_fits_and_loses_no_number(monkeypatch):

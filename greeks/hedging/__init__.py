@@ -1,0 +1,1 @@
+"""From Greeks to trades, explained profit and back-tests."""

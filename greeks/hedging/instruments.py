@@ -1,0 +1,159 @@
+"""Futures, swaps and options, priced by formula in the liability's own market."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.market.formulas import bond, fixed_legs, par_rates
+from esg.market.options import Options, forward, rough_volatility
+from esg.market.parameters import Market
+from greeks.hedging.settings import Instrument
+from greeks.projection.case import Case
+from greeks.projection.shift import Shift
+
+Added = Callable[[Array], Array]  # to the integral of the short rate, as [case, time]
+_SPOT_STEP, _RATE_STEP, _VOLATILITY_STEP = 1e-4, 1e-6, 1e-4
+_ONE = np.ones(1)
+
+
+def _nothing(times: Array) -> Array:
+    return np.zeros((1, len(times)))
+
+
+@dataclass(frozen=True)
+class Struck:
+    """One unit of an instrument, with its terms fixed on some day."""
+
+    terms: Instrument
+    strike: float  # or fixed rate
+    age: float = 0.0  # years since then
+
+    @classmethod
+    def of(cls, terms: Instrument, market: Market) -> Self:
+        if terms.tenor:
+            times, accruals = fixed_legs(np.array([terms.tenor]), terms.payments_per_year or 1)
+            par = par_rates(bond(market, times), accruals).item()
+            return cls(terms, par if terms.rate is None else terms.rate)
+        index = market.index(terms.index)
+        if terms.type == "future":
+            return cls(terms, float(forward(market, index, terms.maturity or 0.0)))
+        return cls(terms, terms.strike or (terms.moneyness or 1) * (index.spot or market.spot))
+
+    def aged(self, years: float) -> Self:
+        return replace(self, age=years)
+
+    @property
+    def left(self) -> float:
+        return max((self.terms.maturity or 0.0) - self.age, 0.0)
+
+    def notional(self, market: Market) -> float:
+        if self.terms.tenor:
+            return self.terms.notional or 1.0
+        return (self.terms.multiplier or 1.0) * (market.index(self.terms.index).spot or market.spot)
+
+    def worths(self, market: Market, levels: Array = _ONE, added: Added = _nothing) -> Array:
+        """In some cases, each with a factor on its index and a move of the curve."""
+        terms, years = self.terms, np.array([self.left])
+        if terms.tenor:
+            (times,), (accruals,) = fixed_legs(
+                np.array([terms.tenor]), terms.payments_per_year or 1
+            )
+            times = np.maximum(times - self.age, 0)
+            bonds = bond(market, times) * np.exp(-added(times)) + 0 * levels[:, None]
+            return (
+                self.strike * (bonds * accruals).sum(axis=1) + bonds[:, -1] - 1
+            ) * self.notional(market)
+        index, size, lift = (
+            market.index(terms.index),
+            terms.multiplier or 1.0,
+            np.exp(added(years)[:, 0]),
+        )
+        forwards = forward(market, index, years) * levels * lift
+        if terms.type == "future":
+            return size * (forwards - self.strike)
+        worth = np.maximum((forwards - self.strike) * (1 if terms.type == "call" else -1), 0)
+        if self.left > 1e-4:
+            each = np.ones(len(forwards))
+            guess = rough_volatility(market, index, years)
+            worth += forwards * Options(years * each, self.strike / forwards, guess * each).prices(
+                market, index
+            )
+        return size * worth * bond(market, years) / lift
+
+    def worth(self, market: Market) -> float:
+        return float(self.worths(market)[0])
+
+    def exposures(self, case: Case, measures: Sequence[str]) -> Array:
+        """Plain derivatives, defined as the liability's rows of these names are."""
+        market, labels = case.market, case.yields.labels
+        steps = np.vstack(
+            [np.zeros((3, len(labels))), *(side * np.eye(len(labels)) for side in (1, -1))]
+        )
+        levels = 1 + _SPOT_STEP * np.append([0, 1, -1], np.zeros(2 * len(labels)))
+
+        def added(times: Array) -> Array:
+            keys = [each.keys for each in case.yields.sweeps]
+            return (
+                _RATE_STEP
+                * steps
+                @ np.vstack([times, *(each.shapes @ each.integrals(times) for each in keys)])
+            )
+
+        today, up, down, *others = self.worths(market, levels, added)
+        found = dict(
+            zip(labels, np.subtract(*np.reshape(others, (2, -1))) / (2 * _RATE_STEP), strict=True)
+        )
+        own = self.terms.index
+        for suffix, spot in {
+            "": market.spot,
+            f"_{own}": market.index(own).spot or market.spot,
+        }.items():
+            found[f"delta{suffix}"] = (up - down) / (2 * _SPOT_STEP * spot)
+            found[f"gamma{suffix}"] = (
+                (up + down - 2 * today) / (_SPOT_STEP * spot) ** 2 * self.is_option
+            )
+        if self.is_option:
+            found |= self._vegas(case, measures)
+        return np.array([found.get(measure, 0.0) for measure in measures])
+
+    @property
+    def is_option(self) -> bool:
+        return self.terms.type in ("put", "call")
+
+    def _vegas(self, case: Case, measures: Sequence[str]) -> dict[str, float]:
+        found, market = {}, case.market
+        for greek, move, level in (
+            ("vega", "volatility", market.variance.v0),
+            ("vega_long", "long_volatility", market.variance.theta),
+        ):
+            if greek in measures:
+                steps = _VOLATILITY_STEP, -min(_VOLATILITY_STEP, level**0.5)
+                up, down = (
+                    self.worth(Shift().plus(**{move: step}).apply(market)) for step in steps
+                )
+                found[greek] = (up - down) / (steps[0] - steps[1])
+        if case.quoted:
+            changes = [
+                self.worth(each.higher) - self.worth(each.lower) for each in case.quoted.moves
+            ]
+            for rows in case.quoted.rows.values():
+                found |= {label: float(weights @ changes) for label, weights in rows.items()}
+        return found
+
+
+def check_indices(instruments: Sequence[Instrument], case: Case) -> bool:
+    """Whether each index is hedged apart. If none is named, all move with `market.spot`."""
+    names, on_indices = case.outline.indices, [each for each in instruments if not each.tenor]
+    for each in on_indices:
+        if each.index and each.index not in names:
+            held = ", ".join(names) or "market.spot alone"
+            raise InputError(
+                f'hedge.instruments: index = "{each.index}", but the contract follows {held}'
+            )
+    if len(kinds := {bool(each.index) for each in on_indices}) > 1:
+        raise InputError("hedge.instruments: name the index of every future and option, or of none")
+    return True in kinds

@@ -1,0 +1,98 @@
+"""Which future, swap or option each instrument stands for on each day of a history.
+
+A swap, or a future with no maturity, is struck afresh each day. A dated future is kept to its end.
+An option is kept until half its life has gone or the spot has moved a tenth, as its vega fades;
+but one that lasts as long as the liability is kept throughout. Only the past decides all that.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from esg.market.formulas import log_discount
+from esg.market.parameters import Market
+from greeks.hedging.instruments import Struck
+from greeks.hedging.settings import Instrument
+from greeks.projection.rolling import Mark
+
+_DRIFT = 0.1
+_HELD_ON = 40  # days after it was replaced, within which a monthly rule lets it go
+
+
+class Series(NamedTuple):
+    instrument: int
+    struck: Struck
+    day: float
+    spot: float
+
+    def on(self, day: float) -> Struck:
+        return self.struck.aged((day - self.day) / 365)
+
+
+def _spot(terms: Instrument, market: Market) -> float:
+    return market.index(terms.index).spot or market.spot
+
+
+def _is_spent(series: Series, mark: Mark, last_day: float) -> bool:
+    struck = series.on(mark.day)
+    if struck.left < 1e-4:
+        return True
+    if not struck.is_option or mark.day + struck.left * 365 > last_day - 1:
+        return False
+    drift = abs(math.log(_spot(struck.terms, mark.market) / series.spot))
+    return struck.age >= struck.left or (drift > _DRIFT and not struck.terms.strike)
+
+
+def current_series(
+    instruments: Sequence[Instrument], marks: Sequence[Mark], last_day: float
+) -> list[list[Series]]:
+    """[day, instrument]. `last_day` is that on which the liability ends."""
+    found: list[list[Series]] = []
+    for mark in marks:
+        today = []
+        for number, terms in enumerate(instruments):
+            if found and terms.maturity and not _is_spent(found[-1][number], mark, last_day):
+                today.append(found[-1][number])
+            else:
+                today.append(
+                    Series(
+                        number, Struck.of(terms, mark.market), mark.day, _spot(terms, mark.market)
+                    )
+                )
+        found.append(today)
+    return found
+
+
+def live_series(current: list[list[Series]], marks: Sequence[Mark]) -> list[list[Series]]:
+    """Each day's current ones, and then any dated ones that some rule may still hold."""
+    found, last_seen = [], dict[Series, float]()
+    for today, mark, before in zip(current, marks, [marks[0], *marks], strict=False):
+        last_seen = {each: day for each, day in last_seen.items() if before.day - day <= _HELD_ON}
+        found.append([*today, *(each for each in last_seen if each not in today)])
+        last_seen |= {each: mark.day for each in today if each.struck.terms.maturity}
+    return found
+
+
+def financing(before: Mark, after: Mark) -> float:
+    """What 1 in cash grows to."""
+    return math.exp(-log_discount(before.market, (after.day - before.day) / 365))
+
+
+def gain(series: Series, before: Mark, after: Mark, prices: tuple[float, float | None]) -> float:
+    """On one unit, net of financing. `prices` are its own on both days, if it is priced on both."""
+    struck, growth, years = (
+        series.on(after.day),
+        financing(before, after),
+        (after.day - before.day) / 365,
+    )
+    later = struck.worth(after.market) if prices[1] is None else prices[1]
+    if struck.is_option:
+        return later - prices[0] * growth
+    if struck.terms.tenor:  # its floating leg has accrued
+        return later - prices[0] * growth - struck.notional(before.market) * (growth - 1)
+    if struck.terms.maturity:
+        return later - prices[0]
+    carry = growth * math.exp(
+        -before.market.dividends(before.market.index(struck.terms.index)) * years
+    )
+    return later - struck.notional(before.market) * (carry - 1)

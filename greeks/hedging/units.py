@@ -1,0 +1,30 @@
+"""Greeks as a desk reads them: money for a stated move."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+CONVENTION = (
+    "Amounts are changes in the liability, which is claims less fees. A positive one is a loss to "
+    "the insurer, and what its hedge must gain."
+)
+_BY_RATE = [
+    ("rho|rho_.*y|par_rho.*", 1e-4, "per basis point"),
+    ("vega|vega_long|surface_vega.*", 0.01, "per point of volatility"),
+    ("theta", 1 / 365, "per day"),
+]
+
+
+def desk_unit(measure: str, inputs: Mapping[str, Any]) -> tuple[float, str] | None:
+    """What a plain derivative is multiplied by, and the move that this stands for."""
+    market, (greek, _, name) = inputs["market"], measure.partition("_")
+    if greek in ("delta", "gamma") and (not name or name in market.get("indices", ())):
+        step = 0.01 * (
+            market["indices"][name].get("spot", market["spot"]) if name else market["spot"]
+        )
+        return (step, "per 1%") if greek == "delta" else (step**2, "change in that, per 1%")
+    if greek == "swaption":
+        return 1e-4, "per basis point of volatility"
+    return next(
+        ((scale, text) for pattern, scale, text in _BY_RATE if re.fullmatch(pattern, measure)), None
+    )

@@ -1,0 +1,36 @@
+"""Totals that tie a result to its policy file."""
+
+from typing import Any
+
+import numpy as np
+
+from greeks.inforce.reading import Inforce
+
+
+def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
+    """Amounts are the file's, times each row's count. The base is that of the first rider, and a
+    policy's is shared among its funds as its account is.
+    """
+    holdings, count, valued = inforce.holdings, inforce.fields["count"], len(inforce.ids)
+    amounts = holdings.amounts * count[:, None]
+    accounts, bases = amounts.sum(axis=1), np.nan_to_num(inforce.fields["guarantee_base"]) * count
+    left_out = sum(row["policies"] for row in inforce.left_out)
+    rows: list[tuple[Any, ...]] = [
+        ("file", "read", valued + left_out, None, None),
+        ("file", "left out", left_out, None, None),
+        ("file", "valued", valued, float(accounts.sum()), float(bases.sum())),
+    ]
+    labels, members = inforce.by_product
+    sums = (np.bincount(members, each, len(labels)).tolist() for each in (None, accounts, bases))
+    rows += [("product", *each) for each in zip(labels, *sums, strict=True)]
+    names, places = np.unique(holdings.names, return_inverse=True)
+    held, shares = amounts > 0, bases / np.maximum(accounts, 1e-300)
+    weights = None, amounts[held], (amounts * shares[:, None])[held]
+    sums = (
+        np.bincount(places[holdings.funds[held]], each, len(names)).tolist() for each in weights
+    )
+    rows += [("fund", *each) for each in zip(names.tolist(), *sums, strict=True)]
+    return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+
+COLUMNS = ["by", "name", "policies", "account", "base"]

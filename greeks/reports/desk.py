@@ -1,0 +1,112 @@
+"""A hedge, an explanation or a back-test as titled tables of rounded text."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from esg.core.console import Panel, rounded
+from greeks.hedging.findings import Findings
+from greeks.reports import display
+from greeks.reports.display import money
+
+
+def _share(value: Any) -> str:
+    return "" if pd.isna(value) else f"{value:.1%}"
+
+
+def _hedge(found: Findings) -> Iterator[Panel]:
+    trades, residual, shocks = found.tables.values()
+    rows = [
+        [
+            row.instrument,
+            *rounded(row.quantity, row.stderr),
+            *map(money, (row.held, row.notional, row.price, row.cost)),
+        ]
+        for row in trades.itertuples()
+    ]
+    headings = ["Instrument", "Quantity", "Noise", "Held", "Notional", "Price", "Cost"]
+    yield Panel("Trades: positive to buy, or to receive fixed", headings, rows, 1)
+    rows = [
+        [
+            row.measure + " *" * row.hedged,
+            row.move,
+            *money(row.liability, row.hedge, row.residual, row.stderr),
+        ]
+        for row in residual.itertuples()
+    ]
+    yield Panel(
+        "What is left; * is hedged",
+        ["Greek", "For", "Liability", "Hedge", "Residual", "Noise"],
+        rows,
+        2,
+    )
+    rows = [
+        [
+            f"{row.spot * 100:+g}%",
+            f"{row.rate * 1e4:+g}",
+            f"{row.volatility * 100:+g}",
+            *money(row.liability, row.hedge, row.net, row.stderr),
+        ]
+        for row in shocks.itertuples()
+        if row.spot or row.rate or row.volatility
+    ]
+    headings = ["Spot", "Rate, bp", "Volatility", "Liability", "Hedge", "Net gain", "Noise"]
+    if rows:
+        yield Panel("Under shocks, revalued in full", headings, rows, 0, 3)
+
+
+def _explain(found: Findings) -> Iterator[Panel]:
+    figures, steps = found.figures, found.tables["steps"]
+    rows = [["Before", money(figures["before"]), "", "", ""]]
+    rows += [[step, *money(*numbers)] for step, *numbers in steps.itertuples(index=False)]
+    rows += [["After", *money(figures["after"], figures["stderr"]), "", ""]]
+    title = "The change in the liability"
+    if figures["explained"] is not None:
+        title += f"; the Greeks explain {figures['explained']:.1%} of the market's steps"
+    yield Panel(title, ["Step", "Change", "Noise", "By the Greeks", "Unexplained"], rows, 1)
+
+
+def _backtest(found: Findings) -> Iterator[Panel]:
+    figures, (days, rules, attribution, _) = found.figures, found.tables.values()
+    keys = "profit", "daily_deviation", "drawdown"
+    rows = [["none", "", "", *money(*(figures[f"unhedged_{key}"] for key in keys)), "", "", ""]]
+    rows += [
+        [
+            row["greeks"],
+            row["rebalance"],
+            _share(row["effectiveness"]),
+            *money(*(row[key] for key in keys)),
+            money(row["turnover"]),
+            money(row["costs"]),
+            str(row["rebalances"]),
+        ]
+        for row in rules.to_dict("records")
+    ]
+    headings = [
+        "Hedged",
+        "Rebalanced",
+        "Effective",
+        "Profit",
+        "Daily\ndeviation",
+        "Worst\ndrawdown",
+        "Turnover",
+        "Costs",
+        "Times",
+    ]
+    yield Panel(
+        f"{len(days):,} days, from {days.date.iloc[0]} to {days.date.iloc[-1]}", headings, rows, 2
+    )
+    rows = [[cause, *money(*numbers)] for cause, *numbers in attribution.itertuples(index=False)]
+    title = f"Profit by cause, hedging {figures['greeks']}, {figures['rebalance']}"
+    yield Panel(title, ["Cause", "Unhedged", "Hedged"], rows, 1)
+
+
+def panels(found: Findings) -> Iterator[Panel]:
+    if found.valuation is not None:
+        yield display.exposures(found.valuation)
+    yield from {"hedge": _hedge, "explain": _explain, "backtest": _backtest}[found.kind](found)
+    for each in found.more:
+        yield from panels(each)
+    if found.valuation is not None:
+        yield from display.controls(found.valuation)

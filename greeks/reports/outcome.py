@@ -1,0 +1,99 @@
+"""What `hedge`, `explain` and `backtest` return, and their files."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from esg.core.notes import cautions
+from esg.core.text import flattened
+from esg.core.version import __version__
+from esg.files.writing import require_writable, together
+from greeks.hedging.findings import Findings
+from greeks.reports import desk, output
+from greeks.reports.tables import tables
+
+_TITLES = {"hedge": "Morning report", "explain": "The change in value", "backtest": "Back-test"}
+
+
+def _all(found: Findings) -> Iterator[Findings]:
+    yield found
+    yield from found.more
+
+
+class Outcome:
+    """Its tables and figures are attributes, under the names of their JSON keys."""
+
+    def __init__(self, found: Findings) -> None:
+        self._found, notes = found, [note for each in _all(found) for note in each.notes]
+        self.inputs, self.cautions = found.inputs, cautions(notes)
+        self._remarks = [str(note) for note in dict.fromkeys(notes) if note not in self.cautions]
+        self.notes, self._figures = self.cautions + self._remarks, dict(found.figures)
+        self._tables = {name: table for each in _all(found) for name, table in each.tables.items()}
+        for each in found.more:
+            self._figures[each.kind] = each.figures
+        if found.valuation is not None:
+            own = tables(found.valuation, policies=False)
+            self._tables |= {name: own[name] for name in ("exposures", "controls") if name in own}
+        vars(self).update(self._figures | self._tables)
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each as a pandas table, the main one first."""
+        return dict(self._tables)
+
+    def _attributes(self) -> dict[str, Any]:
+        said = {"notes": self.notes, "cautions": self.cautions, "inputs": self.inputs}
+        return {"version": __version__} | self._figures | said
+
+    def _json(self) -> dict[str, Any]:
+        rows = {
+            name: table.astype(object).where(table.notna(), None).to_dict("records")
+            for name, table in self._tables.items()
+        }
+        return rows | self._attributes()
+
+    def _page(self, template: str, **more: Any) -> str:
+        from esg.pages.html import render
+
+        return render(
+            template,
+            panels=desk.panels(self._found),
+            cautions=self.cautions,
+            notes=self._remarks,
+            **more,
+        )
+
+    def _repr_html_(self) -> str:
+        return self._page("panels.html")
+
+    def __repr__(self) -> str:
+        return f"<{_TITLES[self._found.kind]}: {', '.join(self._tables)}>"
+
+    def _write(self, target: Path | None, report: Path | None) -> None:
+        with together() as files:
+            if target:
+                output.stage_tables(
+                    self._tables, self._attributes(), [*desk.panels(self._found)], target, files
+                )
+            if report:
+                with files.staged(report) as scratch:
+                    from greeks.reports.desk_charts import charts
+
+                    date = self.inputs.get("market", {}).get("date", "")
+                    page = self._page(
+                        "page.html",
+                        title=f"{_TITLES[self._found.kind]} {date}".strip(),
+                        subtitle=f"va-greeks {__version__}",
+                        heading="Summary",
+                        charts=[*charts(self._found)],
+                        inputs=flattened(self.inputs),
+                    )
+                    scratch.write_text(page, "utf-8")
+
+
+def check(target: Path | None, report: Path | None, inputs: Iterable[str]) -> None:
+    """Refuse now what could not be written at the end."""
+    for path, suffixes in (target, output.SUFFIXES), (report, (".html", ".htm")):
+        if path:
+            require_writable(path, suffixes, inputs)

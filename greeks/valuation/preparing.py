@@ -1,0 +1,42 @@
+"""From what a caller gives to a `Run`."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from esg.calibration.prepared import calibrated
+from esg.core.errors import InputError
+from esg.scenarios.source import Source
+from esg.store.location import Location
+from greeks.valuation.run import Run
+
+_DEFAULT_CAP = 10**8  # scenarios, for a run that asks for a precision and gives no count
+
+
+def _source(market: object, scenarios: object, location: Location | None) -> Source:
+    if isinstance(scenarios, str | os.PathLike):
+        raise InputError(f"scenarios = {scenarios!r}: must be a table; pass a store as store=")
+    if isinstance(scenarios, xr.Dataset):
+        from esg.scenarios.dataset import to_source
+
+        if location:
+            raise InputError("give either a dataset of scenarios or a store; not both")
+        source = to_source(scenarios)
+        return source if market is None else source.under(market, None)
+    return Source.of(market, scenarios, location)
+
+
+def prepare(given: Mapping[str, Any], location: Location | None = None) -> Run:
+    tables, fit = calibrated(given, stored=bool(location))
+    grid, wanted = tables.get("scenarios"), tables.get("estimate")
+    if (
+        not location
+        and isinstance(wanted, Mapping)
+        and wanted.get("precision")
+        and isinstance(grid, dict)
+    ):
+        grid = {"count": _DEFAULT_CAP, **grid}
+    source = _source(tables.get("market"), grid, location)
+    return Run.of(source, tables.get("contract"), wanted, fit)

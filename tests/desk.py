@@ -1,0 +1,75 @@
+"""Markets, books and histories for the hedging tests."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+from scipy.stats import norm
+
+from tests.quotes import flat
+
+FILED = datetime.date(2025, 12, 31)
+BLACK = {
+    "spot": 100.0,
+    "variance": {"v0": 0.04, "kappa": 0, "theta": 0.04, "sigma": 0},
+    "curve": flat(0.03),
+    "dividend_yield": 0.01,
+}
+MONTHLY = {"count": 1024, "years": 8, "dates_per_year": 12, "steps_per_year": 12, "scheme": "qe"}
+PUT = {"type": "european", "kind": "put", "strike": 100, "maturity": 1}
+BOOK = {
+    "type": "book",
+    "valuation_date": FILED,
+    "mortality": {"modal_age": 88, "dispersion": 10},
+    "lapse": 0.04,
+    "funds": {"mixed": {"weights": {"equity": 0.7, "bond": 0.2, "cash": 0.1}, "fee": 0.005}},
+    "defaults": {
+        "age": 70,
+        "guarantee_base": 110,
+        "fund": "mixed",
+        "rider_fee": 0.005,
+        "base": "ratchet",
+        "maturity_date": "2032-06-30",
+    },
+    "policies": [
+        {"id": "a", "account": 100, "benefits": "death+maturity", "issue_date": "2020-03-31"},
+        {
+            "id": "b",
+            "account": 4,
+            "benefits": "withdrawal",
+            "withdrawal_rate": 0.06,
+            "issue_date": "2019-06-30",
+        },
+        {
+            "id": "c",
+            "account": 90,
+            "benefits": "maturity",
+            "issue_date": "2016-09-30",
+            "maturity_date": "2026-09-30",
+        },
+        {
+            "id": "d",
+            "account": 80,
+            "benefits": "income",
+            "exercise_from": 7,
+            "take_up": 0.2,
+            "income_rate": 0.07,
+            "issue_date": "2019-08-31",
+        },
+    ],
+}
+
+
+def black_put(spot, years, strike=100, volatility=0.2, rate=0.03, dividends=0.01):
+    """Its price and delta."""
+    deviation, kept = volatility * np.sqrt(years), np.exp(-dividends * years)
+    d = (np.log(spot / strike) + (rate - dividends) * years) / deviation + deviation / 2
+    cash = strike * np.exp(-rate * years) * norm.cdf(deviation - d)
+    return cash - spot * kept * norm.cdf(-d), -kept * norm.cdf(-d)
+
+
+def walk(days, seed=0):
+    """A Black-Scholes index on every calendar day."""
+    steps = np.random.default_rng(seed).normal(0, 0.2 / 365**0.5, days)
+    dates = pd.date_range(FILED, periods=days + 1).date
+    return pd.DataFrame({"date": dates, "spot": 100 * np.exp(np.append(0, steps).cumsum())})

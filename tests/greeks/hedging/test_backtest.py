@@ -1,0 +1,196 @@
+"""Back-tests against the textbook, and histories as people have them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+import esg
+import greeks
+from esg.files.table import FileOptions
+from esg.market.history import History
+from esg.market.parameters import Market
+from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, walk
+from tests.esg.market.test_options import HYBRID
+
+DELTA = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
+SOLD = {"market": BLACK, "scenarios": {"count": 2, "years": 1}, "contract": PUT, "hedge": DELTA}
+
+
+@pytest.fixture
+def backtest(client, tmp_path):
+    def testing(history, run=SOLD, **more):
+        history.to_csv(tmp_path / "history.csv", index=False)
+        return greeks.backtest(run, tmp_path / "history.csv", **more, scheduler=client)
+
+    return testing
+
+
+def by_hand(history, due, cost=0.0, days=365, strike=100):
+    """The textbook's delta hedge of a sold put, with futures, to the history's end."""
+    spots, growth, profit, held = history.spot.to_numpy(), np.exp(0.03 / 365), 0.0, 0.0
+    prices, deltas = black_put(spots, np.maximum(days - np.arange(len(spots)), 1e-12) / 365, strike)
+    for day in range(len(spots)):
+        if day:
+            profit = (profit + prices[day - 1]) * growth - prices[day]
+            profit += held * (spots[day] - spots[day - 1] * np.exp(0.02 / 365))
+        if due[day]:
+            profit, held = profit - cost * spots[day] * abs(deltas[day] - held), deltas[day]
+    return profit
+
+
+def test_a_sold_put_follows_the_formula_day_by_day(backtest):
+    history = walk(70)
+    run = SOLD | {"hedge": DELTA | {"instruments": [{"type": "future", "cost": 0.001}]}}
+    found = backtest(history, run, rebalance=["daily", "weekly", "monthly", "10%"])
+    price, delta = black_put(history.spot, 1 - history.index / 365)
+    np.testing.assert_allclose(found.days.liability, price, rtol=1e-9)
+    np.testing.assert_allclose(found.positions.position, delta, rtol=1e-7)
+    np.testing.assert_allclose(
+        found.days.unhedged, price[0] * np.exp(0.03 * history.index / 365) - price, atol=1e-8
+    )
+    dates, rules = pd.to_datetime(history.date).dt, found.rules.set_index("rebalance")
+    for rule, due in (
+        ("daily", dates.day > 0),
+        ("weekly", dates.weekday == 0),
+        ("monthly", dates.day == 1),
+    ):
+        assert rules.profit[rule] == pytest.approx(
+            by_hand(history, due | (history.index == 0), 0.001)
+        )
+    assert found.effectiveness == pytest.approx(
+        1 - found.days.hedged.diff().var() / found.days.unhedged.diff().var()
+    )
+    assert found.drawdown == pytest.approx(
+        (found.days.hedged.cummax().clip(0) - found.days.hedged).max()
+    )
+    assert 1 < rules.rebalances["threshold 10%"] < 40 and rules.turnover.is_unique
+    assert (
+        found.attribution.hedged.sum() == pytest.approx(found.profit)
+        and abs(found.attribution.hedged[0]) < 1e-6
+    )
+
+
+@pytest.mark.slow
+def test_the_hedging_error_shrinks_as_the_root_of_the_interval(backtest):
+    """Kamal and Derman: its deviation is sqrt(pi / 4) vega volatility / sqrt(rebalancings)."""
+    run, days = SOLD | {"contract": PUT | {"maturity": 56 / 365}}, 56
+    histories = (
+        walk(days, seed).assign(date=pd.date_range("2026-01-05", periods=days + 1))
+        for seed in range(100)
+    )
+    errors = np.array(
+        [backtest(each, run, rebalance="daily,weekly").rules.profit for each in histories]
+    )
+    size = np.sqrt(np.pi / 4) * 100 * norm.pdf(0) * np.sqrt(days / 365) * 0.2
+    np.testing.assert_allclose(errors.std(axis=0), size / np.sqrt([56, 8]), rtol=0.25)
+
+
+def test_a_put_is_settled_and_hedged_by_itself_to_the_end(backtest):
+    history, years = walk(30, 1), 20 / 365
+    run = SOLD | {"contract": PUT | {"maturity": years, "strike": 110}}
+    found = backtest(
+        history,
+        run
+        | {"hedge": DELTA | {"instruments": [{"type": "put", "maturity": years, "strike": 110}]}},
+    )
+    assert (
+        found.days.paid[20] == pytest.approx(110 - history.spot[20])
+        and not found.days.liability[20:].any()
+    )
+    assert found.days.hedged.abs().max() < 1e-3 and found.days.unhedged.abs().max() > 1
+    assert backtest(history, run).days.hedged[20] == pytest.approx(
+        by_hand(history[:21], [True] * 20 + [False], days=20, strike=110)
+    )
+
+
+def moving(days):
+    random, history = np.random.default_rng(2), walk(days)
+    level = 0.04 + random.normal(0, 6e-4, days + 1).cumsum()
+    return history.assign(
+        volatility=0.18 + random.normal(0, 0.005, days + 1).cumsum(),
+        **{"1Y": level, "5Y": level + 0.002, "10Y": level + 0.003},
+    )
+
+
+def test_a_book_is_hedged_and_no_day_sees_a_later_one(backtest):
+    instruments = [
+        {"type": "future"},
+        {"type": "swap", "tenor": 5},
+        {"type": "put", "maturity": 0.15, "moneyness": 1},
+    ]
+    settings = {"greeks": ["delta", "rho", "vega"], "instruments": instruments}
+    run = {
+        "market": HYBRID,
+        "scenarios": MONTHLY | {"count": 512},
+        "contract": BOOK,
+        "hedge": settings,
+    }
+    history = moving(40)
+    found = backtest(history, run, rebalance="daily,monthly")
+    effective = found.rules.query("rebalance == 'daily'").set_index("greeks").effectiveness
+    assert 0.7 < effective["delta"] < effective["delta + rho"] and found.effectiveness > 0.9
+    assert (
+        found.noise < 0.1 * found.days.stderr.mean()
+        and found.days.paid[31]
+        and not found.days.paid[30]
+    )
+    shorter = backtest(history, run, end="2026-02-02").days
+    np.testing.assert_allclose(
+        shorter[["liability", "hedged"]],
+        found.days[["liability", "hedged"]][: len(shorter)],
+        rtol=1e-9,
+        atol=1e-12,
+    )
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(table):
+        table.to_csv(tmp_path / "history.csv", index=False)
+        return History.read(
+            tmp_path / "history.csv", FileOptions(), Market.parse(BLACK, "market"), None, None
+        )
+
+    return reading
+
+
+def changed(row, **cells):
+    table = moving(9).astype(object)
+    for name, value in cells.items():
+        table.loc[row, name.lstrip("_")] = value
+    return table
+
+
+def test_order_holidays_and_blanks_give_the_clean_history(read):
+    clean, blank = read(moving(9)), dict.fromkeys(["_1Y", "_5Y", "_10Y"], "")
+    for table in moving(9)[::-1], changed(4, _5Y=""), changed(4, _10Y="N/A"):
+        np.testing.assert_allclose(read(table).yields, clean.yields)
+        assert read(table).levels.equals(clean.levels)
+    shut = read(changed(4, spot="", volatility="", **blank))
+    assert (
+        shut.dates == clean.dates[:4] + clean.dates[5:] and "rows 6 with no spot" in shut.notes[0]
+    )
+    bonds_shut = read(changed(4, volatility="", **blank))
+    assert (bonds_shut.yields[4] == clean.yields[3]).all() and bonds_shut.levels.volatility[
+        4
+    ] == clean.levels.volatility[3]
+    assert "rows 5 follow a gap" in read(walk(40).drop(range(3, 20))).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"spot": 1000}, "row 6, column spot: '1000' is too far"),
+        ({"spot": 120}, "row 6, column spot: '120' is too far"),
+        ({"spot": 0}, "row 6, column spot: '0' must be above 0"),
+        ({"volatility": 18}, "row 6, column volatility: '18' must be a decimal"),
+        ({"_5Y": 4.2}, "row 6, column 5Y: '4.2' must be a decimal"),
+        ({"_5Y": 0.0042}, "row 6, column 5Y: '0.0042' is too far"),
+        ({"date": "2026-01-01"}, "row 6, column date: .*repeats row 3"),
+    ],
+)
+def test_a_bad_print_is_named_by_its_row(read, cells, message):
+    with pytest.raises(esg.InputError, match=message) as caught:
+        read(changed(4, **cells))
+    assert "problems" not in str(caught.value)

@@ -1,0 +1,238 @@
+"""Desk units, trades and the explanation of a change."""
+
+import json
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import esg
+import greeks
+import greeks.cli
+from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put
+from tests.esg.calibration.test_fits import SURFACE
+from tests.esg.market.test_options import HYBRID
+from tests.quotes import MARKET, flat
+from tests.support import merged
+
+FUTURE, SWAP = {"type": "future", "multiplier": 0.5}, {"type": "swap", "tenor": 5}
+OPTION = {"type": "put", "maturity": 1, "moneyness": 1.0}
+ALL = {"greeks": ["delta", "rho", "vega"], "instruments": [FUTURE, SWAP, OPTION]}
+YEAR = {"count": 64, "years": 1}
+
+
+@pytest.fixture
+def hedge(client):
+    def hedging(settings, market=BLACK, contract=PUT, scenarios=YEAR, **more):
+        return greeks.hedge(
+            market=market,
+            scenarios=scenarios,
+            contract=contract,
+            hedge=settings,
+            **more,
+            scheduler=client,
+        )
+
+    return hedging
+
+
+def test_a_sold_put_is_hedged_by_its_delta_given_what_is_held(hedge):
+    found = hedge({"greeks": ["delta"], "instruments": [FUTURE | {"held": 1, "cost": 0.001}]})
+    (trade,), delta = found.trades.itertuples(), black_put(100, 1)[1]
+    assert [trade.quantity, trade.position] == pytest.approx([2 * delta - 1, 2 * delta])
+    assert trade.cost == pytest.approx(0.001 * 50 * abs(trade.quantity))
+    assert found.exposures.set_index("measure").amount["delta"] == pytest.approx(delta)
+
+
+def test_a_swaps_rho_and_a_dated_futures_are_the_textbook_ones(hedge):
+    rho = 100 * black_put(100, 1)[1] - black_put(100, 1)[0]
+    years = np.arange(1, 6)
+    of_swap = -np.expm1(0.03) * years @ np.exp(-0.03 * years) - 5 * np.exp(-0.15)
+    found = hedge({"greeks": ["rho"], "instruments": [SWAP | {"notional": 10}]})
+    assert found.trades.quantity[0] == pytest.approx(rho / of_swap / 10) and rho / of_swap > 0
+    found = hedge({"greeks": ["delta"], "instruments": [{"type": "future", "maturity": 0.5}]})
+    assert found.trades.quantity[0] == pytest.approx(black_put(100, 1)[1] / np.exp(0.01))
+
+
+@pytest.mark.parametrize("market", [BLACK, HYBRID], ids=["Black", "hybrid"])
+def test_an_instrument_hedged_with_itself_leaves_nothing(hedge, market):
+    grid = {"count": 2**14, "years": 1, "scheme": "qe", "steps_per_year": 100}
+    found, exact = (
+        hedge(
+            ALL | {"greeks": ["delta", "gamma", "key_rate_rho", "vega"], "instruments": [OPTION]},
+            market,
+            scenarios=grid,
+        ),
+        market is BLACK,
+    )
+    assert found.trades.quantity[0] == pytest.approx(1, abs=1e-5 if exact else 0.01)
+    assert (found.shocks.net.abs() <= 4 * found.shocks.stderr + (1e-4 if exact else 0.06)).all()
+
+
+def test_a_books_trades_offset_it_under_small_shocks(hedge):
+    shocks = {"spot": [-0.003, 0.003], "rate": [-1e-4, 1e-4], "volatility": [-0.005, 0.005]}
+    found = hedge(ALL | {"shocks": shocks}, HYBRID, BOOK, MONTHLY)
+    moved = found.shocks[(found.shocks[["spot", "rate", "volatility"]] != 0).sum(axis=1) == 1]
+    assert len(moved) == 6 and (moved.net.abs() < 0.05 * moved.liability.abs()).all()
+    assert found.residual.query("hedged").residual.abs().max() < 1e-9
+    assert found.controls.query("by == 'file'").account.iloc[-1] == 274
+
+
+def test_the_noise_of_a_trade_is_its_spread_over_seeds(hedge):
+    settings = {
+        "greeks": ["delta", "rho"],
+        "instruments": [FUTURE, SWAP],
+        "shocks": {"spot": [], "rate": [], "volatility": []},
+    }
+    trades = [
+        hedge(
+            settings,
+            HYBRID,
+            BOOK,
+            MONTHLY | {"seed": n, "count": 256},
+            estimate={"seed": n, "greeks": []},
+        ).trades
+        for n in range(24)
+    ]
+    spread, said = (
+        np.std([each.quantity for each in trades], axis=0),
+        np.mean([each.stderr for each in trades], axis=0),
+    )
+    np.testing.assert_allclose(spread / said, 1, atol=0.45)
+
+
+def test_whole_contracts_least_squares_and_idle_instruments(hedge):
+    small = [FUTURE | {"multiplier": 0.03}, SWAP, OPTION | {"maturity": 0.5, "multiplier": 0.1}]
+    exact, whole = (
+        hedge(ALL | {"instruments": small, "whole": each}).trades.quantity for each in (False, True)
+    )
+    assert (whole % 1 == 0).all() and abs(whole - exact).max() < 2 and (exact % 1 != 0).all()
+    found = hedge(ALL | {"instruments": [FUTURE, FUTURE | {"name": "twin"}]})
+    assert any("cannot span" in each for each in found.cautions) and any(
+        "Not traded" in each and "twin" in each for each in found.notes
+    )
+    assert found.trades.quantity[1] == 0
+
+
+def test_vega_by_maturity_is_hedged_by_the_put_of_that_maturity(hedge):
+    puts = [OPTION | {"maturity": years} for years in (2, 5)]
+    calibration = {"options": {"quotes": SURFACE.query("maturity >= 1")}, "volatility_curve": True}
+    contract, grid = PUT | {"strike": 4000, "maturity": 5}, {"count": 2**13, "years": 5}
+    found = hedge(
+        {"greeks": ["surface_vega"], "instruments": puts},
+        MARKET,
+        contract,
+        grid,
+        calibration=calibration,
+    )
+    np.testing.assert_allclose(found.trades.quantity, [0, 1], atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("instrument", "message"),
+    [
+        ({"type": "swap"}, "needs its tenor"),
+        ({"type": "future", "tenor": 5}, "a future has no tenor"),
+        ({"type": "put", "maturity": 1}, "either strike, or moneyness"),
+        ({"type": "future", "index": "large"}, "follows market.spot alone"),
+    ],
+)
+def test_bad_instruments_are_named(hedge, instrument, message):
+    with pytest.raises(esg.InputError, match=message):
+        hedge({"greeks": ["delta"], "instruments": [instrument]})
+
+
+BEFORE = {"market": HYBRID, "scenarios": MONTHLY, "contract": BOOK}
+A_DAY = {"date": "2026-01-02", "spot": 99.0, "curve": flat(0.0406), "variance": {"v0": 0.033}}
+
+
+def test_equal_runs_differ_by_exactly_nothing(client):
+    found = greeks.explain(BEFORE, BEFORE, scheduler=client)
+    assert len(found.steps) == 8 and not found.steps.change.any() and not found.steps.stderr.any()
+
+
+@pytest.mark.parametrize(
+    "contract", [BOOK, PUT | {"valuation_date": "2025-12-31"}], ids=["book", "put"]
+)
+def test_the_greeks_explain_an_ordinary_day(client, contract):
+    before = BEFORE | {"contract": contract}
+    after = merged(
+        before, {"market": A_DAY, "contract": {"levels": {"spot": 100}, "curve": flat(0.04)}}
+    )
+    found = greeks.explain(before, after, scheduler=client)
+    values = [greeks.run(**each, scheduler=client).estimate[0].item() for each in (before, after)]
+    assert found.steps.change.sum() == pytest.approx(values[1] - values[0], rel=1e-9)
+    steps = found.steps.set_index("step")
+    assert found.explained > 0.98 and steps.change.iloc[:4].all()
+    assert steps.change.iloc[4:].abs().max() < 1e-3 * abs(steps.change["index"])
+    assert steps.stderr["index"] < 0.05 * abs(steps.change["index"])
+
+
+@pytest.mark.parametrize("sampling", ["sobol", "random"])
+def test_assumptions_and_policies_that_went_changed_or_came(client, sampling):
+    def worth(policies, **more):
+        contract = BOOK | {"policies": policies, "lapse": 0.06} | more
+        return greeks.run(**before | {"contract": contract}, scheduler=client).estimate[0].item()
+
+    before, (a, b, c, d) = merged(BEFORE, {"scenarios": {"sampling": sampling}}), BOOK["policies"]
+    new, grown = d | {"id": "e"}, a | {"account": 120}
+    after = merged(
+        before,
+        {"contract": {"policies": [new, grown, b, d], "lapse": 0.06}, "scenarios": {"seed": 5}},
+    )
+    steps = greeks.explain(before, after, scheduler=client).steps.set_index("step").change
+    expected = {
+        "assumptions": worth([a, b, c, d]) - worth([a, b, c, d], lapse=0.04),
+        "policies that went": worth([a, b, d]) - worth([a, b, c, d]),
+        "policies that changed": worth([grown, b, d]) - worth([a, b, d]),
+        "policies that came": worth([new, grown, b, d]) - worth([grown, b, d]),
+    }
+    assert steps[[*expected]].to_dict() == pytest.approx(expected, rel=1e-6) and steps["method"]
+
+
+@pytest.mark.slow
+def test_the_examples_morning_report_and_workbook(tmp_path):
+    def call(*words):
+        done = CliRunner().invoke(greeks.cli.main, [*map(str, words)], catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return done.stdout
+
+    call("init", "--book", book := tmp_path / "book.toml")
+    text = (
+        book.read_text()
+        .replace("spot = 5000.0\n", "spot = 4950.0\ndate = 2026-01-05\n")
+        .replace("{ spot = 5000.0 }", "{ spot = 4950.0 }")
+    )
+    levels = "levels = { spot = 5000, small = 2100, overseas = 2300 }\ngroup_by"
+    (today := tmp_path / "today.toml").write_text(
+        text.replace("group_by", levels).replace('type = "swap"', 'name = "=<b>x", type = "swap"')
+    )
+    files = "--output", tmp_path / "trades.xlsx", "--report", tmp_path / "morning.html"
+    found = json.loads(call("hedge", today, "--since", book, "--json", "--strict", *files))
+    assert found["explain"]["explained"] > 0.98 and len(found["trades"]) == 5
+    page = (tmp_path / "morning.html").read_text()
+    assert all(
+        each in page
+        for each in ("Exposures", "Trades", "index large", "Control totals", "=&lt;b&gt;x")
+    )
+    workbook = openpyxl.load_workbook(tmp_path / "trades.xlsx")
+    assert workbook.active.title == "summary" and workbook["trades"]["A5"].data_type == "s"
+    assert pd.read_excel(tmp_path / "trades.xlsx").quantity.tolist() == pytest.approx(
+        [each["quantity"] for each in found["trades"]]
+    )
+    shown = call(
+        "backtest",
+        book,
+        tmp_path / "history.csv",
+        "--to",
+        "2026-01-08",
+        "--rebalance",
+        "daily,5%",
+        "--report",
+        tmp_path / "test.html",
+        "--output",
+        tmp_path / "days.csv",
+    )
+    assert "threshold 5%" in shown and len(pd.read_csv(tmp_path / "days_rules.csv")) == 6
