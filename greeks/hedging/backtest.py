@@ -10,6 +10,7 @@ from distributed import Client
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.core.notes import number
 from esg.market.history import History
 from greeks.hedging.days import value_days
 from greeks.hedging.findings import Findings, stderr
@@ -99,7 +100,7 @@ def backtest(
         by_index,
         client,
     )
-    paid = [0.0, *(roll.net_paid(skip + number) for number in range(1, len(marks)))]
+    paid = [0.0, *(roll.net_paid(skip + day) for day in range(1, len(marks)))]
     course = Course(
         settings, dates, marks, valued, live, paid, run.case.estimate.key_rates, by_index
     )
@@ -163,8 +164,9 @@ def backtest(
     )
     if figures["daily_deviation"]:
         notes.append(
-            f"Monte Carlo noise moves the liability by {noise:,.3g} a day, which is "
-            f"{min((noise / figures['daily_deviation']) ** 2, 1):.1%} of the hedged variance."
+            f"Monte Carlo noise moves the liability by {number(float(format(noise, '.2g')))} a "
+            f"day, which is {min((noise / figures['daily_deviation']) ** 2, 1):.1%} of "
+            "the hedged variance."
         )
     inputs = run.record() | {
         "hedge": settings.record(),

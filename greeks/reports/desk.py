@@ -59,7 +59,10 @@ def _hedge(found: Findings) -> Iterator[Panel]:
 def _explain(found: Findings) -> Iterator[Panel]:
     figures, steps = found.figures, found.tables["steps"]
     rows = [["Before", money(figures["before"]), "", "", ""]]
-    rows += [[step, *money(*numbers)] for step, *numbers in steps.itertuples(index=False)]
+    rows += [
+        [step, *money(steps.change.abs().max(), *numbers)[1:]]
+        for step, *numbers in steps.itertuples(index=False)
+    ]
     rows += [["After", *money(figures["after"], figures["stderr"]), "", ""]]
     title = "The change in the liability"
     if figures["explained"] is not None:

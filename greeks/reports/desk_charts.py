@@ -51,6 +51,7 @@ def _hedge(found: Findings) -> Iterator[Chart]:
 def _explain(found: Findings) -> Iterator[Chart]:
     steps = found.tables["steps"]
     (axes,) = figure("Change in the liability, cumulative", across="")
+    axes.use_sticky_edges = False
     places, before = np.arange(len(steps)), steps.change.cumsum() - steps.change
     axes.bar(places, steps.change, bottom=before, color=np.where(steps.change > 0, _ORANGE, BLUE))
     axes.plot(places, before + steps.predicted.astype(float), "_", color="black", markersize=18)

@@ -219,9 +219,9 @@ def test_the_examples_morning_report_and_workbook(tmp_path):
     )
     workbook = openpyxl.load_workbook(tmp_path / "trades.xlsx")
     assert workbook.active.title == "summary" and workbook["trades"]["A5"].data_type == "s"
-    assert pd.read_excel(tmp_path / "trades.xlsx").quantity.tolist() == pytest.approx(
-        [each["quantity"] for each in found["trades"]]
-    )
+    assert pd.read_excel(
+        tmp_path / "trades.xlsx", engine="openpyxl"
+    ).quantity.tolist() == pytest.approx([each["quantity"] for each in found["trades"]])
     shown = call(
         "backtest",
         book,
