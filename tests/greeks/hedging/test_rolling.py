@@ -75,7 +75,7 @@ def test_a_short_first_period_under_heston_and_hull_white(value, scheme, tmp_pat
 
 
 @pytest.mark.parametrize("days", [9, 31, 500])
-def test_in_a_certain_market_the_value_is_what_was_paid_and_what_is_left(value, days):
+def test_in_a_certain_market_the_value_is_what_was_paid_and_what_is_left(value, days, tmp_path):
     """With no interest, a falling index and every kind of event on the way."""
     market = STILL | {
         "curve": flat(0),
@@ -87,12 +87,13 @@ def test_in_a_certain_market_the_value_is_what_was_paid_and_what_is_left(value, 
     ends = [FILED, *pd.date_range(FILED + datetime.timedelta(1), periods=40, freq="ME").date]
     years = np.interp(days, [(each - FILED).days for each in ends], np.arange(41) / 12)
     later = market | {"date": today, "spot": 100 * np.exp(-0.3 * years)}
-    first, rolled = value(market, book, grid), value(later, book | {"levels": {"spot": 100}}, grid)
+    seen = {end: 100 * np.exp(-0.3 * month / 12) for month, end in enumerate(ends)}
+    history = pd.Series(seen | {today: later["spot"]}, name="spot").rename_axis("date")
+    history.to_csv(path := tmp_path / "history.csv")
+    first, rolled = value(market, book, grid), value(later, book | {"history": path}, grid)
     paid = rolled.rolled["paid"]
     net = sum(amount for name, amount in paid.items() if "claims" in name) - paid["fees"]
-    assert rolled.estimate[0].item() + net == pytest.approx(
-        first.estimate[0].item(), rel=2e-3 if days > 31 else 1e-9
-    )
+    assert rolled.estimate[0].item() + net == pytest.approx(first.estimate[0].item(), rel=1e-9)
     assert (days < 31) == (paid["fees"] == 0) and (days > 31) == (
         paid["withdrawal_claims"] + paid["maturity_claims"] > 0
     )
