@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 
 from esg.core.blocks import Array
-from esg.core.notes import cautions, in_order
 from esg.simulation.moments import Replicates
 
 
@@ -22,14 +21,6 @@ class Findings:
     inputs: dict[str, Any]
     valuation: xr.Dataset | None = None
     more: list["Findings"] = field(default_factory=list)
-
-    @property
-    def cautions(self) -> list[str]:
-        return cautions(self.notes)
-
-    @property
-    def remarks(self) -> list[str]:
-        return [note for note in in_order(self.notes) if note not in self.cautions]
 
 
 def stderr(like: Replicates, means: Array | Iterable[Array]) -> Array:
