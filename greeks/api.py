@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
@@ -12,38 +12,23 @@ import xarray as xr
 from distributed import Client
 
 from esg.cluster.clients import connect
-from esg.core.errors import InputError
 from esg.core.notes import Caution, cautions, refuse_cautions
-from esg.files.runfile import TABLES, gathered
-from esg.files.settings import Date, Settings, plain, suggest
+from esg.files.runfile import gathered, tables_of
+from esg.files.settings import plain
 from esg.files.table import FileOptions
 from esg.market.history import History
-from esg.store.address import locate
-from greeks.hedging import backtest as backtesting
-from greeks.hedging import explain as explaining
-from greeks.hedging import hedge as hedging
 from greeks.hedging.findings import Findings
-from greeks.hedging.settings import Hedge, rebalancing_rules
-from greeks.reports import outcome
+from greeks.hedging.settings import Hedge, Window, rebalancing_rules
 from greeks.reports.delivery import Delivery, keeping
-from greeks.reports.outcome import Outcome
+from greeks.reports.outcome import Order, Outcome
 from greeks.reports.result import Result
 from greeks.reports.saving import Savable
 from greeks.valuation import trace as tracing
 from greeks.valuation.preparing import prepare
 from greeks.valuation.resuming import checkpoint_of
-from greeks.valuation.run import Run
 
 File = str | os.PathLike[str]
 Table = Mapping[str, Any]
-
-
-def _prepare(
-    run_file: File | None, store: File | None, storage_options: Table | None, **given: Any
-) -> Run:
-    return prepare(
-        gathered(run_file, **given), None if store is None else locate(store, storage_options)
-    )
 
 
 def run(
@@ -83,8 +68,9 @@ def run(
     With `checkpoint`, progress is saved in that file every few seconds. The same run resumes from
     it, gives the same bits, and deletes it at the end.
     """
-    tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
-    prepared = _prepare(run_file, store, storage_options, calibration=calibration, **tables)
+    given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
+    tables = gathered(run_file, calibration=calibration, **given)
+    prepared = prepare(tables, store, storage_options)
     paths = [None if to is None else Path(to) for to in (output, report, checkpoint)]
     (delivery := Delivery(prepared, *paths)).check(run_file)
     if strict:
@@ -120,8 +106,9 @@ def trace(
     `discounted_net` sums to the path's value, which is the attribute `value`. Another
     attribute lists the inputs' `cautions`.
     """
-    tables = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
-    prepared = _prepare(run_file, store, storage_options, calibration=calibration, **tables)
+    given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
+    tables = gathered(run_file, calibration=calibration, **given)
+    prepared = prepare(tables, store, storage_options)
     notes = prepared.notes
     if strict:
         refuse_cautions(notes)
@@ -129,44 +116,6 @@ def trace(
         prepared.question, None if policy is None else str(policy), scenario, path
     )
     return Savable(traced.data_vars, attrs=traced.attrs | {"cautions": cautions(notes)})
-
-
-def _tables(run: File | Table | None, **given: Any) -> dict[str, Any]:
-    """A run is a file, or its tables by name."""
-    if not isinstance(run, Mapping):
-        return gathered(run, **given)
-    if unknown := sorted(run.keys() - {*TABLES}):
-        raise InputError(f"unknown table {unknown[0]!r}; {suggest(unknown[0], TABLES)}")
-    return gathered(
-        None, **{**run, **{name: each for name, each in given.items() if each is not None}}
-    )
-
-
-def _inputs(*given: File | Table | None) -> list[str]:
-    return [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
-
-
-def _delivered(
-    find: Callable[[Client], Findings],
-    inputs: list[str],
-    notes: list[str],
-    output: File | None,
-    report: File | None,
-    strict: bool,
-    workers: int | None,
-    scheduler: Client | str | None,
-) -> Outcome:
-    targets = [None if each is None else Path(each) for each in (output, report)]
-    outcome.check(targets[0], targets[1], inputs)
-    if strict:
-        refuse_cautions(notes)
-    with connect(scheduler, workers) as client:
-        found = Outcome(find(client))
-    with keeping(found):
-        if strict:
-            refuse_cautions(map(Caution, found.cautions))
-        found._write(*targets)
-    return found
 
 
 def hedge(
@@ -193,21 +142,26 @@ def hedge(
     `controls`. With `since`, an earlier run, it also has the `steps` that `explain` gives.
     The other arguments are as for `run`.
     """
+    from greeks.hedging import explain as explaining
+    from greeks.hedging import hedge as hedging
+
     given = {"market": market, "calibration": calibration, "scenarios": scenarios}
-    tables = _tables(run_file, **given, contract=contract, estimate=estimate, hedge=hedge)
+    tables = gathered(run_file, **given, contract=contract, estimate=estimate, hedge=hedge)
     settings = Hedge.parse(tables.get("hedge"), "hedge")
-    location = None if store is None else locate(store, storage_options)
-    today = prepare(hedging.with_greeks(tables, settings), location)
-    before = None if since is None else prepare(_tables(since))
+    today = prepare(hedging.with_greeks(tables, settings), store, storage_options)
+    notes, inputs = [*hedging.notes_of(today, settings)], [run_file, since, *today.files]
+    if before := since is not None and prepare(tables_of(since)):
+        notes += explaining.notes_of(before, today)
+        inputs += before.files
 
     def find(client: Client) -> Findings:
         found = hedging.hedge(today, settings, client)
         found.more += [explaining.explain(before, today, client)] if before else []
         return found
 
-    inputs = [*_inputs(run_file, since), *today.files, *(before.files if before else ())]
-    notes = [*today.notes, *hedging.notes_on(settings, today)]
-    return _delivered(find, inputs, notes, output, report, strict, workers, scheduler)
+    beside = ["residual", "shocks", "exposures"]
+    beside += ["controls"] * bool(today.inforce) + ["steps"] * bool(before)
+    return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, beside)
 
 
 def explain(
@@ -224,19 +178,12 @@ def explain(
 
     Each run is a run file, or a dictionary of its tables. The other arguments are as for `run`.
     """
-    first, second = prepare(_tables(before)), prepare(_tables(after))
-    find, inputs = (
-        partial(explaining.explain, first, second),
-        [*_inputs(before, after), *first.files, *second.files],
-    )
-    return _delivered(
-        find, inputs, first.notes + second.notes, output, report, strict, workers, scheduler
-    )
+    from greeks.hedging import explain as explaining
 
-
-class _Window(Settings):
-    start: Date | None = None
-    end: Date | None = None
+    first, second = prepare(tables_of(before)), prepare(tables_of(after))
+    find, notes = partial(explaining.explain, first, second), explaining.notes_of(first, second)
+    inputs = [before, after, *first.files, *second.files]
+    return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, [])
 
 
 def backtest(
@@ -259,15 +206,14 @@ def backtest(
     "daily", "weekly", "monthly" or a threshold such as "5%"; several are compared, and the first
     gives the table `days` and the `effectiveness`. The other arguments are as for `run`.
     """
-    tables = _tables(run)
+    from greeks.hedging import backtest as backtesting
+
+    tables, window = tables_of(run), Window.parse({"start": start, "end": end}, "backtest")
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     rules = rebalancing_rules(plain(rebalance) or settings.rebalance or "daily")
-    window, prepared = _Window.parse({"start": start, "end": end}, "backtest"), prepare(tables)
-    options = FileOptions.parse({"date_order": date_order}, "history")
+    prepared, options = prepare(tables), FileOptions.parse({"date_order": date_order}, "history")
     seen = History.read(Path(history), options, prepared.case.market, window.start, window.end)
-    find, inputs = (
-        partial(backtesting.backtest, prepared, settings, seen, rules),
-        [*_inputs(run, history), *prepared.files],
-    )
-    notes = [*backtesting.notes_of(prepared, settings, seen)]
-    return _delivered(find, inputs, notes, output, report, strict, workers, scheduler)
+    find = partial(backtesting.backtest, prepared, settings, seen, rules)
+    notes, inputs = backtesting.notes_of(prepared, settings, seen), [run, history, *prepared.files]
+    beside = ["rules", "attribution", "positions"]
+    return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, beside)

@@ -243,7 +243,7 @@ def volatility_curve(
 ) -> Problem:
     """Of the market, or of the index with this name."""
     index, kept = market.index(name), quotes.kept
-    centres = (index.spot or market.spot) / forward(market, index, kept.maturity.to_numpy())
+    centres = market.level(index) / forward(market, index, kept.maturity.to_numpy())
     shares = _at_the_money(kept, centres ** (wanted.at_the_money == "spot"))
     if not shares:
         raise InputError(f"{quotes.key}: a volatility curve needs quotes near the money")

@@ -9,7 +9,6 @@ from collections.abc import Callable, Sequence
 from itertools import accumulate, combinations_with_replacement
 
 import numpy as np
-import pandas as pd
 
 from esg.calibration.fit import SWAPTIONS, Fit
 from esg.calibration.moves import Move, Sensitivities
@@ -41,19 +40,13 @@ def _labels(problem: Problem) -> list[str]:
     return [f"{whose}_{float(f'{each:.3g}'):g}y" for each in problem.quotes.maturity]
 
 
-def moves_of_quotes(fit: Fit, before: Market, after: Market) -> dict[str, float]:
-    """By row, how far another market moves the model's volatilities, at the same moneyness."""
-    found: dict[str, float] = {}
-    for problem, *_ in fit.solutions:  # a curve's own quotes come last, and count
-        moves = (problem.model(after) - problem.model(before)) / problem.quotes.get("moves", 1.0)
-        found |= pd.Series(np.asarray(moves)).groupby(_labels(problem)).mean().to_dict()
-    return found
+def _responses(fit: Fit, pushes: list[Array], *, refitted: bool) -> Array:
+    """[coordinate of any stage, row], given each stage's moves of volatility as [row, quote].
 
-
-def _responses(fit: Fit, labels: list[list[str]], rows: list[str]) -> Array:
-    """[coordinate of any stage, row]. `labels` has the row of each stage's quotes."""
+    If `refitted` those are moves of the quotes, and else of the model's own volatilities.
+    """
     sizes = [len(each.x) for each in fit.solutions]
-    cuts, found = [*accumulate(sizes)], np.zeros((sum(sizes), len(rows)))
+    cuts, found = [*accumulate(sizes)], np.zeros((sum(sizes), len(pushes[0])))
     for number, solution in enumerate(fit.solutions):
         problem, own = solution.problem, np.arange(cuts[number] - sizes[number], cuts[number])
         if not len(free := own[solution.sides == 0]):
@@ -66,24 +59,44 @@ def _responses(fit: Fit, labels: list[list[str]], rows: list[str]) -> Array:
         x, quotes = np.concatenate([each.x for each in fit.solutions[: number + 1]]), problem.quotes
         errors = (level := model(x)) - quotes.volatility.to_numpy()
         jacobian, residuals = problem.weighed(slopes(model, x, level)), problem.weighed(errors)
-        curvature = jacobian @ jacobian.T
-        if np.abs(residuals).max() > 1e-7:
-            along = (
-                residuals * problem.weights
-                if problem.weights.ndim == 1
-                else residuals @ problem.weights
-            )
+        curvature, pushed = jacobian @ jacobian.T, pushes[number]
+        if refitted:
+            curvature[own, own] += problem.pulls**2
+            slope = quotes.get("weight_slope", 0.0)
+            pushed = pushed * np.asarray(quotes.get("moves", 1.0) * (1 - 2 * slope * errors))
+        if refitted and np.abs(residuals).max() > 1e-7:
+            weights = problem.weights
+            along = residuals * weights if weights.ndim == 1 else residuals @ weights
             curvature += _hessian(lambda x, along=along, model=model: model(x, True) @ along, x)  # type: ignore[misc]
-        curvature[own, own] += problem.pulls**2
-        moves = np.asarray(
-            quotes.get("moves", 1.0) * (1 - 2 * quotes.get("weight_slope", 0.0) * errors)
-        )
-        pushed = problem.weighed((np.c_[rows] == labels[number]) * moves)
-        push = jacobian[free] @ pushed.T - curvature[free] @ found[: len(x)]
+        push = jacobian[free] @ problem.weighed(pushed).T - curvature[free] @ found[: len(x)]
         strengths, directions = np.linalg.eigh(curvature[np.ix_(free, free)])
         firm = strengths > _FLAT * (problem.weights.ndim == 1)
         found[free] = (directions[:, firm] / strengths[firm]) @ directions[:, firm].T @ push
     return found
+
+
+def _bumps(fit: Fit, by_coordinate: Array, size: float) -> tuple[list[Move], Array]:
+    """The parameters that respond, and the weights[row, move] on their differences."""
+    responses, points = iter(by_coordinate), [each.x for each in fit.solutions]
+    moves, weights = [], []
+    for number, (problem, x, *_) in enumerate(fit.solutions):
+        for step, response in zip(size * np.eye(len(x)), responses, strict=False):
+            if response.any():
+                ends = np.clip([x + step, x - step], *problem.bounds)
+                higher, lower = (
+                    fit.market_at([*points[:number], end, *points[number + 1 :]]) for end in ends
+                )
+                moves.append(Move(higher, lower, problem.weights.ndim == 2))
+                weights.append(response / (ends[0] - ends[1]).sum())
+    return moves, np.reshape(weights, (-1, by_coordinate.shape[1])).T
+
+
+def toward(fit: Fit, before: Market, after: Market, greek: str, size: float) -> Sensitivities:
+    """One row: the sum over quotes of the vega to each, times its move between two markets."""
+    problems = [each.problem for each in fit.solutions]
+    pushes = [(each.model(after) - each.model(before))[None] for each in problems]
+    moves, (weights,) = _bumps(fit, _responses(fit, pushes, refitted=False), size)
+    return Sensitivities(moves, {greek: {greek: weights}})
 
 
 def sensitivities(fit: Fit, greeks: Sequence[str], size: float) -> Sensitivities:
@@ -103,18 +116,9 @@ def sensitivities(fit: Fit, greeks: Sequence[str], size: float) -> Sensitivities
         for greek, found in maturities.items()
     }
     rows = [label for own in ordered.values() for label in own]
-    responses, points = iter(_responses(fit, labels, rows)), [each.x for each in fit.solutions]
-    moves, weights = [], []
-    for number, (problem, x, *_) in enumerate(fit.solutions):
-        for step, response in zip(size * np.eye(len(x)), responses, strict=False):
-            if response.any():
-                ends = np.clip([x + step, x - step], *problem.bounds)
-                higher, lower = (
-                    fit.market_at([*points[:number], end, *points[number + 1 :]]) for end in ends
-                )
-                moves.append(Move(higher, lower, problem.weights.ndim == 2))
-                weights.append(response / (ends[0] - ends[1]).sum())
-    by_label = dict(zip(rows, np.reshape(weights, (-1, len(rows))).T, strict=True))
+    pushes = [(np.c_[rows] == own) * 1.0 for own in labels]
+    moves, weights = _bumps(fit, _responses(fit, pushes, refitted=True), size)
+    by_label = dict(zip(rows, weights, strict=True))
     parts = {greek: {label: by_label[label] for label in own} for greek, own in ordered.items()}
     totals = {greek: {greek: np.sum([*own.values()], axis=0)} | own for greek, own in parts.items()}
     return Sensitivities(moves, totals)

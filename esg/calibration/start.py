@@ -164,7 +164,7 @@ class Start:
             if name not in (parsed.indices or ()):
                 hint = suggest(name, parsed.indices or ["none"])
                 raise InputError(f"calibration.indices.{name}: is not in market.indices; {hint}")
-            key, spot = f"calibration.indices.{name}", parsed.index(name).spot or parsed.spot
+            key, spot = f"calibration.indices.{name}", parsed.level(name)
             found.append(_options(_opened(given, key, spot), given, key, parsed, name))
         for quotes in found:
             quotes.finish(parsed.curve.date if parsed.curve else None)

@@ -135,3 +135,12 @@ def gathered(run_file: object, **given: object) -> dict[str, Any]:
         raise InputError("the first argument is a run file; pass tables by name, as market=...")
     tables = {} if run_file is None else read_run_file(run_file)
     return tables | {name: table for name, table in given.items() if table is not None}
+
+
+def tables_of(run: object) -> dict[str, Any]:
+    """Of a run that is given as a file, or as its tables by name."""
+    if not isinstance(run, Mapping):
+        return gathered(run)
+    if unknown := sorted(run.keys() - {*TABLES}):
+        raise InputError(f"unknown table {unknown[0]!r}; {suggest(unknown[0], TABLES)}")
+    return gathered(None, **run)

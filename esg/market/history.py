@@ -4,7 +4,6 @@ A blank is filled from earlier rows alone, so no day ever sees a later one's dat
 """
 
 import datetime
-from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
@@ -27,17 +26,6 @@ _SPOT = "spot", "close", "index", "level"
 _LONG_GAP = 6  # days: more than a weekend and its holidays
 # The most that each moves in a day, and in a day that the next one reverses. Levels move in logs.
 _INDEX, _VOLATILITY, _YIELD = (0.26, 0.15), (1.1, 0.7), (0.015, 0.0075)
-
-
-def with_levels(market: Market, spot: float, levels: Mapping[str, float]) -> Market:
-    """An index with no level of its own moves in proportion to the spot."""
-    indices = market.indices and {
-        name: index.model_copy(
-            update={"spot": levels.get(name, (index.spot or market.spot) * (spot / market.spot))}
-        )
-        for name, index in market.indices.items()
-    }
-    return market.model_copy(update={"spot": spot, "indices": indices})
 
 
 def _flag_jumps(
@@ -177,7 +165,7 @@ class History:
         """What the history lacks stays as given. If `scaled`, so do the first index levels."""
         levels, found = self.levels.copy(), []
         for name in levels.columns.drop("volatility", errors="ignore") if scaled else ():
-            start = given.spot if name == "spot" else given.index(name).spot or given.spot
+            start = given.spot if name == "spot" else given.level(name)
             levels[name] *= start / levels[name][0]
         paid = (
             given.curve.compounding if given.curve and given.curve.kind == "par" else "semiannual"
@@ -193,5 +181,5 @@ class History:
                 changes["curve"] = Curve.parse(
                     quotes | {"kind": "par", "compounding": paid}, "history"
                 )
-            found.append(with_levels(given, row.pop("spot"), row).model_copy(update=changes))
+            found.append(given.at_levels(row.pop("spot"), row).model_copy(update=changes))
         return found

@@ -98,7 +98,7 @@ class Options:
 
 
 def forward(market: Market, index: Index, times: Array | float) -> Array:
-    prepaid = (index.spot or market.spot) * np.exp(-market.dividends(index) * times)
+    prepaid = market.level(index) * np.exp(-market.dividends(index) * times)
     return prepaid / bond(market, times)
 
 

@@ -160,6 +160,28 @@ class Market(Settings):
     def index(self, name: str | None) -> Index:
         return (self.indices or {})[name] if name else MAIN
 
+    def level(self, index: Index | str | None) -> float:
+        """Today's, of an index or of the one so named."""
+        return (index if isinstance(index, Index) else self.index(index)).spot or self.spot
+
+    @property
+    def levels(self) -> dict[str, float]:
+        """Of the named indices."""
+        return {name: self.level(name) for name in self.indices or ()}
+
+    def at_levels(self, spot: float, levels: Mapping[str, float]) -> Self:
+        """An index that is given no level moves in proportion to the spot."""
+        levels = {name: old * (spot / self.spot) for name, old in self.levels.items()} | {**levels}
+        indices = self.indices and {
+            name: index.model_copy(update={"spot": levels[name]})
+            for name, index in self.indices.items()
+        }
+        return self.model_copy(update={"spot": spot, "indices": indices})
+
+    def followed(self, named: bool) -> list[Index]:
+        """What a contract follows: a book the `named` indices, and any other the spot."""
+        return [*self.indices.values()] if named and self.indices else [MAIN]
+
     def dividends(self, index: Index) -> float:
         return self.dividend_yield if index.dividend_yield is None else index.dividend_yield
 

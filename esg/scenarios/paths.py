@@ -70,7 +70,7 @@ class IndexPaths:
         """Each series as [date from today, scenario]. The rate includes any curve's shift."""
         market, outer, times = self.market, chunk.outer, np.append(0, self.periods.times)
         shift = (curve_shift(market, times + _INSTANT) - curve_shift(market, times)) / _INSTANT
-        spot = self.assets.indices[0].spot or market.spot
+        spot = market.level(self.assets.indices[0])
         columns = {
             "scenario": np.array(outer.scenarios),
             "time": times[:, None],

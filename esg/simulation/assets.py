@@ -12,7 +12,7 @@ import numpy as np
 from esg.core.blocks import LANES, Array, empty
 from esg.core.errors import InputError
 from esg.kernels.equity import fixed_income
-from esg.market.parameters import BOND_DURATION, MAIN, Index, Market
+from esg.market.parameters import BOND_DURATION, Index, Market
 from esg.simulation.equity import Periods
 from esg.simulation.outer import Outer
 from esg.simulation.recipe import Grid
@@ -29,6 +29,13 @@ def _inner_correlation(market: Market, given: Array) -> Array:
     return inner
 
 
+def target_limits(weights: Array, targets: Array, scales: Array, correlation: Array) -> Array:
+    """`Assets.limits`, given the scales[index, period] on the indices' volatilities."""
+    scaled = weights[:, :-2, None] * scales
+    spread = np.sqrt(np.einsum("fip,ij,fjp->fp", scaled, correlation, scaled))
+    return np.ascontiguousarray(targets[:, None] / np.maximum(spread, 1e-300))
+
+
 @dataclass(frozen=True)
 class Assets:
     indices: list[Index]
@@ -41,7 +48,7 @@ class Assets:
     @classmethod
     def of(cls, market: Market, grid: Grid, ends: Array, named: bool) -> Self:
         """With `named`, the market's indices are used, and not its spot alone."""
-        indices = [*market.indices.values()] if named and market.indices else [MAIN]
+        indices = market.followed(named)
         correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
         mixing = np.linalg.cholesky(_inner_correlation(market, correlation))
         periods = [Periods.of(market, grid, ends, index) for index in indices]
@@ -54,9 +61,8 @@ class Assets:
     def limits(self, weights: Array, targets: Array) -> Array:
         """[fund, period]: the sqrt(V) above which a fund's target scales its indices down."""
         pairs = zip(self.indices, self.periods, strict=True)
-        scaled = weights[:, :-2, None] * [index.scale * own.opening_scales for index, own in pairs]
-        spread = np.sqrt(np.einsum("fip,ij,fjp->fp", scaled, self.correlation, scaled))
-        return np.ascontiguousarray(targets[:, None] / np.maximum(spread, 1e-300))
+        scales = np.array([index.scale * own.opening_scales for index, own in pairs])
+        return target_limits(weights, targets, scales, self.correlation)
 
     def fixed_income(self, outer: Outer, scenarios: range, bonds: bool = True) -> Array:
         """Gross returns as [(bond fund, cash), block, period, lane]. Without `bonds`, both cash."""

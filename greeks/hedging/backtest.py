@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,45 +12,20 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import number
 from esg.market.history import History
+from greeks.hedging import hedge
+from greeks.hedging.course import CAUSES, Course
 from greeks.hedging.days import value_days
 from greeks.hedging.findings import Findings, stderr
-from greeks.hedging.hedge import notes_on
 from greeks.hedging.instruments import check_indices
+from greeks.hedging.revaluing import question_at, unused_keys
 from greeks.hedging.series import current_series, financing, live_series
 from greeks.hedging.settings import Hedge
-from greeks.hedging.strategy import CAUSES, Course
+from greeks.hedging.strategy import Strategy
 from greeks.projection.rolling import Mark, period_days
 from greeks.projection.settings import QUOTED
 from greeks.valuation.run import Run
 
-
-def _cumulative(profits: Array, growth: Array) -> Array:
-    """With interest."""
-    return np.cumsum(profits / growth) * growth + 0.0
-
-
-def _measures(profit: Array, unhedged: Array) -> dict[str, Any]:
-    """Of cumulative profits."""
-    daily, base = np.diff(profit), np.diff(unhedged).var()
-    return {
-        "effectiveness": float(1 - daily.var() / base) if base > 0 else None,
-        "profit": float(profit[-1]),
-        "daily_deviation": float(daily.std()),
-        "drawdown": float((np.maximum.accumulate(np.append(0, profit))[1:] - profit).max()),
-    }
-
-
-def _attribution(daily: pd.DataFrame, days: pd.DataFrame) -> pd.DataFrame:
-    table = pd.DataFrame(
-        {
-            side: [daily[f"{side}_{cause}"].sum() for cause in CAUSES]
-            for side in ("unhedged", "hedged")
-        },
-        CAUSES,
-    )
-    table.loc["trading costs"] = 0.0, -daily.costs.sum()
-    table.loc["time, convexity and the rest"] = days[["unhedged", "hedged"]].iloc[-1] - table.sum()
-    return (table + 0.0).rename_axis("cause").reset_index()
+_SIDES = "unhedged", "hedged"
 
 
 def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
@@ -59,117 +34,151 @@ def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
         raise InputError(f'hedge.greeks has "{greek}", but a history has no quotes; hedge "vega"')
     if run.case.estimate.precision:
         raise InputError("estimate.precision: a back-test needs the same scenarios.count every day")
-    yield from (*notes_on(settings, run), *run.notes, *history.notes)
+    yield from (*hedge.notes_of(run, settings), *unused_keys(run), *history.notes)
     if abs((start := history.levels.spot[0]) / run.case.market.spot - 1) > 1e-9:
         yield f"The history starts at {start:g}, and is scaled to start at market.spot."
     if not any(each.cost for each in settings.instruments):
         yield "No instrument has a cost, so trading is free."
 
 
-def backtest(
-    run: Run, settings: Hedge, history: History, rules: dict[str, float | None], client: Client
-) -> Findings:
-    notes, dates, start = [*notes_of(run, settings, history)], history.dates, run.marks[-1].day
-    markets = history.markets(run.case.market, scaled=True)
-    marks = [
-        Mark(start + (date - dates[0]).days, market)
-        for date, market in zip(dates, markets, strict=True)
-    ]
-    roll, skip = run.rolled([*run.marks[:-1], *marks], dates[0]), len(run.marks) - 1
-    last_day = float(period_days(run.portfolio, run.date or dates[0])[-1])
-    running = sum(each.period.passed < len(run.portfolio.dates) for each in roll.positions[skip:])
+def greeks_needed(settings: Hedge, history: History) -> list[str]:
+    """Those that are hedged, and those by which profit is attributed."""
+    vega = ["vega"] if "volatility" in history.levels else []
+    return [*dict.fromkeys([*settings.greeks, "delta", "key_rate_rho", *vega])]
+
+
+def _course(run: Run, settings: Hedge, history: History, client: Client) -> Course:
+    (*earlier, today), dates = run.timeline.marks, history.dates
+    markets = zip(dates, history.markets(run.case.market, scaled=True), strict=True)
+    marks = [Mark(today.day + (date - dates[0]).days, market) for date, market in markets]
+    roll, first = run.timeline.through([*earlier, *marks], dates[0]), len(earlier)
+    last_day = period_days(run.timeline.portfolio, run.timeline.date or dates[0])[-1]
     live = live_series(current_series(settings.instruments, marks, last_day), marks)
-    greeks = [
-        *dict.fromkeys(
-            [
-                *settings.greeks,
-                "delta",
-                "key_rate_rho",
-                *["vega"] * ("volatility" in history.levels),
-            ]
-        )
+    struck = [
+        [each.on(mark.day) for each in live[day]]
+        for day, mark in enumerate(marks)
+        if not roll.has_ended(first + day)
     ]
-    by_index = check_indices(settings.instruments, run.case)
-    valued = value_days(
-        lambda day: run.for_greeks(run.at(roll, skip + day), greeks),
-        [
-            [each.on(mark.day) for each in today]
-            for today, mark in zip(live[:running], marks, strict=False)
-        ],
+    greeks, by_index = (
+        greeks_needed(settings, history),
+        check_indices(settings.instruments, run.case),
+    )
+    days = value_days(
+        lambda day: question_at(run, roll, first + day, greeks),
+        struck,
         settings.greeks,
         by_index,
         client,
     )
-    paid = [0.0, *(roll.net_paid(skip + day) for day in range(1, len(marks)))]
-    course = Course(
-        settings, dates, marks, valued, live, paid, run.case.estimate.key_rates, by_index
-    )
-    growth = np.cumprod([1, *(financing(*pair) for pair in pairwise(marks))])
+    paid = [0.0, *(roll.net_paid(first + day) for day in range(1, len(marks)))]
+    return Course(dates, marks, days, live, paid, run.case.estimate.key_rates, by_index)
 
-    compared, first = list[dict[str, Any]](), None
-    for count in range(len(settings.greeks), 0, -1):
-        for rule, threshold in rules.items():
-            daily, positions = course.follow(rule, threshold, settings.greeks[:count])
-            unhedged, hedged = (
-                _cumulative(daily[side].to_numpy(), growth) for side in ("unhedged", "hedged")
-            )
-            first = first or (daily, positions, unhedged, hedged)
-            sums = {name: float(daily[name].sum()) for name in ("turnover", "costs")}
-            named = {"greeks": " + ".join(settings.greeks[:count]), "rebalance": rule}
-            compared.append(
-                named
-                | _measures(hedged, unhedged)
-                | sums
-                | {"rebalances": int(daily.rebalanced.sum())}
-            )
-    assert first is not None
-    daily, positions, unhedged, hedged = first
 
-    like, ended = valued[0].replicates, [0.0] * (len(marks) - running)
-    values = np.array([each.replicates.means[0] for each in valued])
-    noise = (
-        float(np.sqrt(np.mean(stderr(like, np.diff(values, axis=0)) ** 2))) if running > 1 else 0.0
-    )
-    days = pd.DataFrame(
-        {
-            "date": [each.isoformat() for each in dates],
-            "liability": [*(each.liability[0] for each in valued), *ended],
-            "unhedged": unhedged,
-            "hedged": hedged,
-            "stderr": [*stderr(like, values), *ended],
-            "spot": [each.spot for each in markets],
-            "delta": [*(each.liability[each.measures.index("delta")] for each in valued), *ended],
-            "paid": paid,
-            "costs": daily.costs,
+def _measures(profit: Array) -> dict[str, float]:
+    """Of a cumulative profit."""
+    peaks = np.maximum.accumulate(np.maximum(profit, 0))
+    return {
+        "profit": float(profit[-1]),
+        "daily_deviation": float(np.diff(profit).std()),
+        "drawdown": float((peaks - profit).max()),
+    }
+
+
+class _Followed(NamedTuple):
+    strategy: Strategy
+    daily: pd.DataFrame
+    positions: Array
+    unhedged: Array  # cumulative, with interest
+    hedged: Array
+
+    @classmethod
+    def of(cls, strategy: Strategy) -> Self:
+        daily, positions = strategy.follow()
+        growth = np.cumprod([1, *(financing(*pair) for pair in pairwise(strategy.course.marks))])
+        profits = (np.cumsum(daily[side].to_numpy() / growth) * growth + 0.0 for side in _SIDES)
+        return cls(strategy, daily, positions, *profits)
+
+    def summary(self) -> dict[str, Any]:
+        left, whole = np.diff(self.hedged).var(), np.diff(self.unhedged).var()
+        return {
+            "greeks": " + ".join(self.strategy.greeks),
+            "rebalance": self.strategy.rule,
+            "effectiveness": float(1 - left / whole) if whole > 0 else None,
+            **_measures(self.hedged),
+            "turnover": float(self.daily.turnover.sum()),
+            "costs": float(self.daily.costs.sum()),
+            "rebalances": int(self.daily.rebalanced.sum()),
         }
-    )
-    labels = [each.label for each in settings.instruments]
-    tables = {
-        "days": days,
-        "rules": pd.DataFrame(compared),
-        "attribution": _attribution(daily, days),
-        "positions": pd.DataFrame(
-            {
-                "date": days.date.repeat(len(labels)).to_numpy(),
-                "instrument": labels * len(days),
-                "position": positions.ravel(),
-            }
-        ),
-    }
-    plain = _measures(unhedged, unhedged)
-    figures = (
-        compared[0]
-        | {"noise": noise}
-        | {f"unhedged_{key}": plain[key] for key in ("profit", "daily_deviation", "drawdown")}
-    )
-    if figures["daily_deviation"]:
-        notes.append(
-            f"Monte Carlo noise moves the liability by {number(float(format(noise, '.2g')))} a "
-            f"day, which is {min((noise / figures['daily_deviation']) ** 2, 1):.1%} of "
-            "the hedged variance."
+
+    def attribution(self) -> pd.DataFrame:
+        sums = self.daily.sum()
+        table = pd.DataFrame(
+            {side: [sums[f"{side}_{cause}"] for cause in CAUSES] for side in _SIDES}, CAUSES
         )
-    inputs = run.record() | {
-        "hedge": settings.record(),
-        "history": {"file": history.name, "from": days.date.iloc[0], "to": days.date.iloc[-1]},
+        table.loc["trading costs"] = 0.0, -sums.costs
+        table.loc["time, convexity and the rest"] = [
+            self.unhedged[-1],
+            self.hedged[-1],
+        ] - table.sum()
+        return (table + 0.0).rename_axis("cause").reset_index()
+
+    def days(self) -> pd.DataFrame:
+        course = self.strategy.course
+        ended = [0.0] * (len(course.marks) - len(course.days))
+        errors = [each.replicates.moments().stderr[0] for each in course.days]
+        return pd.DataFrame(
+            {
+                "date": [each.isoformat() for each in course.dates],
+                "liability": [each.of("value") for each in course.days] + ended,
+                "unhedged": self.unhedged,
+                "hedged": self.hedged,
+                "stderr": errors + ended,
+                "spot": [each.market.spot for each in course.marks],
+                "delta": [each.of("delta") for each in course.days] + ended,
+                "paid": course.paid,
+                "costs": self.daily.costs,
+            }
+        )
+
+    def held(self) -> pd.DataFrame:
+        dates = [each.isoformat() for each in self.strategy.course.dates]
+        labels = [each.label for each in self.strategy.settings.instruments]
+        rows = pd.MultiIndex.from_product([dates, labels], names=["date", "instrument"])
+        return pd.DataFrame({"position": self.positions.ravel()}, rows).reset_index()
+
+
+def _noise(course: Course) -> float:
+    """The root mean square of the errors of each day's change in the liability."""
+    if len(course.days) < 2:
+        return 0.0
+    changes = np.diff([each.replicates.means[0] for each in course.days], axis=0)
+    return float(np.sqrt(np.mean(stderr(course.days[0].replicates, changes) ** 2)))
+
+
+def backtest(
+    run: Run, settings: Hedge, history: History, rules: dict[str, float | None], client: Client
+) -> Findings:
+    """Its notes are those beyond `notes_of`."""
+    course = _course(run, settings, history, client)
+    followed = [
+        _Followed.of(Strategy(course, settings, settings.greeks[:count], rule, threshold))
+        for count in range(len(settings.greeks), 0, -1)
+        for rule, threshold in rules.items()
+    ]
+    main, noise, notes = followed[0], _noise(course), []
+    tables = {
+        "days": main.days(),
+        "rules": pd.DataFrame([each.summary() for each in followed]),
+        "attribution": main.attribution(),
+        "positions": main.held(),
     }
+    figures = main.summary() | {"noise": noise}
+    figures |= {f"unhedged_{key}": each for key, each in _measures(main.unhedged).items()}
+    if deviation := figures["daily_deviation"]:
+        notes.append(
+            f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day, "
+            f"which is {min((noise / deviation) ** 2, 1):.1%} of the hedged variance."
+        )
+    span = {"from": course.dates[0].isoformat(), "to": course.dates[-1].isoformat()}
+    inputs = run.record() | {"hedge": settings.record(), "history": {"file": history.name, **span}}
     return Findings("backtest", tables, figures, notes, inputs)

@@ -1,11 +1,9 @@
 """A valuation on each of many days, as one job. Every day meets the same random numbers."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from distributed import Client
@@ -18,18 +16,27 @@ from esg.simulation.moments import Replicates
 from greeks.hedging.instruments import Struck
 from greeks.hedging.trades import hedged_rows, risk_weights
 from greeks.projection.lineup import Batch
-from greeks.projection.seating import Seating
-from greeks.valuation.job import Job
+from greeks.valuation.job import Job, Sums, merged
+from greeks.valuation.ledgers import Shape
 from greeks.valuation.question import Question
 
 
-class Day(NamedTuple):
+class Priced(NamedTuple):
+    """A day's instruments."""
+
     measures: list[str]
-    liability: Array  # [measure], from the value on
-    replicates: Replicates
     prices: Array  # [instrument]
     exposures: Array  # [measure, instrument]
     weights: dict[str, Array]  # of each hedged Greek, as [risk, measure]
+
+
+class Day(NamedTuple):
+    liability: Array  # [measure], from the value on
+    replicates: Replicates
+    priced: Priced
+
+    def of(self, measure: str) -> float:
+        return float(self.liability[self.priced.measures.index(measure)])
 
 
 class _Part(NamedTuple):
@@ -38,40 +45,42 @@ class _Part(NamedTuple):
     struck: Sequence[Struck]
 
 
+class _Partial(NamedTuple):
+    shape: Shape
+    sums: Sums
+    priced: Priced | None  # from a day's first step
+
+
 @dataclass(frozen=True)
 class _Days:
     """Each day's steps follow the last day's. A step is its own part."""
 
-    firsts: list[int]
+    steps: int  # of a day
     greeks: Sequence[str]
     by_index: bool
-
-    def place(self, step: int) -> tuple[int, int]:
-        day = bisect_right(self.firsts, step) - 1
-        return day, step - self.firsts[day]
 
     def part_of(self, step: int) -> int:
         return step
 
-    def _priced(self, job: Job, struck: Sequence[Struck]) -> tuple[Any, ...]:
+    def _priced(self, job: Job, struck: Sequence[Struck]) -> Priced:
         case, measures = job.case, [each.measure for each in job.plan.quantities]
         prices = np.array([each.worth(case.market) for each in struck])
         exposures = np.array([each.exposures(case, measures) for each in struck]).T
         rows = hedged_rows(job.plan, self.greeks, self.by_index)
         weights = {greek: risk_weights({greek: own}, measures, case) for greek, own in rows.items()}
-        return measures, prices, exposures, weights
+        return Priced(measures, prices, exposures, weights)
 
-    def __call__(self, step: int, part: _Part) -> dict[int, Any]:
-        (day, own), (job, batch, struck) = self.place(step), part
-        return {day: (job.shape, job(own, batch), None if own else self._priced(job, struck))}
+    def __call__(self, step: int, part: _Part) -> dict[int, _Partial]:
+        (day, own), (job, batch, struck) = divmod(step, self.steps), part
+        priced = None if own else self._priced(job, struck)
+        return {day: _Partial(job.shape, job(own, batch), priced)}
 
-    @np.errstate(all="ignore")
-    def merge(self, left: dict[int, Any], right: dict[int, Any]) -> dict[int, Any]:
-        both = {}
+    def merge(self, left: dict[int, _Partial], right: dict[int, _Partial]) -> dict[int, _Partial]:
+        both = left | right
         for day in left.keys() & right.keys():
-            (shape, first, priced), (_, second, _) = left[day], right[day]
-            both[day] = shape, first.merge(second, shape), priced
-        return left | right | both
+            shape, sums, priced = left[day]
+            both[day] = _Partial(shape, merged(sums, right[day].sums, shape), priced)
+        return both
 
 
 def value_days(
@@ -82,38 +91,29 @@ def value_days(
     client: Client,
 ) -> list[Day]:
     """There is a day for each list of instruments."""
+    question_on = lru_cache(4)(question_on)
     first = question_on(0)
-    seating: Seating = first.seating(chunks := first.case.source.header.chunks)
-
-    @lru_cache(4)
-    def on(day: int) -> tuple[Question, Job]:
-        question = question_on(day)
-        return question, Job.of(question.case, question.plan, seating, 0, chunks, False)
-
+    seating = first.seating(chunks := first.case.source.header.chunks)
     # Batches are cut as on the first day, which has the most periods.
-    model = on(0)[1]
-    days = _Days([0, *accumulate([len(model.steps)] * len(struck))], greeks, by_index)
+    model = replace(Job.of(first.case, first.plan, seating, 0, chunks, False), stretch=1)
+    days = _Days(len(model.steps), greeks, by_index)
 
     def part(step: int) -> _Part:
-        day, own = days.place(step)
-        question, job = on(day)
-        shape = replace(job.shape, batches=model.shape.batches)
-        job = replace(model, case=job.case, plan=job.plan, shape=shape, stretch=1)
-        return _Part(
-            job,
-            question.lineup.batch(seating.part(*job.extent(job.part_of(own))), []),
-            [] if own else struck[day],
-        )
+        day, own = divmod(step, days.steps)
+        question = question_on(day)
+        plan = question.plan  # its par rates come and go with the history's tenors
+        shape = replace(model.shape, rows=plan.size, estimates=plan.estimates)
+        job = replace(model, case=question.case, plan=plan, shape=shape)
+        batch = question.lineup.batch(seating.part(*job.extent(job.part_of(own))), [])
+        return _Part(job, batch, [] if own else struck[day])
 
-    found, valued = (
-        fold(days, range(days.firsts[-1]), client, Counted("Valuing", len(struck), "days"), part),
-        [],
-    )
-    for day in range(len(struck)):
-        shape, sums, (measures, *priced) = found[day]
+    label = Counted("Valuing", len(struck), "days")
+    found, valued = fold(days, range(days.steps * len(struck)), client, label, part), []
+    for day, (shape, sums, priced) in sorted(found.items()):
+        assert priced
         if not np.isfinite(means := sums.tally(shape).moments().mean).all():
             raise InputError(
                 f"day {day + 1} of the history has no finite value: its market is too extreme"
             )
-        valued.append(Day(measures, means, sums.replicates(shape), *priced))
+        valued.append(Day(means, sums.replicates(shape), priced))
     return valued

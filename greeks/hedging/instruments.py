@@ -17,6 +17,7 @@ from greeks.projection.shift import Shift
 
 Added = Callable[[Array], Array]  # to the integral of the short rate, as [case, time]
 _SPOT_STEP, _RATE_STEP, _VOLATILITY_STEP = 1e-4, 1e-6, 1e-4
+EXPIRED = 1e-4  # years to run
 _ONE = np.ones(1)
 
 
@@ -41,7 +42,7 @@ class Struck:
         index = market.index(terms.index)
         if terms.type == "future":
             return cls(terms, float(forward(market, index, terms.maturity or 0.0)))
-        return cls(terms, terms.strike or (terms.moneyness or 1) * (index.spot or market.spot))
+        return cls(terms, terms.strike or (terms.moneyness or 1) * market.level(index))
 
     def aged(self, years: float) -> Self:
         return replace(self, age=years)
@@ -53,7 +54,7 @@ class Struck:
     def notional(self, market: Market) -> float:
         if self.terms.tenor:
             return self.terms.notional or 1.0
-        return (self.terms.multiplier or 1.0) * (market.index(self.terms.index).spot or market.spot)
+        return (self.terms.multiplier or 1.0) * market.level(self.terms.index)
 
     def worths(self, market: Market, levels: Array = _ONE, added: Added = _nothing) -> Array:
         """In some cases, each with a factor on its index and a move of the curve."""
@@ -76,7 +77,7 @@ class Struck:
         if terms.type == "future":
             return size * (forwards - self.strike)
         worth = np.maximum((forwards - self.strike) * (1 if terms.type == "call" else -1), 0)
-        if self.left > 1e-4:
+        if self.left > EXPIRED:
             each = np.ones(len(forwards))
             guess = rough_volatility(market, index, years)
             worth += forwards * Options(years * each, self.strike / forwards, guess * each).prices(
@@ -108,10 +109,7 @@ class Struck:
             zip(labels, np.subtract(*np.reshape(others, (2, -1))) / (2 * _RATE_STEP), strict=True)
         )
         own = self.terms.index
-        for suffix, spot in {
-            "": market.spot,
-            f"_{own}": market.index(own).spot or market.spot,
-        }.items():
+        for suffix, spot in ("", market.spot), (f"_{own}", market.level(own)):
             found[f"delta{suffix}"] = (up - down) / (2 * _SPOT_STEP * spot)
             found[f"gamma{suffix}"] = (
                 (up + down - 2 * today) / (_SPOT_STEP * spot) ** 2 * self.is_option
@@ -123,6 +121,11 @@ class Struck:
     @property
     def is_option(self) -> bool:
         return self.terms.type in ("put", "call")
+
+    @property
+    def has_a_price(self) -> bool:
+        """Futures, and swaps at par, cost nothing to enter."""
+        return self.is_option or self.terms.rate is not None
 
     def _vegas(self, case: Case, measures: Sequence[str]) -> dict[str, float]:
         found, market = {}, case.market

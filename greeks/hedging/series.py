@@ -10,8 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from esg.market.formulas import log_discount
-from esg.market.parameters import Market
-from greeks.hedging.instruments import Struck
+from greeks.hedging.instruments import EXPIRED, Struck
 from greeks.hedging.settings import Instrument
 from greeks.projection.rolling import Mark
 
@@ -28,18 +27,21 @@ class Series(NamedTuple):
     def on(self, day: float) -> Struck:
         return self.struck.aged((day - self.day) / 365)
 
+    @property
+    def is_dated(self) -> bool:
+        return self.struck.terms.maturity is not None
 
-def _spot(terms: Instrument, market: Market) -> float:
-    return market.index(terms.index).spot or market.spot
+    def has_expired(self, day: float) -> bool:
+        return self.is_dated and self.on(day).left < EXPIRED
 
 
 def _is_spent(series: Series, mark: Mark, last_day: float) -> bool:
     struck = series.on(mark.day)
-    if struck.left < 1e-4:
+    if series.has_expired(mark.day):
         return True
     if not struck.is_option or mark.day + struck.left * 365 > last_day - 1:
         return False
-    drift = abs(math.log(_spot(struck.terms, mark.market) / series.spot))
+    drift = abs(math.log(mark.market.level(struck.terms.index) / series.spot))
     return struck.age >= struck.left or (drift > _DRIFT and not struck.terms.strike)
 
 
@@ -54,11 +56,8 @@ def current_series(
             if found and terms.maturity and not _is_spent(found[-1][number], mark, last_day):
                 today.append(found[-1][number])
             else:
-                today.append(
-                    Series(
-                        number, Struck.of(terms, mark.market), mark.day, _spot(terms, mark.market)
-                    )
-                )
+                struck, spot = Struck.of(terms, mark.market), mark.market.level(terms.index)
+                today.append(Series(number, struck, mark.day, spot))
         found.append(today)
     return found
 
@@ -69,7 +68,7 @@ def live_series(current: list[list[Series]], marks: Sequence[Mark]) -> list[list
     for today, mark, before in zip(current, marks, [marks[0], *marks], strict=False):
         last_seen = {each: day for each, day in last_seen.items() if before.day - day <= _HELD_ON}
         found.append([*today, *(each for each in last_seen if each not in today)])
-        last_seen |= {each: mark.day for each in today if each.struck.terms.maturity}
+        last_seen |= {each: mark.day for each in today if each.is_dated}
     return found
 
 
@@ -80,11 +79,7 @@ def financing(before: Mark, after: Mark) -> float:
 
 def gain(series: Series, before: Mark, after: Mark, prices: tuple[float, float | None]) -> float:
     """On one unit, net of financing. `prices` are its own on both days, if it is priced on both."""
-    struck, growth, years = (
-        series.on(after.day),
-        financing(before, after),
-        (after.day - before.day) / 365,
-    )
+    struck, growth = series.on(after.day), financing(before, after)
     later = struck.worth(after.market) if prices[1] is None else prices[1]
     if struck.is_option:
         return later - prices[0] * growth
@@ -92,7 +87,6 @@ def gain(series: Series, before: Mark, after: Mark, prices: tuple[float, float |
         return later - prices[0] * growth - struck.notional(before.market) * (growth - 1)
     if struck.terms.maturity:
         return later - prices[0]
-    carry = growth * math.exp(
-        -before.market.dividends(before.market.index(struck.terms.index)) * years
-    )
+    dividends = before.market.dividends(before.market.index(struck.terms.index))
+    carry = growth * math.exp(-dividends * (after.day - before.day) / 365)
     return later - struck.notional(before.market) * (carry - 1)

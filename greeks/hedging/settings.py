@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from esg.core.errors import InputError
 from esg.core.notes import UNLIMITED, Usual, number
 from esg.files.numbers import readings
-from esg.files.settings import Positive, Settings
+from esg.files.settings import Date, Positive, Settings
 from greeks.inforce.behaviour import listed
 
 Hedged = Literal[
@@ -85,6 +85,13 @@ class Hedge(Settings):
     whole: bool = False
     shocks: Shocks = Field(default_factory=Shocks)
     rebalance: Annotated[list[str] | None, BeforeValidator(listed)] = None
+
+
+class Window(Settings):
+    """The dates of a back-test."""
+
+    start: Date | None = None
+    end: Date | None = None
 
 
 def rebalancing_rules(given: Any) -> dict[str, float | None]:

@@ -4,6 +4,9 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+import xarray as xr
+
 CONVENTION = (
     "Amounts are changes in the liability, which is claims less fees. A positive one is a loss to "
     "the insurer, and what its hedge must gain."
@@ -15,9 +18,9 @@ _BY_RATE = [
 ]
 
 
-def desk_unit(measure: str, inputs: Mapping[str, Any]) -> tuple[float, str] | None:
+def _unit(measure: str, market: Mapping[str, Any]) -> tuple[float, str] | None:
     """What a plain derivative is multiplied by, and the move that this stands for."""
-    market, (greek, _, name) = inputs["market"], measure.partition("_")
+    greek, _, name = measure.partition("_")
     if greek in ("delta", "gamma") and (not name or name in market.get("indices", ())):
         step = 0.01 * (
             market["indices"][name].get("spot", market["spot"]) if name else market["spot"]
@@ -28,3 +31,14 @@ def desk_unit(measure: str, inputs: Mapping[str, Any]) -> tuple[float, str] | No
     return next(
         ((scale, text) for pattern, scale, text in _BY_RATE if re.fullmatch(pattern, measure)), None
     )
+
+
+def in_desk_units(result: xr.Dataset) -> pd.DataFrame:
+    """Each measure that has one, by its first method. The index is its row of the result."""
+    columns = {name: result[name].values for name in ("measure", "estimate", "stderr")}
+    table = pd.DataFrame(columns).drop_duplicates("measure")
+    units = {
+        at: _unit(name, result.attrs["inputs"]["market"]) for at, name in table.measure.items()
+    }
+    known = {at: unit for at, unit in units.items() if unit}
+    return table.join(pd.DataFrame([*known.values()], [*known], ["scale", "move"]), how="inner")

@@ -38,7 +38,7 @@ class Funds:
     def of(cls, market: Market, assets: Assets, holdings: Holdings, period: float) -> Self:
         return cls(
             is_direct(holdings),
-            [index.spot or market.spot for index in assets.indices],
+            [*map(market.level, assets.indices)],
             np.linalg.inv(assets.mixing),
             holdings.weights,
             np.exp(-holdings.fees * period),

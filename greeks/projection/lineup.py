@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from esg.core.blocks import LANES, Array
+from esg.core.errors import InputError
 from esg.core.notes import Caution
 from greeks.compiler import native
 from greeks.compiler.frame import Dates, Outputs, Rows, World
@@ -48,6 +49,13 @@ class Batch(NamedTuple):
     charges: Array  # for the likelihood ratios: one for each policy, or one for all
 
 
+class Past(NamedTuple):
+    """A period that has already ended."""
+
+    growth: Array  # [policy]: of its funds
+    bonds: Array  # at its end, by years to run
+
+
 class _Piece(NamedTuple):
     compiled: Compiled
     block: Block
@@ -62,12 +70,15 @@ class Lineup:
     """In its `order` policies that share a program stand together, so a batch calls few kernels."""
 
     portfolio: Portfolio
-    flows: tuple[Flow, ...]
     order: Array
     pieces: list[_Piece]
+    past: tuple[Past, ...] = ()
+    carried: Array | None = None  # [policy]: its funds' growth so far in the period under way
 
     @classmethod
-    def of(cls, portfolio: Portfolio, flows: tuple[Flow, ...], resumable: bool = False) -> Self:
+    def of(cls, portfolio: Portfolio, resumable: bool = False) -> Self:
+        if resumable and portfolio.projector:
+            raise InputError('a contract of type "custom" has no rules to carry it through time')
         direct = is_direct(portfolio.holdings)
         found = [
             (recording, block, rows)
@@ -78,10 +89,13 @@ class Lineup:
         for number, (recording, block, rows) in reversed([*enumerate(found)]):
             first[block.owners[rows]] = number
             rows = rows[np.argsort(block.owners[rows], kind="stable")]
-            pieces.insert(
-                0, _Piece(Compiled.of(recording, flows), block, rows, block.owners[rows], recording)
-            )
-        return cls(portfolio, flows, np.argsort(first, kind="stable"), pieces)
+            compiled = Compiled.of(recording, portfolio.flows)
+            pieces.insert(0, _Piece(compiled, block, rows, block.owners[rows], recording))
+        return cls(portfolio, np.argsort(first, kind="stable"), pieces)
+
+    @property
+    def flows(self) -> tuple[Flow, ...]:
+        return self.portfolio.flows
 
     @property
     def jump(self) -> str | None:

@@ -15,14 +15,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from esg.core.blocks import Array
-from esg.core.errors import InputError
 from esg.market.formulas import bond, log_discount
-from esg.market.parameters import BOND_DURATION, MAIN, Market
+from esg.market.parameters import BOND_DURATION, Market
+from esg.simulation.assets import target_limits
 from greeks.compiler.replay import Replay
-from greeks.compiler.rules import ANNUITY_YEARS, Flow
+from greeks.compiler.rules import ANNUITY_YEARS
 from greeks.contracts.base import Portfolio
 from greeks.inforce import calendar
-from greeks.projection.lineup import Lineup
+from greeks.projection.lineup import Lineup, Past
 
 _WEEKEND = 4  # days: an event in a gap this short takes the next level, and not one between
 
@@ -35,9 +35,13 @@ class Mark(NamedTuple):
 class _Period(NamedTuple):
     """The policies at a period's start."""
 
-    passed: int
+    past: tuple[Past, ...]
     shares: Array  # [policy, slot]
     states: list[Array]  # of each piece
+
+    @property
+    def passed(self) -> int:
+        return len(self.past)
 
 
 class Position(NamedTuple):
@@ -49,13 +53,7 @@ class Position(NamedTuple):
 
 def _log_growth(before: Market, after: Market, years: float, named: bool) -> Array:
     """Of the indices, the bond fund and cash."""
-    spots = [
-        [
-            index.spot or each.spot
-            for index in (each.indices.values() if named and each.indices else [MAIN])
-        ]
-        for each in (before, after)
-    ]
+    spots = [[*map(each.level, each.followed(named))] for each in (before, after)]
     duration = before.bond_duration or BOND_DURATION
     bonds = log_discount(after, max(duration - years, 0.0)) - log_discount(before, duration)
     return np.array([*np.log(np.divide(spots[1], spots[0])), bonds, -log_discount(before, years)])
@@ -63,17 +61,12 @@ def _log_growth(before: Market, after: Market, years: float, named: bool) -> Arr
 
 def _weights(portfolio: Portfolio, market: Market) -> Array:
     """[fund, asset], with any target volatility at work."""
-    holdings, named = portfolio.holdings, portfolio.inforce and market.indices
-    indices = [*market.indices.values()] if named and market.indices else [MAIN]
-    scaled = holdings.weights[:, :-2] * [
-        each.scale * market.pieces(each, 0).scales[0] for each in indices
-    ]
-    correlation = market.index_correlation if len(indices) > 1 else [[1.0]]
-    spread = np.sqrt(
-        np.einsum("fi,ij,fj->f", scaled, np.array(correlation), scaled) * market.variance.v0
-    )
+    holdings, indices = portfolio.holdings, market.followed(bool(portfolio.inforce))
+    scales = np.array([[each.scale * market.pieces(each, 0).scales[0]] for each in indices])
+    correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
     weights = holdings.weights.copy()
-    weights[:, :-2] /= np.maximum(spread / holdings.targets, 1)[:, None]
+    limits = target_limits(weights, holdings.targets, scales, correlation)
+    weights[:, :-2] /= np.maximum(market.variance.v0**0.5 / limits, 1)
     weights[:, -1] += 1 - weights.sum(axis=1)
     return weights
 
@@ -93,24 +86,14 @@ class Roll:
     positions: list[Position]
 
     @classmethod
-    def of(
-        cls,
-        portfolio: Portfolio,
-        flows: tuple[Flow, ...],
-        marks: Sequence[Mark],
-        date: datetime.date | None,
-    ) -> Self:
-        """The first mark is of the file's `date`."""
-        if portfolio.projector:
-            raise InputError('a contract of type "custom" has no rules to carry it through time')
-        lineup, holdings = Lineup.of(portfolio, flows, resumable=True), portfolio.holdings
+    def of(cls, lineup: Lineup, marks: Sequence[Mark], date: datetime.date | None) -> Self:
+        """Of a lineup that can be resumed. The first mark is of the file's `date`."""
+        portfolio, holdings = lineup.portfolio, lineup.portfolio.holdings
         replays = [Replay(each.recording, each.block.terms, each.rows) for each in lineup.pieces]
         shares = holdings.amounts / np.maximum(holdings.amounts.sum(axis=1), 1e-300)[:, None]
         shares[~shares.any(axis=1), 0] = 1
-        period, growth = (
-            _Period(0, shares, [each.start() for each in replays]),
-            np.ones(len(holdings.fees)),
-        )
+        period = _Period((), shares, [each.start() for each in replays])
+        growth = np.ones(len(holdings.fees))
         ends, positions = period_days(portfolio, date), [Position(period, growth, 0.0, {})]
         kept, slack = np.exp(-holdings.fees * portfolio.dates[0]), 365 * portfolio.SLACK
         for (start, before), (stop, after) in pairwise(marks):
@@ -119,16 +102,15 @@ class Roll:
             weights, done, paid = _weights(portfolio, before), 0.0, dict[str, float]()
             while period.passed < len(ends) and (end := ends[period.passed]) <= stop + slack:
                 share = min((end - start) / (stop - start), 1) if stop - start > _WEEKEND else 1.0
-                worth = (
-                    period.shares
-                    * (growth * kept * (weights @ np.exp(logs * (share - done))))[holdings.funds]
-                )
-                gross, bonds, states = worth.sum(axis=1), bond(after, np.arange(ANNUITY_YEARS)), []
+                funds = growth * kept * (weights @ np.exp(logs * (share - done)))
+                worth = period.shares * funds[holdings.funds]
+                past, states = Past(worth.sum(axis=1), bond(after, np.arange(ANNUITY_YEARS))), []
                 for piece, replay, state in zip(lineup.pieces, replays, period.states, strict=True):
-                    state, own = replay.step(state, period.passed + 1, gross[piece.owners], bonds)
+                    gross = past.growth[piece.owners]
+                    state, own = replay.step(state, period.passed + 1, gross, past.bonds)
                     paid |= {kind: paid.get(kind, 0.0) + amount for kind, amount in own.items()}
                     states.append(state)
-                period = _Period(period.passed + 1, worth / gross[:, None], states)
+                period = _Period((*period.past, past), worth / past.growth[:, None], states)
                 growth, done = np.ones(len(growth)), share
             growth = growth * (weights @ np.exp(logs * (1 - done)))
             positions.append(Position(period, growth, elapsed, paid))
@@ -136,8 +118,8 @@ class Roll:
 
     def lineup(self, number: int) -> Lineup:
         """At a mark."""
-        (passed, shares, states), growth, elapsed, _ = self.positions[number]
-        portfolio, pieces = self.filed.portfolio, []
+        (past, shares, states), growth, elapsed, _ = self.positions[number]
+        portfolio, passed, pieces = self.filed.portfolio, len(past), []
         carried = (worth := shares * growth[portfolio.holdings.funds]).sum(axis=1)
         for piece, state in zip(self.filed.pieces, states, strict=True):
             on = np.asarray(piece.block.terms["end"])[piece.rows] > passed
@@ -155,7 +137,10 @@ class Roll:
             elapsed=elapsed,
             passed=passed,
         )
-        return replace(self.filed, portfolio=rolled, pieces=pieces)
+        return replace(self.filed, portfolio=rolled, pieces=pieces, past=past, carried=carried)
+
+    def has_ended(self, number: int) -> bool:
+        return self.positions[number].period.passed == len(self.filed.portfolio.dates)
 
     def net_paid(self, number: int) -> float:
         """Claims less fees, since the mark before."""

@@ -12,10 +12,15 @@ import xarray as xr
 from distributed import Client
 
 from esg.core.errors import Error, InputError
-from esg.files.writing import require_writable, together
+from esg.files.writing import FileSet, require_writable, together
 from esg.simulation.moments import Replicates
-from greeks.reports import output
+from greeks.reports import display, output
+from greeks.reports.tables import tables
 from greeks.valuation.run import Run
+
+
+def _stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
+    output.stage(tables(result, copy=False), result.attrs, display.panels(result), target, files)
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class Delivery:
                 "fair_fees": wanted.fair_fee and inforce and len(inforce.by_product[0]) > 1,
                 "cash_flows": wanted.cash_flows,
                 "ladder": wanted.ladder,
+                "exposures": wanted.greeks,
+                "controls": inforce,
             }
             names = [name for name, present in expected.items() if present]
             output.check(
@@ -56,7 +63,7 @@ class Delivery:
     def write(self, result: xr.Dataset, replicates: Replicates, client: Client) -> None:
         with together() as files:
             if self.output:
-                output.stage(result, self.output, files)
+                _stage(result, self.output, files)
             if self.report:
                 with files.staged(self.report) as scratch:
                     from greeks.reports.pages import hedge_report
@@ -87,7 +94,7 @@ def rescue(result: xr.Dataset) -> Path | None:
         return None
     try:
         with together() as files:
-            output.stage(result, folder / "results.csv", files)
+            _stage(result, folder / "results.csv", files)
     except Error:
         shutil.rmtree(folder, ignore_errors=True)
         return None

@@ -9,6 +9,7 @@ import xarray as xr
 
 from esg.core.console import Panel, rounded
 from esg.core.text import printable
+from greeks.hedging.units import CONVENTION, in_desk_units
 from greeks.reports.tables import estimates, tables
 
 
@@ -66,7 +67,8 @@ def provenance(result: xr.Dataset) -> str:
 
 
 def remarks(result: xr.Dataset) -> list[str]:
-    return [note for note in result.attrs["notes"] if note not in result.attrs["cautions"]]
+    said = [note for note in result.attrs["notes"] if note not in result.attrs["cautions"]]
+    return said + [CONVENTION] * bool(len(in_desk_units(result)))
 
 
 def policies(result: xr.Dataset) -> Panel:

@@ -1,17 +1,22 @@
 """What `hedge`, `explain` and `backtest` return, and their files."""
 
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from distributed import Client
 
-from esg.core.notes import cautions
+from esg.cluster.clients import connect
+from esg.core.notes import Caution, cautions, refuse_cautions
 from esg.core.text import flattened
 from esg.core.version import __version__
 from esg.files.writing import require_writable, together
 from greeks.hedging.findings import Findings
 from greeks.reports import desk, output
+from greeks.reports.delivery import keeping
 from greeks.reports.tables import tables
 
 _TITLES = {"hedge": "Morning report", "explain": "The change in value", "backtest": "Back-test"}
@@ -73,9 +78,8 @@ class Outcome:
     def _write(self, target: Path | None, report: Path | None) -> None:
         with together() as files:
             if target:
-                output.stage_tables(
-                    self._tables, self._attributes(), [*desk.panels(self._found)], target, files
-                )
+                panels = desk.panels(self._found)
+                output.stage(self._tables, self._attributes(), panels, target, files)
             if report:
                 with files.staged(report) as scratch:
                     from greeks.reports.desk_charts import charts
@@ -92,8 +96,42 @@ class Outcome:
                     scratch.write_text(page, "utf-8")
 
 
-def check(target: Path | None, report: Path | None, inputs: Iterable[str]) -> None:
-    """Refuse now what could not be written at the end."""
-    for path, suffixes in (target, output.SUFFIXES), (report, (".html", ".htm")):
-        if path:
-            require_writable(path, suffixes, inputs)
+@dataclass(frozen=True)
+class Order:
+    """What a caller wants done with an outcome, and where the work goes."""
+
+    output: str | os.PathLike[str] | None
+    report: str | os.PathLike[str] | None
+    strict: bool
+    workers: int | None
+    scheduler: Client | str | None
+
+    def fill(
+        self,
+        find: Callable[[Client], Findings],
+        notes: Iterable[str],
+        inputs: Iterable[object],
+        beside: Iterable[str],
+    ) -> Outcome:
+        """`notes` are known before any work. No file among `inputs` is ever replaced."""
+        notes, files = (
+            [*notes],
+            [os.fspath(each) for each in inputs if isinstance(each, str | os.PathLike)],
+        )
+        target, report = (
+            None if each is None else Path(each) for each in (self.output, self.report)
+        )
+        if target:
+            output.check(target, files, beside, 0)
+        if report:
+            require_writable(report, (".html", ".htm"), files)
+        if self.strict:
+            refuse_cautions(notes)
+        with connect(self.scheduler, self.workers) as client:
+            found = find(client)
+        found.notes[:0] = notes
+        with keeping(outcome := Outcome(found)):
+            if self.strict:
+                refuse_cautions(map(Caution, outcome.cautions))
+            outcome._write(target, report)
+        return outcome

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import xarray as xr
 
 from esg.core.console import Panel
 from esg.core.errors import InputError
@@ -15,15 +14,13 @@ from esg.core.memory import release_freed
 from esg.core.text import SURROGATES, flattened, printable
 from esg.files.writing import FileSet, require_no_input, require_writable
 from greeks.hedging.units import CONVENTION
-from greeks.reports import display
 from greeks.reports.long_tables import csv_lines
-from greeks.reports.tables import tables
 
 SUFFIXES = ".csv", ".parquet", ".xlsx"
 _SHEET_ROWS = 1_048_575
 _BREAKS_CSV = re.compile("[\x00\r\x1a\ud800-\udfff]")  # readers end a cell, row or file at these
 _MEASURES = r"value,value_stderr(,(?P<measure>.+),(?P=measure)_stderr)*"
-# The tables that go beside the estimates, and the headings by which an earlier run's are known.
+# The tables that go beside the first, and the headings by which an earlier run's are known.
 _SIDE_TABLES = {
     "fair_fee": "estimate,stderr",
     "fair_fees": "product,estimate,stderr",
@@ -31,6 +28,14 @@ _SIDE_TABLES = {
     "policies": f"id,{_MEASURES}(,scenarios)?",
     "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
     "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
+    "exposures": "measure,move,amount,stderr",
+    "controls": "by,name,policies,account,base",
+    "residual": "measure,move,hedged,liability,hedge,residual,stderr",
+    "shocks": "spot,rate,volatility,liability,stderr,hedge,net",
+    "steps": "step,change,stderr,predicted,unexplained",
+    "rules": "greeks,rebalance,effectiveness,.*,rebalances",
+    "attribution": "cause,unhedged,hedged",
+    "positions": "date,instrument,position",
     "inputs": "key,value",
 }
 
@@ -109,53 +114,36 @@ def _record(attributes: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "value"])
 
 
-def _write_first(
-    found: dict[str, pd.DataFrame],
-    attributes: Mapping[str, Any],
-    panels: Sequence[Panel],
-    scratch: Path,
-    suffix: str,
+def _write_workbook(
+    found: dict[str, pd.DataFrame], cautions: list[str], panels: Iterable[Panel], path: Path
 ) -> None:
-    if suffix != ".xlsx":
-        _write_table(next(iter(found.values())), scratch, suffix)
-        return
     from greeks.reports.workbook import write_workbook
 
-    if cautions := [printable(caution) for caution in attributes["cautions"]]:
+    if cautions := [*map(printable, cautions)]:
         found["cautions"] = pd.DataFrame({"caution": cautions})
-    write_workbook(found, scratch, panels, [*(f"Caution: {each}" for each in cautions), CONVENTION])
+    write_workbook(found, path, [*panels], [*(f"Caution: {each}" for each in cautions), CONVENTION])
 
 
-def stage_tables(
+def stage(
     found: dict[str, pd.DataFrame],
     attributes: Mapping[str, Any],
-    panels: Sequence[Panel],
+    panels: Iterable[Panel],
     target: Path,
     files: FileSet,
 ) -> None:
-    """Any tables. One that goes beside the first may only replace a file with its own headings."""
-    suffix, found = target.suffix.lower(), found | {"inputs": _record(attributes)}
+    """Add tables to a set of files, and mark those of an earlier run that must go."""
+    suffix = target.suffix.lower()
     with files.staged(target) as scratch:
-        _write_first(found, attributes, panels, scratch, suffix)
-    for name, table in [*found.items()][1:] if suffix != ".xlsx" else ():
-        with files.staged(path := target.with_stem(f"{target.stem}_{name}")) as scratch:
-            if os.path.isfile(path) and path.stat().st_size and [*_first_row(path)] != [*table]:
-                raise InputError(f"{path}: is not this table of an earlier run; move it")
-            _write_table(table, scratch, suffix)
-
-
-def stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
-    """Add a result's tables to a set of files, and mark those of an earlier run that must go."""
-    suffix, paths = target.suffix.lower(), _side_paths(target)
-    with files.staged(target) as scratch:
-        found = tables(result, copy=False) | {"inputs": _record(result.attrs)}
-        _require_free(target, found)
-        _write_first(
-            found, result.attrs, [*display.panels(result)] * (suffix == ".xlsx"), scratch, suffix
-        )
-    for name, path in paths.items():
-        if name in found:
+        found = found | {"inputs": _record(attributes)}
+        (_, first), *others = found.items()
+        _require_free(target, beside := dict(others))
+        if suffix == ".xlsx":
+            _write_workbook(found, attributes["cautions"], panels, scratch)
+        else:
+            _write_table(first, scratch, suffix)
+    for name, path in _side_paths(target).items():
+        if name in beside:
             with files.staged(path) as scratch:
-                _write_table(found[name], scratch, suffix)
+                _write_table(beside[name], scratch, suffix)
         elif _is_ours(name, path):
             files.stale.append(path)

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from greeks.hedging.units import desk_unit
+from greeks.hedging.units import in_desk_units
 from greeks.inforce import controls
 
 # A book's attributes that are tables too, with their columns.
@@ -20,13 +20,9 @@ def _estimates(result: xr.Dataset) -> pd.DataFrame:
 
 
 def _exposures(result: xr.Dataset) -> pd.DataFrame:
-    """Of each measure's first method."""
-    rows = [
-        (row.measure, unit[1], row.estimate * unit[0], row.stderr * unit[0])
-        for row in _estimates(result).drop_duplicates("measure").itertuples()
-        if (unit := desk_unit(row.measure, result.attrs["inputs"]))
-    ]
-    return pd.DataFrame(rows, columns=["measure", "move", "amount", "stderr"])
+    table = in_desk_units(result).reset_index(drop=True)
+    amounts = {"amount": table.estimate * table.scale, "stderr": table.stderr * table.scale}
+    return table[["measure", "move"]].assign(**amounts)
 
 
 def _wide(

@@ -1,18 +1,26 @@
-"""The markets between a contract's own date and today's."""
+"""A contract as of its own date, and the markets from then until today."""
 
 import datetime
+from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
+
+import numpy as np
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.settings import suggest
 from esg.files.table import FileOptions
-from esg.market.history import History, with_levels
+from esg.market.history import History
 from esg.market.parameters import Market
+from esg.store.header import Header
+from greeks.compiler.rules import Flow
 from greeks.contracts.base import Contract, Portfolio
-from greeks.projection.rolling import Mark, period_days
+from greeks.projection.lineup import Lineup
+from greeks.projection.rolling import Mark, Roll, period_days
 
 
 def with_years(contract: Any, market: Market) -> Any:
@@ -38,7 +46,7 @@ def _history(terms: Contract, market: Market) -> History | None:
     return History.read(Path(terms.history), options, market, terms.valuation_date, market.date)
 
 
-class Dating:
+class _Dating:
     def __init__(self, terms: Contract, market: Market) -> None:
         self._terms, self._market, self._history = terms, market, _history(terms, market)
         self._seen = self._history.markets(market, scaled=False) if self._history else []
@@ -72,7 +80,7 @@ class Dating:
             )
         elif not market.indices and "spot" not in levels:
             raise InputError("contract.levels.spot is missing")
-        return with_levels(self.filed, levels.pop("spot", self.filed.spot), levels)
+        return self.filed.at_levels(levels.pop("spot", self.filed.spot), levels)
 
     def marks(self, portfolio: Portfolio, date: datetime.date | None) -> list[Mark]:
         """From the contract's `date`, if it has one, to the market's."""
@@ -104,3 +112,55 @@ class Dating:
             Caution(text) if ended > 3 and not self._history and not portfolio.formula else text
         )
         return marks
+
+
+@dataclass(frozen=True)
+class Timeline:
+    portfolio: Portfolio  # as of its own date
+    date: datetime.date | None
+    marks: list[Mark]  # from then to today
+    notes: list[str]
+
+    @classmethod
+    def of(cls, terms: Contract, header: Header) -> Self:
+        dating, today = _Dating(terms, header.market), header.market
+        filed = dating.filed.model_copy(update={"curve": today.curve, "date": today.date})
+        portfolio, date = terms.portfolio(replace(header, market=filed)), terms.valuation_date
+        if portfolio.inforce and np.isfinite(portfolio.inforce.day):
+            date = datetime.date.fromordinal(int(portfolio.inforce.day))
+        return cls(portfolio, date, dating.marks(portfolio, date), dating.notes)
+
+    def with_flows(self, more: tuple[Flow, ...]) -> Self:
+        return replace(self, portfolio=replace(self.portfolio, flows=self.portfolio.flows + more))
+
+    @property
+    def is_rolled(self) -> bool:
+        return len(self.marks) > 1
+
+    @cached_property
+    def _resumable(self) -> Lineup:
+        return Lineup.of(self.portfolio, resumable=True)
+
+    def through(self, marks: list[Mark], start: datetime.date | None = None) -> Roll:
+        """`start` begins the calendar of a contract that has no date."""
+        return Roll.of(self._resumable, marks, self.date or start)
+
+    @cached_property
+    def _until_today(self) -> Roll:
+        return self.through(self.marks)
+
+    def today(self) -> Lineup:
+        if not self.is_rolled:
+            return Lineup.of(self.portfolio)
+        if self._until_today.has_ended(-1):
+            date = self.marks[-1].market.date
+            raise InputError(f"market.date = {date}: the contract has ended by then")
+        return self._until_today.lineup(-1)
+
+    def record(self) -> dict[str, Any]:
+        """How far it was rolled, and what was paid on the way."""
+        paid = Counter[str]()
+        for position in self._until_today.positions:
+            paid.update(position.paid)
+        amounts = {flow.name: float(paid[flow.name]) for flow in self.portfolio.flows}
+        return {"days": int(self.marks[-1].day), "paid": amounts}

@@ -78,10 +78,10 @@ def add_to(result: xr.Dataset, question: Question, inforce: Inforce, client: Cli
     def valued(*fees: float) -> Array:
         """Net values and their errors: the book's, and then each product's."""
         portfolio = portfolio_of(charging(inforce, field, np.array(fees)[members]))
-        lineup, count = Lineup.of(portfolio, portfolio.flows), result.attrs["scenarios_used"]
+        lineup, count = Lineup.of(portfolio), result.attrs["scenarios_used"]
         asked = question.asking({"arithmetic": "double"}, count, lineup)  # as its steps are small
         asked = replace(asked, groups=[(labels, members)], by_policy=False)
-        moments = asked.totals(asked.case.source.header.chunks, client).tally.moments()
+        moments = asked.totals(client).tally.moments()
         return np.array([moments.mean, moments.stderr])[:, :: asked.plan.size]
 
     highest = f"No {field.replace('_', ' ')} up to {HIGHEST:.0%} pays for the claims"

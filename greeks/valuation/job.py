@@ -120,10 +120,15 @@ class Job:
                 if plan.flows:
                     ledger.add_weighted(plan.size - plan.flows, sample.cash_flows() * share)
 
-    @np.errstate(all="ignore")
-    def merge(self, left: Any, right: Any) -> Sums:
-        merged: Sums = left.merge(right, self.shape)
-        return merged
+    def merge(self, left: Sums, right: Sums) -> Sums:
+        return merged(left, right, self.shape)
+
+
+@np.errstate(all="ignore")
+def merged(left: Any, right: Any, shape: Shape) -> Sums:
+    """Two sums of one kind."""
+    both: Sums = left.merge(right, shape)
+    return both
 
 
 def _has_replicates(case: Case) -> bool:

@@ -50,7 +50,7 @@ def refine(question: Question, precision: Precision, client: Client) -> tuple[To
     done, goal, totals = 0, math.ceil(first / header.chunk_size), None
     while True:
         chunks = header.chunks[done:goal]
-        latest, done = question.totals(chunks, client), chunks.stop
+        latest, done = question.totals(client, chunks), chunks.stop
         totals = totals.joined(latest) if totals else latest
         moments = totals.tally.moments()
         excess = _excess(precision, names, moments.mean[rows], moments.stderr[rows])

@@ -9,6 +9,7 @@ import xarray as xr
 from esg.calibration.prepared import calibrated
 from esg.core.errors import InputError
 from esg.scenarios.source import Source
+from esg.store.address import locate
 from esg.store.location import Location
 from greeks.valuation.run import Run
 
@@ -28,7 +29,12 @@ def _source(market: object, scenarios: object, location: Location | None) -> Sou
     return Source.of(market, scenarios, location)
 
 
-def prepare(given: Mapping[str, Any], location: Location | None = None) -> Run:
+def prepare(
+    given: Mapping[str, Any],
+    store: str | os.PathLike[str] | None = None,
+    storage_options: Mapping[str, Any] | None = None,
+) -> Run:
+    location = None if store is None else locate(store, storage_options)
     tables, fit = calibrated(given, stored=bool(location))
     grid, wanted = tables.get("scenarios"), tables.get("estimate")
     if (

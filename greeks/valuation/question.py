@@ -13,6 +13,7 @@ from esg.cluster.fold import fold
 from esg.core.blocks import Array
 from esg.core.memory import release_freed
 from esg.core.progress import Counted
+from esg.market.parameters import Market
 from esg.scenarios.source import Source
 from esg.simulation.moments import Replicates, Tally, merge
 from greeks.projection.case import Case
@@ -21,7 +22,9 @@ from greeks.projection.seating import Seating
 from greeks.projection.settings import Estimate
 from greeks.valuation import arithmetic
 from greeks.valuation.job import Job, Sums
-from greeks.valuation.plan import Plan
+from greeks.valuation.plan import Plan, Quantity
+
+_OF_THE_PATHS = {"seed", "inner_paths", "inner_sampling", "key_rates", "bump", "spread"}
 
 Grouping = tuple[list[str], Array]  # its labels, and each policy's among them
 
@@ -75,21 +78,28 @@ class Question:
     def asking(
         self,
         estimate: Mapping[str, Any],
-        count: int,
+        count: int | None = None,
         lineup: Lineup | None = None,
         quoted: Sensitivities | None = None,
+        market: Market | None = None,
     ) -> Self:
-        """Another question of the same paths, on the first `count` scenarios."""
-        case, kept = (
-            self.case,
-            {"seed", "inner_paths", "inner_sampling", "key_rates", "bump", "spread"},
-        )
-        wanted = {**case.estimate.model_dump(include=kept), "greeks": [], **estimate}
-        source = replace(case.source, header=case.source.header.resized(count=count))
+        """Another question of the same random numbers, on the first `count` scenarios."""
+        source, own = self.case.source, self.case.estimate
+        kept = _OF_THE_PATHS | ({"arithmetic"} if own.arithmetic == "double" else set())
+        wanted = {**own.model_dump(include=kept), "greeks": [], **estimate}
+        if market:
+            source = Source.at(market, source.header.scenarios)
+        if count:
+            source = replace(source, header=source.header.resized(count=count))
         asked = self.of(
             source, lineup or self.lineup, Estimate.parse(wanted, "estimate"), self.groups, quoted
         )
         return replace(asked, checkpoint=self.checkpoint)
+
+    def in_total(self, quantities: list[Quantity] | None = None) -> Self:
+        """With no figures by group or policy; and for these quantities alone, if given."""
+        plan = self.plan if quantities is None else Plan(quantities, 0, [])
+        return replace(self, plan=plan, groups=[], by_policy=False)
 
     def seating(self, chunks: range) -> Seating:
         scenarios, inforce = self.case.source.header.spanned(chunks), self.lineup.portfolio.inforce
@@ -103,7 +113,9 @@ class Question:
         alone = len(seating.policies) == 1
         return replace(job, only=self.lineup.batch(seating, self.groups)) if alone else job
 
-    def totals(self, chunks: range, client: Client) -> Totals:
+    def totals(self, client: Client, chunks: range | None = None) -> Totals:
+        """By default over all its scenarios."""
+        chunks = self.case.source.header.chunks if chunks is None else chunks
         job = self.job(chunks, seating := self.seating(chunks))
 
         def part(number: int) -> object:

@@ -38,5 +38,5 @@ def sketch(question: Question, result: xr.Dataset, client: Client) -> xr.Dataset
         for number, each in enumerate(pairs)
     ]
     plan = replace(asked.plan, quantities=asked.plan.quantities + more)
-    asked = replace(asked, plan=plan, groups=[], by_policy=False, checkpoint=None)
-    return to_result(asked.case, plan, asked.totals(asked.case.source.header.chunks, client), None)
+    asked = replace(asked.in_total(), plan=plan, checkpoint=None)
+    return to_result(asked.case, plan, asked.totals(client), None)

@@ -23,24 +23,32 @@ def _by_scenario(blocked: Array) -> Array:
 def follow(question: Question, world: World, policy: int, path: int) -> dict[str, Array]:
     """Each column as [period, scenario], from a world that is given by its prices.
 
-    Where a policy is split by behaviour, flows are added and the state is an average.
+    Where a policy is split by behaviour, flows are added and the state is an average. One that was
+    rolled forward is run through its past first.
     """
+    past, carried = question.lineup.past, question.lineup.carried
     portfolio, per_year = question.lineup.portfolio, question.case.yields.dates.per_year
     funds, amounts = portfolio.holdings.funds[policy], portfolio.holdings.amounts[policy]
     shares = amounts / amounts.sum() if amounts.any() else np.eye(len(amounts))[0]
     worth = _by_scenario(np.einsum("sfdl,f->sdl", world.returns[:, path, funds], shares))
-    worth = np.vstack([np.ones_like(worth[0]), worth])
+    known, today = np.cumprod([1.0, *(each.growth[policy] for each in past)]), len(past)
+    worth *= known[-1] * (1.0 if carried is None else carried[policy])
+    worth = np.vstack([known[:, None] * np.ones_like(worth[0]), worth])
 
     def bonds(date: int) -> Array:
+        if (date := date - today) <= 0:
+            return past[date - 1].bonds[:, None]
         shift = world.shift[date::per_year][:ANNUITY_YEARS, None] - world.shift[date]
         rate = _by_scenario(world.short_rate)[date - 1]
         return np.exp(world.bonds[:, :1] + world.bonds[:, 1:] * rate - shift)
 
     rows = [
-        [*plain.periods(block.rules, block.terms, row, worth, bonds)]
+        [*plain.periods(block.rules, block.terms, row, worth, bonds)][today:]
         for block in portfolio.blocks
         for row in np.flatnonzero(block.owners == policy).tolist()
     ]
+    if not rows[0]:
+        raise InputError("this policy has ended by market.date, so there is nothing to trace")
 
     def table(side: str, name: str, default: float = 0.0) -> Array:
         """[row, period, scenario]."""
@@ -57,7 +65,7 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
         else np.average(table("opening", name), axis=0, weights=weights)
         for name in rows[0][0].opening
     }
-    columns["fund_return"] = worth[1 : end + 1] / worth[:end] - 1
+    columns["fund_return"] = (worth[1:] / worth[:-1] - 1)[today:][:end]
     flows = question.lineup.flows
     columns |= {flow.name: table("flows", flow.name).sum(axis=0) for flow in flows}
     discount = _by_scenario(world.discount)[:end]
@@ -85,10 +93,6 @@ def _rider_names(inforce: Inforce, policy: int) -> dict[str, str]:
 def trace(question: Question, policy: str | None, scenario: int, path: int) -> xr.Dataset:
     case, portfolio = question.case.in_arithmetic("double"), question.lineup.portfolio
     header, number = case.source.header, _number(portfolio.inforce, policy)
-    if any(piece.today for piece in question.lineup.pieces):
-        raise InputError(
-            "a trace starts at the contract's own date; leave out contract.levels and market.date"
-        )
     if not portfolio.blocks:
         raise InputError('a contract of type "custom" has no rules to trace')
     for name, chosen, count in (

@@ -7,6 +7,7 @@ NAMES = [
     "accuracy",
     "kernels",
     "hedge",
+    "backtest",
     "calibration",
     "book",
     "spread",

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from greeks.api import _prepare
+from greeks.valuation.preparing import prepare
 from tests import twins
 from tests.support import tables
 
@@ -69,7 +69,7 @@ def inforce(file=None, market=None, grid=None, **contract):
     } | contract
     contract = {key: value for key, value in contract.items() if value is not None}
     given = tables(market=market or {}, scenarios=GRID | (grid or {}), contract=contract)
-    return _prepare(None, None, None, **given).inforce
+    return prepare(given).inforce
 
 
 def project(benefits, base_kind, index, discount, rate, market_rate):

@@ -135,7 +135,7 @@ class Chain:
         return float(np.log(self.spot / (forwards * bond(market, times))) @ times / (times @ times))
 
     def compare(self, market: Market, index: Index) -> Iterator[str]:
-        key, spot = self.quotes.key, index.spot or market.spot
+        key, spot = self.quotes.key, market.level(index)
         if abs(spot / self.spot - 1) > 0.005:
             yield Caution(
                 f"{key} has the spot at {self.spot:g} and the market at {spot:g}; one may be stale."

@@ -82,7 +82,7 @@ def read_surface(table: Table, given: Surface, key: str, market: Market, index: 
     date = given.date or cells.date or (market.curve.date if market.curve else None)
     maturities = units.years(cells, 0, "maturity", given, key, date)
     forwards = forward(market, index, np.maximum(maturities, 0))
-    strikes = _strikes(cells, given, key, index.spot or market.spot, forwards)
+    strikes = _strikes(cells, given, key, market.level(index), forwards)
     frame = cells.frame.assign(maturity=maturities, strike=strikes, moneyness=strikes / forwards)
     quotes = Quotes(key, cells.name, frame, date, cells.notes)
     quotes.keep_maturities(given.shortest, given.longest)

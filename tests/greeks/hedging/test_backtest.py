@@ -104,6 +104,29 @@ def test_a_put_is_settled_and_hedged_by_itself_to_the_end(backtest):
     )
 
 
+def test_an_option_is_replaced_at_half_its_life_and_both_trades_cost(backtest):
+    """No threshold is passed, so it is traded on those days alone."""
+    option = {"type": "put", "maturity": 20 / 365, "moneyness": 1, "cost": 0.001}
+    history = walk(25).assign(spot=100 + np.arange(26) / 50)
+    found = backtest(history, SOLD | {"hedge": DELTA | {"instruments": [option]}}, rebalance="90%")
+    held, spots, costs = found.positions.position, history.spot, found.days.costs
+    assert np.flatnonzero(costs).tolist() == [0, 10, 20] and found.rebalances == 3
+    fresh = black_put(spots[10], 355 / 365)[1] / black_put(100, 20 / 365)[1]
+    assert held[10] == pytest.approx(fresh, rel=1e-4)
+    assert costs[10] == pytest.approx(0.001 * spots[10] * (held[9] + held[10]))
+    prices = black_put(spots[[10, 11]].to_numpy(), np.array([20, 19]) / 365, spots[10])[0]
+    hedge, growth = found.days.hedged - found.days.unhedged, np.exp(0.03 / 365)
+    gain = held[10] * (prices[1] - prices[0] * growth)
+    assert hedge[11] - hedge[10] * growth == pytest.approx(gain, rel=1e-4)
+
+
+def test_the_progress_bar_counts_days(backtest, monkeypatch, capsys):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    backtest(walk(4))
+    assert "5 of 5 days" in capsys.readouterr().err
+
+
 def moving(days):
     random, history = np.random.default_rng(2), walk(days)
     level = 0.04 + random.normal(0, 6e-4, days + 1).cumsum()

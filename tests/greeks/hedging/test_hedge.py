@@ -1,4 +1,4 @@
-"""Desk units, trades and the explanation of a change."""
+"""Desk units and trades."""
 
 import json
 
@@ -14,8 +14,7 @@ import greeks.cli
 from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put
 from tests.esg.calibration.test_fits import SURFACE
 from tests.esg.market.test_options import HYBRID
-from tests.quotes import MARKET, flat
-from tests.support import merged
+from tests.quotes import MARKET
 
 FUTURE, SWAP = {"type": "future", "multiplier": 0.5}, {"type": "swap", "tenor": 5}
 OPTION = {"type": "put", "maturity": 1, "moneyness": 1.0}
@@ -142,54 +141,6 @@ def test_vega_by_maturity_is_hedged_by_the_put_of_that_maturity(hedge):
 def test_bad_instruments_are_named(hedge, instrument, message):
     with pytest.raises(esg.InputError, match=message):
         hedge({"greeks": ["delta"], "instruments": [instrument]})
-
-
-BEFORE = {"market": HYBRID, "scenarios": MONTHLY, "contract": BOOK}
-A_DAY = {"date": "2026-01-02", "spot": 99.0, "curve": flat(0.0406), "variance": {"v0": 0.033}}
-
-
-def test_equal_runs_differ_by_exactly_nothing(client):
-    found = greeks.explain(BEFORE, BEFORE, scheduler=client)
-    assert len(found.steps) == 8 and not found.steps.change.any() and not found.steps.stderr.any()
-
-
-@pytest.mark.parametrize(
-    "contract", [BOOK, PUT | {"valuation_date": "2025-12-31"}], ids=["book", "put"]
-)
-def test_the_greeks_explain_an_ordinary_day(client, contract):
-    before = BEFORE | {"contract": contract}
-    after = merged(
-        before, {"market": A_DAY, "contract": {"levels": {"spot": 100}, "curve": flat(0.04)}}
-    )
-    found = greeks.explain(before, after, scheduler=client)
-    values = [greeks.run(**each, scheduler=client).estimate[0].item() for each in (before, after)]
-    assert found.steps.change.sum() == pytest.approx(values[1] - values[0], rel=1e-9)
-    steps = found.steps.set_index("step")
-    assert found.explained > 0.98 and steps.change.iloc[:4].all()
-    assert steps.change.iloc[4:].abs().max() < 1e-3 * abs(steps.change["index"])
-    assert steps.stderr["index"] < 0.05 * abs(steps.change["index"])
-
-
-@pytest.mark.parametrize("sampling", ["sobol", "random"])
-def test_assumptions_and_policies_that_went_changed_or_came(client, sampling):
-    def worth(policies, **more):
-        contract = BOOK | {"policies": policies, "lapse": 0.06} | more
-        return greeks.run(**before | {"contract": contract}, scheduler=client).estimate[0].item()
-
-    before, (a, b, c, d) = merged(BEFORE, {"scenarios": {"sampling": sampling}}), BOOK["policies"]
-    new, grown = d | {"id": "e"}, a | {"account": 120}
-    after = merged(
-        before,
-        {"contract": {"policies": [new, grown, b, d], "lapse": 0.06}, "scenarios": {"seed": 5}},
-    )
-    steps = greeks.explain(before, after, scheduler=client).steps.set_index("step").change
-    expected = {
-        "assumptions": worth([a, b, c, d]) - worth([a, b, c, d], lapse=0.04),
-        "policies that went": worth([a, b, d]) - worth([a, b, c, d]),
-        "policies that changed": worth([grown, b, d]) - worth([a, b, d]),
-        "policies that came": worth([new, grown, b, d]) - worth([grown, b, d]),
-    }
-    assert steps[[*expected]].to_dict() == pytest.approx(expected, rel=1e-6) and steps["method"]
 
 
 @pytest.mark.slow

@@ -158,3 +158,66 @@ def test_a_books_theta_is_a_day_passing(value):
 def test_what_cannot_be_rolled_is_named(value, market, contract, message):
     with pytest.raises(esg.InputError, match=message):
         value(BLACK | market, BOOK | contract)
+
+
+def lookback(policy, state, now):
+    state.index *= now.growth
+    state.peak = np.maximum(state.peak, state.index)
+    if now.maturity:
+        now.pay(state.peak - state.index)
+
+
+def test_a_users_rule_remembers_the_history(value, tmp_path):
+    (history := tmp_path / "history.csv").write_text(
+        "date,spot\n2025-12-31,100\n2026-01-31,114\n2026-02-28,105\n"
+    )
+    product = {"rule": lookback, "state": {"index": "account", "peak": "high"}, "fields": ["high"]}
+    book = {"type": "book", "products": {"own": product}}
+    policy = {"product": "own", "maturity_date": "2027-12-31"}
+    old = {"valuation_date": FILED, "history": history}
+    old["policies"] = [policy | {"account": 200, "high": 210}]
+    new = {"valuation_date": "2026-02-28", "policies": [policy | {"account": 210, "high": 228}]}
+    today = BLACK | {"spot": 105, "date": "2026-02-28"}
+    rolled, fresh = (value(today, book | each, greeks=["delta", "rho"]) for each in (old, new))
+    np.testing.assert_allclose(rolled.estimate, fresh.estimate, rtol=1e-9)
+
+
+def test_an_asian_keeps_its_past_fixings(value, tmp_path):
+    """With one fixing left, it is a European on half the index."""
+    (history := tmp_path / "history.csv").write_text(
+        "date,spot\n2025-12-31,100\n2026-12-31,110\n2027-03-14,95\n"
+    )
+    asian = {"type": "asian", "kind": "put", "strike": 100, "maturity": 2, "fixings": 2}
+    asian |= {"valuation_date": FILED, "history": history}
+    today, grid = BLACK | {"spot": 95, "date": "2027-03-14"}, {"count": 4096, "years": 2}
+    found = figures(value(today, asian, grid, greeks=["delta"]))
+    expected = np.divide(black_put(95, 0.8, strike=90), 2)
+    assert [found["value"][0], found["delta"][0]] == pytest.approx(expected, rel=2e-3)
+
+
+def test_the_papers_annuity_a_year_on_is_a_new_one(value):
+    """The index has risen, so the base has ratcheted, and one withdrawal has been made."""
+    annuity = {"type": "gmwb", "premium": 100, "age": 65, "term": 20, "withdrawal_rate": 0.05}
+    old = annuity | {"ratchet_years": 1, "valuation_date": FILED, "levels": {"spot": 100}}
+    today, grid = STILL | {"spot": 120, "date": "2026-12-31", "dividend_yield": 0.1}, {"years": 20}
+    account, expected = 114.0, 0.0
+    for year in range(1, 20):
+        account = account * np.exp(-0.07) - 6
+        account, expected = max(account, 0), expected - min(account, 0) * np.exp(-0.03 * year)
+    found = value(today, old, grid | {"count": 2}).estimate[0].item()
+    assert found == pytest.approx(expected, rel=1e-9) and expected > 10
+
+
+def test_the_traces_of_a_rolled_book_are_its_value(value):
+    """The trace runs the rules as written, through the past too, and the value a kernel."""
+    book, grid = BOOK | {"levels": {"spot": 100}}, MONTHLY | {"count": 2, "sampling": "random"}
+    today = HYBRID | {"spot": 80, "date": "2026-10-10"}
+    result = value(today, book, grid, inner_paths=1)
+    tables = {"market": today, "scenarios": grid, "contract": book, "estimate": {"inner_paths": 1}}
+    for policy in "abd":
+        traces = [greeks.trace(**tables, policy=policy, scenario=each) for each in (0, 1)]
+        expected = result.policy_estimate.sel(policy=policy)[0].item()
+        assert np.mean([each.value for each in traces]) == pytest.approx(expected, rel=1e-9)
+        assert traces[0].time[0] == pytest.approx(21 / 31 / 12)
+    with pytest.raises(esg.InputError, match="has ended"):
+        greeks.trace(**tables, policy="c")

@@ -7,17 +7,18 @@ import pytest
 from click.testing import CliRunner
 
 from esg.core.notes import Usual, cautions
+from esg.files.runfile import tables_of
 from esg.files.settings import Settings
-from greeks.api import _prepare
 from greeks.cli import main
 from greeks.reports import paper
+from greeks.valuation.preparing import prepare
 from tests.support import CALLS, tables
 
 PUT = {"type": "european", "kind": "put", "strike": 1e4, "maturity": 5}
 
 
 def said(run_file=None, **changes):
-    return cautions(_prepare(run_file, None, None, **({} if run_file else tables(**changes))).notes)
+    return cautions(prepare(tables_of(run_file or tables(**changes))).notes)
 
 
 def kinds(cls):

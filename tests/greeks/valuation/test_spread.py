@@ -218,7 +218,7 @@ def test_intervals_cover_for_totals_and_groups(client, skewed, sampling):
         asked = Question.of(
             source(market=INDICES, scenarios=grid), base.lineup, estimate, base.groups
         )
-        found = replace(asked, by_policy=False).totals(asked.case.source.header.chunks, client)
+        found = replace(asked, by_policy=False).totals(client)
         both = found.tally.moments()
         return np.reshape([both.mean, both.stderr], (2, 7, -1))[..., [0, 4, 5, 7, 8]], both.units
 

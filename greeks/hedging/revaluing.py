@@ -1,0 +1,39 @@
+"""A run's contract in other markets and on later days, on the run's own random numbers."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from distributed import Client
+
+from esg.calibration.moves import Sensitivities
+from greeks.projection.rolling import Roll
+from greeks.valuation.precision import refine
+from greeks.valuation.question import Question
+from greeks.valuation.run import Run
+
+_OF_A_RESULT = "methods", "ladder", "step_bias", "fair_fee"
+
+
+def question_at(
+    run: Run, roll: Roll, mark: int, greeks: Sequence[str] = (), quoted: Sensitivities | None = None
+) -> Question:
+    """For the totals of the value and of these Greeks, each by its best method."""
+    wanted = {"greeks": [*greeks]} if greeks else {"arithmetic": run.case.arithmetic}
+    lineup, market = roll.lineup(mark), roll.marks[mark].market
+    count = run.case.source.header.count
+    return run.question.asking(wanted, count, lineup, quoted, market).in_total()
+
+
+def at_a_fixed_count(run: Run, client: Client) -> Run:
+    """With as many scenarios as its precision needs."""
+    if not (precision := run.case.estimate.precision):
+        return run
+    source, used = run.case.source, refine(run.question, precision, client)[0].scenarios
+    case = replace(run.case, source=replace(source, header=source.header.resized(count=used)))
+    return replace(run, question=replace(run.question, case=case))
+
+
+def unused_keys(run: Run) -> Iterator[str]:
+    """A note of what only `greeks run` would give."""
+    if keys := [f"estimate.{key}" for key in _OF_A_RESULT if getattr(run.case.estimate, key)]:
+        yield f"Not used here, as each Greek takes its best method: {', '.join(keys)}."

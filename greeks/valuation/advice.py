@@ -1,0 +1,47 @@
+"""Notes on a run that is valid, but would be better set up otherwise."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from esg.core.notes import Caution
+from esg.kernels.sampling import REPLICATES
+from greeks.projection.case import Case
+
+if TYPE_CHECKING:
+    from esg.calibration.fit import Fit
+
+_WORTH_SPREADING = 500  # policies
+
+
+def _of_vegas(fit: "Fit", case: Case) -> Iterator[str]:
+    if pull := max(each.problem.pull for each in fit.solutions) * bool(fit.settings.previous):
+        text = (
+            f"The pull of {pull:g} toward calibration.previous holds the fit back, and so makes "
+            "vegas to quotes smaller than the moves that later fits will follow."
+        )
+        yield Caution(text) if pull > 0.1 else text
+    per_year, curve = case.source.header.recipe.dates_per_year, case.market.volatility_curve
+    off_dates = np.abs((np.array(curve.tenors if curve else []) * per_year + 0.5) % 1 - 0.5)
+    if per_year < 12 and (off_dates > 0.05).any():
+        yield Caution(
+            "Some quotes mature between the scenarios' dates, which blurs the rows of surface_vega "
+            "next to them by up to a tenth; set scenarios.dates_per_year = 12."
+        )
+
+
+def advice(case: Case, policies: int, fit: "Fit | None") -> Iterator[str]:
+    estimate, count = case.estimate, case.source.header.count
+    if estimate.spread is None and policies >= _WORTH_SPREADING:
+        yield (
+            f"All {policies:,} policies share every scenario. With estimate.spread = true and "
+            "many more scenarios, the same time would buy far smaller errors on the totals."
+        )
+    if fit and case.quoted:
+        yield from _of_vegas(fit, case)
+    if estimate.spread and not estimate.precision and REPLICATES <= count < policies / 8:
+        yield (
+            f"Each policy meets at least {REPLICATES} scenarios, so a scenarios.count of up to "
+            f"{policies:,} would take little longer than {count:,} does."
+        )

@@ -1,0 +1,58 @@
+"""The `[estimate]` table, with the defaults that depend on the other tables."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from esg.calibration.moves import Sensitivities
+from esg.core.errors import InputError
+from esg.simulation.recipe import Scenarios
+from greeks.contracts.base import Portfolio
+from greeks.projection.settings import QUOTED, Estimate
+
+if TYPE_CHECKING:
+    from esg.calibration.fit import Fit
+
+_SPREAD_BUMP = 0.02  # a narrower one makes a gamma much noisier
+
+
+def estimate_of(given: object, scenarios: Scenarios, portfolio: Portfolio) -> Estimate:
+    """Plain outer scenarios get plain inner paths, as in the paper."""
+    given, inforce = {} if given is None else given, portfolio.inforce
+    if isinstance(given, Mapping):
+        sampling = given.get(
+            "inner_sampling", "random" if scenarios.sampling == "random" else "sobol"
+        )
+        defaults: dict[str, Any] = {"inner_paths": 10 if str(sampling).lower() == "random" else 32}
+        if inforce:  # its paths cost far more than their scenario, so they take few
+            defaults = {
+                "inner_paths": 2,
+                "cash_flows": True,
+                "base_contract": inforce.has_base_terms,
+            }
+        if given.get("spread") is True:
+            # A mirrored pair serves likelihood ratios, which a user's own rule may need.
+            paired = given.get("methods") or any(each.rules.is_a_users for each in portfolio.blocks)
+            defaults["inner_paths"] = 2 if paired else 1
+            if isinstance(bump := given.get("bump", {}), Mapping):
+                given = {**given, "bump": {"spot": _SPREAD_BUMP, **bump}}
+        given = {"inner_sampling": sampling, **defaults, **given}
+    estimate = Estimate.parse(given, "estimate")
+    for key in "fair_fee", "base_contract", "spread":
+        if getattr(estimate, key) and not inforce:
+            raise InputError(f'estimate.{key} = true: needs a contract of type "book"')
+    return estimate
+
+
+def quote_moves(estimate: Estimate, fit: "Fit | None") -> Sensitivities | None:
+    greeks = [greek for greek in QUOTED if greek in estimate.greeks]
+    for greek in greeks:
+        if not (fit and getattr(fit.settings, QUOTED[greek])):
+            raise InputError(
+                f'estimate.greeks has "{greek}", which needs calibration.{QUOTED[greek]}: it is a '
+                "derivative to those quotes"
+            )
+    if not (fit and greeks):
+        return None
+    from esg.calibration.sensitivity import sensitivities
+
+    return sensitivities(fit, greeks, estimate.bump.volatility)
