@@ -8,15 +8,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 from distributed import Client
 
 from esg.cluster.clients import connect
 from esg.core.notes import Caution, cautions, refuse_cautions
-from esg.files.runfile import gathered, tables_of
+from esg.files.runfile import gathered
 from esg.files.settings import plain
 from esg.files.table import FileOptions
-from esg.market.history import History
+from esg.market.history.reading import read_history
 from greeks.hedging.findings import Findings
 from greeks.hedging.settings import Hedge, Window, rebalancing_rules
 from greeks.reports.delivery import Delivery, keeping
@@ -32,7 +33,7 @@ Table = Mapping[str, Any]
 
 
 def run(
-    run_file: File | None = None,
+    run_file: File | Table | None = None,
     *,
     market: Table | None = None,
     calibration: Table | None = None,
@@ -86,7 +87,7 @@ def run(
 
 
 def trace(
-    run_file: File | None = None,
+    run_file: File | Table | None = None,
     *,
     policy: str | int | None = None,
     scenario: int = 0,
@@ -119,7 +120,7 @@ def trace(
 
 
 def hedge(
-    run_file: File | None = None,
+    run_file: File | Table | None = None,
     *,
     market: Table | None = None,
     calibration: Table | None = None,
@@ -149,14 +150,17 @@ def hedge(
     tables = gathered(run_file, **given, contract=contract, estimate=estimate, hedge=hedge)
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     today = prepare(hedging.with_greeks(tables, settings), store, storage_options)
+    settings = settings.on(today.date)
     notes, inputs = [*hedging.notes_of(today, settings)], [run_file, since, *today.files]
-    if before := since is not None and prepare(tables_of(since)):
+    if before := since is not None and prepare(gathered(since)):
         notes += explaining.notes_of(before, today)
         inputs += before.files
 
     def find(client: Client) -> Findings:
         found = hedging.hedge(today, settings, client)
-        found.more += [explaining.explain(before, today, client)] if before else []
+        found.more += (
+            [explaining.explain(before, today, client, settings.instruments)] if before else []
+        )
         return found
 
     beside = ["residual", "shocks", "exposures"]
@@ -180,7 +184,7 @@ def explain(
     """
     from greeks.hedging import explain as explaining
 
-    first, second = prepare(tables_of(before)), prepare(tables_of(after))
+    first, second = prepare(gathered(before)), prepare(gathered(after))
     find, notes = partial(explaining.explain, first, second), explaining.notes_of(first, second)
     inputs = [before, after, *first.files, *second.files]
     return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, [])
@@ -188,7 +192,7 @@ def explain(
 
 def backtest(
     run: File | Table,
-    history: File,
+    history: File | pd.DataFrame,
     *,
     start: datetime.date | str | None = None,
     end: datetime.date | str | None = None,
@@ -208,11 +212,12 @@ def backtest(
     """
     from greeks.hedging import backtest as backtesting
 
-    tables, window = tables_of(run), Window.parse({"start": start, "end": end}, "backtest")
+    tables, window = gathered(run), Window.parse({"start": start, "end": end}, "backtest")
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     rules = rebalancing_rules(plain(rebalance) or settings.rebalance or "daily")
     prepared, options = prepare(tables), FileOptions.parse({"date_order": date_order}, "history")
-    seen = History.read(Path(history), options, prepared.case.market, window.start, window.end)
+    seen = read_history(history, options, prepared.case.market, (window.start, window.end))
+    settings = settings.on(seen.dates[0])
     find = partial(backtesting.backtest, prepared, settings, seen, rules)
     notes, inputs = backtesting.notes_of(prepared, settings, seen), [run, history, *prepared.files]
     beside = ["rules", "attribution", "positions"]

@@ -73,3 +73,12 @@ def walk(days, seed=0):
     steps = np.random.default_rng(seed).normal(0, 0.2 / 365**0.5, days)
     dates = pd.date_range(FILED, periods=days + 1).date
     return pd.DataFrame({"date": dates, "spot": 100 * np.exp(np.append(0, steps).cumsum())})
+
+
+def moving(days):
+    random, history = np.random.default_rng(2), walk(days)
+    level = 0.04 + random.normal(0, 6e-4, days + 1).cumsum()
+    return history.assign(
+        volatility=0.18 + random.normal(0, 0.005, days + 1).cumsum(),
+        **{"1Y": level, "5Y": level + 0.002, "10Y": level + 0.003},
+    )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from esg.core.notes import UNLIMITED, Usual, number
-from esg.files.settings import Date, Positive, Settings, Whole
+from esg.files.settings import Date, Positive, Settings, Whole, records
 from esg.files.table import FileOptions
 from esg.market.volatility import Grading
 
@@ -13,13 +13,9 @@ Years = Annotated[float | None, Usual(0, 50, "{} years", number)]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
-def _records(frame: Any) -> Any:
-    return frame.rename(columns=str).to_dict("records") if hasattr(frame, "columns") else frame
-
-
 class QuoteFile(FileOptions):
     file: str | None = None
-    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_records)] = None
+    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(records)] = None
     date: Date | None = None
     unit: Literal["decimal", "percent", "bp"] | None = None
     maturity_unit: Literal["years", "months", "weeks", "days"] | None = None

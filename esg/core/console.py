@@ -42,6 +42,9 @@ def _reported() -> Iterator[None]:
 class Commands(click.Group):
     """Reports a foreseen failure as one message, with no traceback."""
 
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options, context_settings={"help_option_names": ["-h", "--help"]})
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         with _reported():
             return super().parse_args(ctx, args)

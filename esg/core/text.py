@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 # These drive a terminal, reorder the figures beside them, or cannot be held by XML or UTF-8.
@@ -25,3 +25,9 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
                 prefix + key,
                 value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
             )
+
+
+def listing(names: Sequence[str], most: int = 12) -> str:
+    """The first few, for a message."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(name[:100] for name in names[:most]) + more

@@ -129,18 +129,13 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     return tables
 
 
-def gathered(run_file: object, **given: object) -> dict[str, Any]:
-    """A run file's tables, if there is one. Each that is given replaces that of the file."""
-    if not isinstance(run_file, str | os.PathLike | None):
-        raise InputError("the first argument is a run file; pass tables by name, as market=...")
-    tables = {} if run_file is None else read_run_file(run_file)
+def gathered(run: object, **given: object) -> dict[str, Any]:
+    """The tables of a run file or a dictionary, if any. Each that is given replaces its own."""
+    if isinstance(run, Mapping):
+        for name in run.keys() - {*TABLES}:
+            raise InputError(f"unknown table {name!r} in the run; {suggest(name, TABLES)}")
+        given = {**run, **{name: table for name, table in given.items() if table is not None}}
+    elif not isinstance(run, str | os.PathLike | None):
+        raise InputError("the first argument is a run file, or a dictionary of its tables")
+    tables = read_run_file(run) if isinstance(run, str | os.PathLike) else {}
     return tables | {name: table for name, table in given.items() if table is not None}
-
-
-def tables_of(run: object) -> dict[str, Any]:
-    """Of a run that is given as a file, or as its tables by name."""
-    if not isinstance(run, Mapping):
-        return gathered(run)
-    if unknown := sorted(run.keys() - {*TABLES}):
-        raise InputError(f"unknown table {unknown[0]!r}; {suggest(unknown[0], TABLES)}")
-    return gathered(None, **run)

@@ -108,6 +108,23 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
+def as_list(value: Any) -> Any:
+    """Where a list is wanted, one item will do."""
+    return value if isinstance(value, list) else [value]
+
+
+def records(frame: Any) -> Any:
+    """A DataFrame's rows, with its index if that has a name. Anything else stays as it is."""
+    if not hasattr(frame, "columns"):
+        return frame
+    for level, name in enumerate(frame.index.names):
+        if name is not None and name not in frame:
+            frame = frame.assign(**{str(name): frame.index.get_level_values(level)})
+    if frame.columns.has_duplicates:
+        raise ValueError(f"has two columns headed {frame.columns[frame.columns.duplicated()][0]}")
+    return frame.rename(columns=str).to_dict("records")
+
+
 def _describe(table: str, error: Any) -> str:
     key = table + "".join(
         f"[{part}]" if isinstance(part, int) else f".{part}" for part in error["loc"]

@@ -18,6 +18,11 @@ def require_writable(target: Path, suffixes: Sequence[str], inputs: Iterable[str
     require_no_input(target, inputs)
 
 
+def files_among(given: Iterable[object]) -> list[str]:
+    """Of a caller's arguments, which may be tables or None instead."""
+    return [os.fspath(each) for each in given if isinstance(each, str | os.PathLike)]
+
+
 def require_no_input(target: Path, inputs: Iterable[str]) -> None:
     if os.path.isfile(target) and any(
         os.path.isfile(name) and target.samefile(name) for name in inputs

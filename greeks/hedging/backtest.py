@@ -11,7 +11,7 @@ from distributed import Client
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import number
-from esg.market.history import History
+from esg.market.history.history import History
 from greeks.hedging import hedge
 from greeks.hedging.course import CAUSES, Course
 from greeks.hedging.days import value_days
@@ -35,6 +35,12 @@ def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
     if run.case.estimate.precision:
         raise InputError("estimate.precision: a back-test needs the same scenarios.count every day")
     yield from (*hedge.notes_of(run, settings), *unused_keys(run), *history.notes)
+    yield from history.notes_beside(run.case.market)
+    given = {"volatility": "volatility" in history.levels, "curve": len(history.tenors)}
+    if replaced := " and ".join(name for name, present in given.items() if present):
+        yield f"The history, not the run file, gives the {replaced}, on the first date too."
+    if any(each.held for each in settings.instruments):
+        yield "What is held is only the opening position, from which the first date's trades start."
     if abs((start := history.levels.spot[0]) / run.case.market.spot - 1) > 1e-9:
         yield f"The history starts at {start:g}, and is scaled to start at market.spot."
     if not any(each.cost for each in settings.instruments):

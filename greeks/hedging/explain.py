@@ -1,6 +1,6 @@
 """The change in value between two runs, one cause at a time, on common random numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,15 +8,19 @@ import numpy as np
 import pandas as pd
 from distributed import Client
 
+from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.table import FileOptions
 from esg.market.parameters import Market
 from esg.scenarios.source import Source
 from greeks.hedging.findings import Findings
+from greeks.hedging.held import gains_by_step
 from greeks.hedging.market_steps import Step, differ, market_steps
 from greeks.hedging.revaluing import at_a_fixed_count, question_at, unused_keys
-from greeks.hedging.walk import Walk, valued
+from greeks.hedging.sameness import is_unchanged
+from greeks.hedging.settings import Instrument
+from greeks.hedging.walk import Value, Walk, valued
 from greeks.projection.rolling import Mark, Roll
 from greeks.valuation.question import Question
 from greeks.valuation.run import Run
@@ -25,10 +29,13 @@ _OF_THE_FILE = {
     "file", "policies", "valuation_date", "levels", "curve", "history", "columns",
     "ignore_columns", "codes", "leave_out", "leave_out_matured", *FileOptions.model_fields,
 }  # fmt: skip
+_TIME = "time and cash flows"
+_ROUNDING = 1e-13  # of the value
+_UNDONE = 0.05  # of the market's steps
 
 
 def _days(before: Run, after: Run) -> int:
-    first, last = (each.case.market.date or each.timeline.date for each in (before, after))
+    first, last = before.date, after.date
     if first and last and last < first:
         raise InputError(f"the second run, of {last}, is before the first, of {first}")
     return (last - first).days if first and last else 0
@@ -48,15 +55,8 @@ def _same_files(before: Run, after: Run) -> bool:
 
 def notes_of(before: Run, after: Run) -> Iterator[str]:
     """Also refuses what cannot be explained."""
-    _days(before, after)
+    _days(before, after), _steps(before, after)
     yield from (*before.notes, *after.notes, *unused_keys(before), *unused_keys(after))
-    moved = any(step.kind == "index" and step.moves for step in _steps(before, after))
-    unchanged = before.contract == after.contract and _same_files(before, after)
-    if moved and unchanged and not (after.timeline.is_rolled or after.timeline.portfolio.formula):
-        yield Caution(
-            "The indices moved, but the second run's accounts did not, so a later step undoes "
-            "that move. Give it a newer file, or contract.levels."
-        )
 
 
 @dataclass
@@ -89,10 +89,10 @@ class _Explanation:
     def time(self) -> float:
         """Returns the claims less fees that fell due."""
         if not _days(self.before, self.after):
-            self.walk.add("time and cash flows")
+            self.walk.add(_TIME)
             return 0.0
         market = self.before.case.market
-        self.walk.to("time and cash flows", self._question(self.before, market))
+        self.walk.to(_TIME, self._question(self.before, market))
         return self._roll(self.before, market).net_paid(-1)
 
     def _greeks(self, steps: list[Step]) -> dict[str, float]:
@@ -118,7 +118,7 @@ class _Explanation:
                 self.walk.add(step.label, predicted=0.0)
         return steps[-1].after
 
-    def assumptions(self, reached: Market) -> None:
+    def assumptions(self, reached: Market) -> Run:
         """The rest of the second run's market and terms, on the first's policies."""
         before, after, mixed = self.before, self.after, None
         old, new = (
@@ -134,19 +134,45 @@ class _Explanation:
             self.walk.to("assumptions", self._question(mixed or before, after.case.market))
         else:
             self.walk.add("assumptions")
+        return mixed or before
 
-    def _policies(self, new: Run) -> None:
-        assert self.before.inforce and new.inforce
-        walk, old_ids, new_ids = self.walk, self.before.inforce.ids, new.inforce.ids
-        gone, fresh = ~pd.Index(old_ids).isin(new_ids), ~pd.Index(new_ids).isin(old_ids)
-        went = valued(walk.question if gone.any() else None, walk.client, gone).part
+    def _rest(self, change: Array) -> None:
+        """Of policies that did not change, but which the second run rolls or samples otherwise."""
+        if abs(change[0]) <= _ROUNDING * abs(self.walk.value.whole[0]):
+            return
+        of_market = sum(
+            abs(row["change"]) for row in self.walk.rows if row["predicted"] is not None
+        )
+        self.walk.add("same policies", change)
+        if abs(change[0]) > max(_UNDONE * of_market, 4 * self.walk.error(change)) and of_market:
+            self.notes.append(
+                Caution(
+                    "The second run rolls the same policies through another market than these "
+                    "steps did, which makes the step 'same policies'. Give it a newer file, or "
+                    "contract.levels for every index and contract.curve."
+                )
+            )
+
+    def _contract(self, old: Run, new: Run) -> None:
+        """Both have the same market, assumptions and method."""
+        walk, unchanged, went, fresh = self.walk, is_unchanged(old, new), Value().part, None
+        if old.inforce and new.inforce:
+            gone = ~pd.Index(old.inforce.ids).isin(new.inforce.ids)
+            fresh = ~pd.Index(new.inforce.ids).isin(old.inforce.ids)
+            went = valued(walk.question if gone.any() else None, walk.client, gone).part
         last = valued(new.question, walk.client, fresh)
-        walk.add("policies that went", -went)
-        walk.add("policies that changed", last.whole - last.part - (walk.value.whole - went))
-        walk.add("policies that came", last.part)
+        change = last.whole - last.part - (walk.value.whole - went)
+        if fresh is None:
+            walk.add("contract", change * (not unchanged))
+        else:
+            walk.add("policies that went", -went)
+            walk.add("policies that changed", change * (not unchanged))
+            walk.add("policies that came", last.part)
+        if unchanged:
+            self._rest(change)
         walk.question, walk.value = new.question, last
 
-    def contract_and_method(self) -> None:
+    def contract_and_method(self, old: Run) -> None:
         before, after = self.before, self.after
         old_method, new_method = (
             (each.case.source.header.scenarios, each.case.estimate, each.case.arithmetic)
@@ -155,21 +181,20 @@ class _Explanation:
         new: Run | None = after
         if old_method != new_method:
             new = self._variant(after.case.market, after.tables["contract"], "contract")
-        if new and before.inforce and new.inforce:
-            self._policies(new)
-        elif new:
-            self.walk.to("contract", new.question)
+        if new:
+            self._contract(old, new)
         if new is not after:
             self.walk.to("method", after.question)
 
 
-def explain(before: Run, after: Run, client: Client) -> Findings:
-    """Its notes are those beyond `notes_of`."""
+def explain(
+    before: Run, after: Run, client: Client, instruments: Sequence[Instrument] = ()
+) -> Findings:
+    """With the gains on any instruments that are held. Its notes are those beyond `notes_of`."""
     before, after = (at_a_fixed_count(each, client) for each in (before, after))
     steps = _Explanation(before, after, walk := Walk(before.question, client))
     paid = steps.time()
-    steps.assumptions(steps.market())
-    steps.contract_and_method()
+    steps.contract_and_method(steps.assumptions(steps.market()))
 
     table = pd.DataFrame(walk.rows).astype(dict.fromkeys(["predicted", "unexplained"], float))
     of_market, change = table.dropna(), walk.value.whole - walk.first.whole
@@ -182,5 +207,13 @@ def explain(before: Run, after: Run, client: Client) -> Findings:
         "paid": paid,
         "explained": float(1 - np.abs(of_market.unexplained).sum() / total) if total else None,
     }
+    if any(each.held for each in instruments):
+        first, moves = (
+            before.case.market,
+            {each.label: each.after for each in _steps(before, after)},
+        )
+        markets = {_TIME: first, **moves, "assumptions": after.case.market}
+        gains = gains_by_step(instruments, first, _days(before, after), markets)
+        table["hedge"] = table.step.map(gains).fillna(0.0)
     inputs = {"before": before.record(), "after": after.record()}
     return Findings("explain", {"steps": table}, figures, steps.notes, inputs)

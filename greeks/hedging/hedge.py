@@ -1,6 +1,6 @@
 """Today's trades, what they leave, and how they stand up to shocks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain
 from typing import Any
 
@@ -20,6 +20,7 @@ from greeks.hedging.settings import Hedge
 from greeks.hedging.shocks import shocked
 from greeks.hedging.trades import Solver, hedged_rows, risk_weights
 from greeks.hedging.units import CONVENTION, in_desk_units
+from greeks.projection.settings import QUOTED
 from greeks.valuation.run import Run
 
 _SPANNED, _POOR = 1e-6, 0.2  # shares of the liability's risk that a hedge leaves
@@ -30,6 +31,12 @@ def with_greeks(tables: dict[str, Any], settings: Hedge) -> dict[str, Any]:
     """A run's tables, asking for the hedge's Greeks beside its own."""
     if not isinstance(estimate := plain(tables.get("estimate", {})), dict):
         return tables
+    for greek, key in QUOTED.items():
+        calibration = tables.get("calibration")
+        if greek in settings.greeks and not (
+            isinstance(calibration, Mapping) and key in calibration
+        ):
+            raise InputError(f'hedge.greeks has "{greek}", which needs calibration.{key}')
     own = estimate.get("greeks", ["delta", "gamma"])
     greeks = (
         [*own, *(each for each in settings.greeks if each not in own)]
@@ -49,6 +56,13 @@ def notes_of(run: Run, settings: Hedge) -> Iterator[str]:
     for number, each in enumerate(settings.instruments):
         yield from each.notes(f"hedge.instruments[{number}]")
         spot = case.market.level(each.index)
+        if each.held and each.moneyness:
+            yield Caution(
+                f"The {each.label} that is held is taken as struck today; give it its strike, and "
+                "list the one to trade apart."
+            )
+        if each.held and each.tenor and each.rate is None:
+            yield f"The {each.label} that is held is taken as at par today; give it its rate."
         if each.strike and not 0.4 <= each.strike / spot <= 1.6:
             yield Caution(f"{each.label} is struck at {each.strike / spot:.0%} of the spot.")
     if any(each.type in ("put", "call") for each in settings.instruments) and not has_exact_options(
@@ -128,7 +142,7 @@ def hedge(run: Run, settings: Hedge, client: Client) -> Findings:
     positions, question = trades.position.to_numpy(), run.question.asking({}, result.scenarios_used)
     tables = {
         "trades": trades,
-        "residual": _residual(liability, exposures @ positions, [*chain(*rows.values())]),
+        "residual": _residual(liability, exposures @ positions, [*chain(rows, *rows.values())]),
         "shocks": shocked(question, settings.shocks, struck, positions, client),
     }
     notes = [*_remarks(solver, wanted, float(np.linalg.norm(weights @ greeks)), trades)]

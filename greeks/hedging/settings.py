@@ -1,6 +1,8 @@
 """The `[hedge]` table."""
 
+import datetime
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -8,8 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from esg.core.errors import InputError
 from esg.core.notes import UNLIMITED, Usual, number
 from esg.files.numbers import readings
-from esg.files.settings import Date, Positive, Settings
-from greeks.inforce.behaviour import listed
+from esg.files.settings import Date, Positive, Settings, as_list
 
 Hedged = Literal[
     "delta", "gamma", "rho", "key_rate_rho", "par_rho", "vega", "vega_long", "surface_vega",
@@ -17,9 +18,9 @@ Hedged = Literal[
 ]  # fmt: skip
 Years = Annotated[float | None, Field(gt=0, le=100), Usual(0, 50, "{} years", number)]
 _KEYS = {
-    "future": {"index", "multiplier", "maturity"},
+    "future": {"index", "multiplier", "maturity", "expiry"},
     "swap": {"tenor", "rate", "notional", "payments_per_year"},
-    "put": {"index", "multiplier", "maturity", "moneyness", "strike"},
+    "put": {"index", "multiplier", "maturity", "expiry", "moneyness", "strike"},
 }
 _KEYS["call"] = _KEYS["put"]
 
@@ -34,6 +35,7 @@ class Instrument(Settings):
     index: str | None = None
     multiplier: Annotated[Positive | None, UNLIMITED] = None
     maturity: Years = None
+    expiry: Date | None = None  # the maturity, if that was given as a date
     moneyness: Annotated[Positive | None, Usual(0.4, 1.6, "a strike at {} of the spot")] = None
     strike: Annotated[Positive | None, UNLIMITED] = None
     tenor: Years = None
@@ -43,13 +45,33 @@ class Instrument(Settings):
     notional: Annotated[Positive | None, UNLIMITED] = None
     payments_per_year: Annotated[Literal[1, 2, 4, 12] | None, UNLIMITED] = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _dated(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(given.get("maturity"), datetime.date | str):
+            if "expiry" in given:
+                raise ValueError("give either maturity or expiry")
+            return {"expiry" if key == "maturity" else key: item for key, item in given.items()}
+        return given
+
+    def on(self, today: datetime.date | None) -> Self:
+        """With any date of expiry as years."""
+        if not self.expiry:
+            return self
+        if not today or self.expiry <= today:
+            why = f"has expired by {today}" if today else "ends on a date, so market.date is needed"
+            raise InputError(f"hedge.instruments: {self.label} {why}")
+        return self.model_copy(update={"maturity": (self.expiry - today).days / 365})
+
     @model_validator(mode="after")
     def _of_its_type(self) -> Self:
         for key in sorted(set.union(*_KEYS.values()) - _KEYS[self.type]):
             if getattr(self, key) is not None:
                 raise ValueError(f"a {self.type} has no {key}")
         needed = {"swap": "tenor", "future": "type"}.get(self.type, "maturity")
-        if getattr(self, needed) is None:
+        if self.expiry and self.maturity:
+            raise ValueError("give either maturity or expiry")
+        if getattr(self, needed) is None and not self.expiry:
             raise ValueError(f"a {self.type} needs its {needed}")
         if self.type in ("put", "call") and bool(self.strike) == bool(self.moneyness):
             raise ValueError("give either strike, or moneyness as a share of the spot")
@@ -58,7 +80,7 @@ class Instrument(Settings):
     @property
     def label(self) -> str:
         terms = [
-            (self.tenor or self.maturity, "{:g}y"),
+            (self.expiry, "{}") if self.expiry else (self.tenor or self.maturity, "{:g}y"),
             (self.moneyness and self.moneyness * 100, "{:g}%"),
             (self.strike, "{:g}"),
             (self.rate and self.rate * 100, "{:g}%"),
@@ -80,11 +102,22 @@ class Shocks(Settings):
 
 
 class Hedge(Settings):
-    greeks: Annotated[list[Hedged], BeforeValidator(listed)] = Field(min_length=1)
+    greeks: Annotated[list[Hedged], BeforeValidator(as_list)] = Field(min_length=1)
     instruments: list[Instrument] = Field(min_length=1, max_length=200)
     whole: bool = False
     shocks: Shocks = Field(default_factory=Shocks)
-    rebalance: Annotated[list[str] | None, BeforeValidator(listed)] = None
+    rebalance: Annotated[list[str] | None, BeforeValidator(as_list)] = None
+
+    def on(self, today: datetime.date | None) -> Self:
+        instruments = [each.on(today) for each in self.instruments]
+        return self.model_copy(update={"instruments": instruments})
+
+    def record(self) -> dict[str, Any]:
+        found = super().record()
+        for each in found["instruments"]:
+            if "expiry" in each:
+                each["maturity"] = each.pop("expiry")
+        return found
 
 
 class Window(Settings):
@@ -97,7 +130,7 @@ class Window(Settings):
 def rebalancing_rules(given: Any) -> dict[str, float | None]:
     """Each by its name, with its threshold if it has one."""
     found: dict[str, float | None] = {}
-    for word in (each.strip().lower() for text in listed(given) for each in str(text).split(",")):
+    for word in (each.strip().lower() for text in as_list(given) for each in str(text).split(",")):
         if word in ("daily", "weekly", "monthly"):
             found[word] = None
         elif (match := re.fullmatch(r"(?:threshold[ :=]*)?(.+)", word)) and 0 < (

@@ -1,9 +1,10 @@
 """The positions whose Greeks come nearest to the liability's.
 
-Greeks are weighed as money on an ordinary day. Rows of one Greek, such as each index's delta,
-mostly move together, so their sum weighs more than their differences.
+Greeks are weighed as money on an ordinary day. Rows of one Greek mostly move together: all indices
+alike, and tenors the more the nearer they are.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -23,7 +24,8 @@ _DAY = {
     "surface_vega": 0.004,
     "swaption_vega": 1e-4,
 }
-_APART = 0.35  # of an ordinary day's move, that rows of one Greek make on their own
+_OF_INDICES = 0.89  # their correlation
+_OF_TENORS = 0.15  # the correlation of two is their ratio to this power
 _NEW = 1e-4  # the least share of an instrument's risk that earlier ones must leave unspanned
 
 
@@ -41,19 +43,26 @@ def hedged_rows(plan: Plan, greeks: Sequence[str], by_index: bool) -> dict[str, 
     return found
 
 
+def _correlation(rows: list[str]) -> Array:
+    parts = [re.fullmatch(r"(.*?)(?:_([\d.e+-]+)y)?", row) for row in rows]
+    names = np.array([each[1] for each in parts if each])
+    logs = np.log([float(each[2] or 1) for each in parts if each])
+    of_tenors = np.exp(-_OF_TENORS * np.abs(logs[:, None] - logs))
+    return np.where(names[:, None] == names, 1, _OF_INDICES) * of_tenors
+
+
 def risk_weights(rows: dict[str, list[str]], measures: Sequence[str], case: Case) -> Array:
-    """[risk, measure]."""
-    spots = dict(zip(case.outline.indices, case.funds.spots, strict=False))
+    """[risk, measure], where the risks are independent."""
     found = []
     for greek, own in rows.items():
         block = np.zeros((len(own), len(measures)))
         for row, measure in zip(block, own, strict=True):
             day = _DAY["rho" if "rho" in greek else greek.replace("gamma", "delta")]
             if greek in ("delta", "gamma"):
-                day *= spots.get(measure.partition("_")[2], case.market.spot)
+                day *= case.market.level(measure.partition("_")[2])
             row[measures.index(measure)] = day**2 if greek == "gamma" else day
-        found += [block.sum(axis=0), *block * _APART][: 1 if len(own) == 1 else None]
-    return np.array(found)
+        found.append(np.linalg.cholesky(_correlation(own)).T @ block)
+    return np.vstack(found)
 
 
 @dataclass(frozen=True)

@@ -8,15 +8,11 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from esg.core.blocks import Array
 from esg.core.notes import Usual, number
-from esg.files.settings import Positive, Settings, Share
+from esg.files.settings import Positive, Settings, Share, as_list
 
 LAPSE = Usual(0, 0.4, "that {} of policies lapse in a year")
 _SLOPE = {"slope": 1.25, "threshold": 1.1, "floor": 0.5, "cap": 1.0}
 _Amount = Annotated[float, Field(ge=0)]
-
-
-def listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 class DynamicLapse(Settings):
@@ -62,10 +58,10 @@ class DynamicLapse(Settings):
 
 
 class Behaviour(Settings):
-    lapse: Annotated[list[Share], BeforeValidator(listed), LAPSE] = Field([0.0], min_length=1)
+    lapse: Annotated[list[Share], BeforeValidator(as_list), LAPSE] = Field([0.0], min_length=1)
     dynamic_lapse: DynamicLapse | None = None
     surrender_charges: Annotated[
-        list[Share] | None, BeforeValidator(listed), Usual(0, 0.2, "a charge of {} of the account")
+        list[Share] | None, BeforeValidator(as_list), Usual(0, 0.2, "a charge of {} of the account")
     ] = None
     shock_lapse: Annotated[Share | None, Usual(0, 0.7, LAPSE.means)] = None
 

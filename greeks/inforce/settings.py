@@ -7,28 +7,21 @@ from pydantic import BeforeValidator, Field, field_serializer, field_validator, 
 
 from esg.core.notes import UNLIMITED, Caution
 from esg.files.cells import spell
-from esg.files.settings import Date, Whole
+from esg.files.settings import Date, Whole, as_list, records
 from esg.files.table import FileOptions, fold
 from esg.market.funds import Fund
-from greeks.inforce.behaviour import Behaviour, listed
+from greeks.inforce.behaviour import Behaviour
 from greeks.inforce.mortality.basis import Mortality
 
 _MOST_RECORDED = 1000  # inline policies that a result repeats among its inputs
 
 
-def _records(frame: Any) -> Any:
-    """A DataFrame's rows. An index is kept if it has a name, and is the id if it is text."""
-    if not hasattr(frame, "reset_index"):
-        return frame
-    for level, name in enumerate(frame.index.names):
-        values = frame.index.get_level_values(level)
-        if name is None and frame.index.nlevels == 1 and values.dtype.kind == "O":
-            name = "index" if "id" in [fold(str(heading)) for heading in frame] else "id"
-        if name is not None and name not in frame:
-            frame = frame.assign(**{str(name): values})
-    if frame.columns.has_duplicates:
-        raise ValueError(f"has two columns headed {frame.columns[frame.columns.duplicated()][0]}")
-    return frame.rename(columns=str).to_dict("records")
+def _policies(frame: Any) -> Any:
+    """A DataFrame's index of text is the id, unless it has another name."""
+    if hasattr(frame, "columns") and frame.index.names == [None] and frame.index.dtype.kind == "O":
+        has_id = "id" in [fold(str(heading)) for heading in frame]
+        frame = frame.rename_axis("index" if has_id else "id")
+    return records(frame)
 
 
 def _distinct(names: dict[str, Any]) -> dict[str, Any]:
@@ -44,12 +37,12 @@ class FundMap(FileOptions):
 
 class Policies(Behaviour, FileOptions):
     file: str | None = None
-    policies: Annotated[list[dict[str, Any]] | None, BeforeValidator(_records)] = None
+    policies: Annotated[list[dict[str, Any]] | None, BeforeValidator(_policies)] = None
     valuation_date: Date | None = None
     columns: dict[str, str] = Field(default_factory=dict)
-    ignore_columns: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    ignore_columns: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
     codes: dict[Literal["sex", "benefits", "base"], dict[str, str]] = Field(default_factory=dict)
-    leave_out: dict[str, Annotated[list[str | int | bool], BeforeValidator(listed)]] = Field(
+    leave_out: dict[str, Annotated[list[str | int | bool], BeforeValidator(as_list)]] = Field(
         default_factory=dict
     )
     leave_out_matured: bool = False
@@ -59,7 +52,7 @@ class Policies(Behaviour, FileOptions):
     fund_map: FundMap | None = None
     mortality: Mortality | None = None
     dates_per_year: Annotated[Whole | None, UNLIMITED] = None
-    group_by: Annotated[list[str], BeforeValidator(listed)] = Field(default_factory=list)
+    group_by: Annotated[list[str], BeforeValidator(as_list)] = Field(default_factory=list)
 
     _cased = field_validator("products", "funds")(_distinct)
 

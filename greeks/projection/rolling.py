@@ -24,7 +24,7 @@ from greeks.contracts.base import Portfolio
 from greeks.inforce import calendar
 from greeks.projection.lineup import Lineup, Past
 
-_WEEKEND = 4  # days: an event in a gap this short takes the next level, and not one between
+WEEKEND = 4  # days: an event in a gap this short takes the next level, and not one between
 
 
 class Mark(NamedTuple):
@@ -101,7 +101,7 @@ class Roll:
             logs = _log_growth(before, after, (stop - start) / 365, bool(portfolio.inforce))
             weights, done, paid = _weights(portfolio, before), 0.0, dict[str, float]()
             while period.passed < len(ends) and (end := ends[period.passed]) <= stop + slack:
-                share = min((end - start) / (stop - start), 1) if stop - start > _WEEKEND else 1.0
+                share = min((end - start) / (stop - start), 1) if stop - start > WEEKEND else 1.0
                 funds = growth * kept * (weights @ np.exp(logs * (share - done)))
                 worth = period.shares * funds[holdings.funds]
                 past, states = Past(worth.sum(axis=1), bond(after, np.arange(ANNUITY_YEARS))), []

@@ -1,6 +1,5 @@
 """A run's files: checked before it starts, and replaced as one set when it ends."""
 
-import os
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ import xarray as xr
 from distributed import Client
 
 from esg.core.errors import Error, InputError
-from esg.files.writing import FileSet, require_writable, together
+from esg.files.writing import FileSet, files_among, require_writable, together
 from esg.simulation.moments import Replicates
 from greeks.reports import display, output
 from greeks.reports.tables import tables
@@ -30,9 +29,9 @@ class Delivery:
     report: Path | None
     checkpoint: Path | None
 
-    def check(self, run_file: str | os.PathLike[str] | None) -> None:
+    def check(self, run_file: object) -> None:
         inforce, wanted = self.run.inforce, self.run.case.estimate
-        inputs = [*self.run.files, *([] if run_file is None else [os.fspath(run_file)])]
+        inputs = [*self.run.files, *files_among([run_file])]
         if self.output:
             groups = sum(len(labels) for labels, _ in inforce.groups.values()) if inforce else 0
             expected = {

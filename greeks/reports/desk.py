@@ -21,11 +21,20 @@ def _hedge(found: Findings) -> Iterator[Panel]:
         [
             row.instrument,
             *rounded(row.quantity, row.stderr),
-            *map(money, (row.held, row.notional, row.price, row.cost)),
+            *map(money, (row.held, row.position, row.notional, row.price, row.cost)),
         ]
         for row in trades.itertuples()
     ]
-    headings = ["Instrument", "Quantity", "Noise", "Held", "Notional", "Price", "Cost"]
+    headings = [
+        "Instrument",
+        "Quantity",
+        "Std error",
+        "Held",
+        "Position",
+        "Notional",
+        "Price",
+        "Cost",
+    ]
     yield Panel("Trades: positive to buy, or to receive fixed", headings, rows, 1)
     rows = [
         [
@@ -37,7 +46,7 @@ def _hedge(found: Findings) -> Iterator[Panel]:
     ]
     yield Panel(
         "What is left; * is hedged",
-        ["Greek", "For", "Liability", "Hedge", "Residual", "Noise"],
+        ["Greek", "For", "Liability", "Hedge", "Residual", "Std error"],
         rows,
         2,
     )
@@ -51,23 +60,41 @@ def _hedge(found: Findings) -> Iterator[Panel]:
         for row in shocks.itertuples()
         if row.spot or row.rate or row.volatility
     ]
-    headings = ["Spot", "Rate, bp", "Volatility", "Liability", "Hedge", "Net gain", "Noise"]
+    headings = [
+        "Spot",
+        "Rate, bp",
+        "Volatility",
+        "Liability's\nchange",
+        "Hedge's\nchange",
+        "Net gain",
+        "Std error",
+    ]
     if rows:
         yield Panel("Under shocks, revalued in full", headings, rows, 0, 3)
 
 
 def _explain(found: Findings) -> Iterator[Panel]:
     figures, steps = found.figures, found.tables["steps"]
-    rows = [["Before", money(figures["before"]), "", "", ""]]
+    held, size = "hedge" in steps, steps.change.abs().max()
+    headings = ["Step", "Change", "Std error", "By the Greeks", "Unexplained", *["Hedge"] * held]
+
+    def row(label: str, *numbers: float | None) -> list[str]:
+        return [label, *money(size, *numbers)[1:], *[""] * (len(headings) - len(numbers) - 1)]
+
+    total = [None, None, steps.hedge.sum()] if held else []
+    rows = [row("Liability before", figures["before"])]
+    rows += [row(*each) for each in steps.itertuples(index=False)]
+    rows += [row("All steps", figures["change"], figures["stderr"], *total)]
     rows += [
-        [step, *money(steps.change.abs().max(), *numbers)[1:]]
-        for step, *numbers in steps.itertuples(index=False)
+        row("Liability after", figures["after"]),
+        row("Claims less fees paid", figures["paid"]),
     ]
-    rows += [["After", *money(figures["after"], figures["stderr"]), "", ""]]
+    profit = (steps.hedge.sum() if held else 0) - figures["change"] - figures["paid"]
+    rows += [row("Profit, with the hedge" if held else "Profit, unhedged", profit + 0.0)]
     title = "The change in the liability"
     if figures["explained"] is not None:
         title += f"; the Greeks explain {figures['explained']:.1%} of the market's steps"
-    yield Panel(title, ["Step", "Change", "Noise", "By the Greeks", "Unexplained"], rows, 1)
+    yield Panel(title, headings, rows, 1)
 
 
 def _backtest(found: Findings) -> Iterator[Panel]:
@@ -95,10 +122,10 @@ def _backtest(found: Findings) -> Iterator[Panel]:
         "Worst\ndrawdown",
         "Turnover",
         "Costs",
-        "Times",
+        "Trading\ndays",
     ]
     yield Panel(
-        f"{len(days):,} days, from {days.date.iloc[0]} to {days.date.iloc[-1]}", headings, rows, 2
+        f"{len(days):,} dates, from {days.date.iloc[0]} to {days.date.iloc[-1]}", headings, rows, 2
     )
     rows = [[cause, *money(*numbers)] for cause, *numbers in attribution.itertuples(index=False)]
     title = f"Profit by cause, hedging {figures['greeks']}, {figures['rebalance']}"

@@ -13,7 +13,7 @@ from esg.cluster.clients import connect
 from esg.core.notes import Caution, cautions, refuse_cautions
 from esg.core.text import flattened
 from esg.core.version import __version__
-from esg.files.writing import require_writable, together
+from esg.files.writing import files_among, require_writable, together
 from greeks.hedging.findings import Findings
 from greeks.reports import desk, output
 from greeks.reports.delivery import keeping
@@ -114,10 +114,7 @@ class Order:
         beside: Iterable[str],
     ) -> Outcome:
         """`notes` are known before any work. No file among `inputs` is ever replaced."""
-        notes, files = (
-            [*notes],
-            [os.fspath(each) for each in inputs if isinstance(each, str | os.PathLike)],
-        )
+        notes, files = [*notes], files_among(inputs)
         target, report = (
             None if each is None else Path(each) for each in (self.output, self.report)
         )

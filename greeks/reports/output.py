@@ -32,7 +32,7 @@ _SIDE_TABLES = {
     "controls": "by,name,policies,account,base",
     "residual": "measure,move,hedged,liability,hedge,residual,stderr",
     "shocks": "spot,rate,volatility,liability,stderr,hedge,net",
-    "steps": "step,change,stderr,predicted,unexplained",
+    "steps": "step,change,stderr,predicted,unexplained(,hedge)?",
     "rules": "greeks,rebalance,effectiveness,.*,rebalances",
     "attribution": "cause,unhedged,hedged",
     "positions": "date,instrument,position",
@@ -91,7 +91,9 @@ def check(target: Path, inputs: Sequence[str], names: Iterable[str], rows: int) 
 
 def _retyped(table: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
     """The table with each text changed, headings included."""
-    text = {name: table[name].map(change) for name in table.select_dtypes(exclude="number")}
+    text = {
+        name: table[name].map(change) for name in table.select_dtypes(exclude=["number", "bool"])
+    }
     return table.assign(**text).rename(columns=change)
 
 

@@ -1,12 +1,8 @@
-"""A contract as of its own date, and the markets from then until today."""
+"""The markets between a contract's own date and today's."""
 
 import datetime
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +10,14 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.settings import suggest
 from esg.files.table import FileOptions
-from esg.market.history import History
+from esg.market.history.history import History
+from esg.market.history.reading import read_history
 from esg.market.parameters import Market
-from esg.store.header import Header
-from greeks.compiler.rules import Flow
 from greeks.contracts.base import Contract, Portfolio
-from greeks.projection.lineup import Lineup
-from greeks.projection.rolling import Mark, Roll, period_days
+from greeks.projection.rolling import WEEKEND, Mark, period_days
+
+_MOST_INTERPOLATED = 3  # period ends
+_INTRADAY = 0.03  # the usual most between a level and the same day's close
 
 
 def with_years(contract: Any, market: Market) -> Any:
@@ -43,10 +40,10 @@ def _history(terms: Contract, market: Market) -> History | None:
     if not (terms.valuation_date and market.date):
         raise InputError("contract.history needs contract.valuation_date and market.date")
     options = FileOptions(date_order=getattr(terms, "date_order", None))
-    return History.read(Path(terms.history), options, market, terms.valuation_date, market.date)
+    return read_history(terms.history, options, market, (terms.valuation_date, market.date))
 
 
-class _Dating:
+class Dating:
     def __init__(self, terms: Contract, market: Market) -> None:
         self._terms, self._market, self._history = terms, market, _history(terms, market)
         self._seen = self._history.markets(market, scaled=False) if self._history else []
@@ -75,9 +72,9 @@ class _Dating:
         if following := [name for name in names.values() if name not in levels and name != "spot"]:
             if "spot" not in levels:
                 raise InputError(f"contract.levels.{following[0]} is missing, and so is spot")
-            self.notes.append(
-                f"contract.levels has no {', '.join(following)}, so each moved as the spot did."
-            )
+            text = f"contract.levels has no {', '.join(following)}, so each moved as the spot did"
+            stated = any(market.index(name).spot for name in following)
+            self.notes.append(Caution(f"{text}, whatever its own level.") if stated else f"{text}.")
         elif not market.indices and "spot" not in levels:
             raise InputError("contract.levels.spot is missing")
         return self.filed.at_levels(levels.pop("spot", self.filed.spot), levels)
@@ -101,66 +98,46 @@ class _Dating:
             *(each for each in between if 0 < each.day < days),
             Mark(days, market),
         ]
-        ended = int((period_days(portfolio, date) < days - 4).sum())
-        text = f"The contract is rolled forward {days:,} days, to today's index levels."
-        if not self._history and not portfolio.formula:
-            if not self._terms.curve and portfolio.holdings.weights[:, -2].any():
-                text += " With no contract.curve, bond funds earn today's yield and do not reprice."
-            if ended:
-                text += f" Levels at {ended:,} period ends are interpolated; see contract.history."
-        self.notes.append(
-            Caution(text) if ended > 3 and not self._history and not portfolio.formula else text
+        self.notes += _of_the_way(marks, portfolio, date, bool(self._terms.curve or self._history))
+        self.notes += _of_leaps(
+            marks[-2], marks[-1], "contract.history" if len(marks) > 2 else "the file"
         )
+        if self._history and self._history.dates[-1] == market.date:
+            self.notes += _of_two_closes(self._seen[-1], market)
         return marks
 
 
-@dataclass(frozen=True)
-class Timeline:
-    portfolio: Portfolio  # as of its own date
-    date: datetime.date | None
-    marks: list[Mark]  # from then to today
-    notes: list[str]
+def _moves(before: Market, after: Market) -> dict[str, tuple[float, float]]:
+    names = {"the spot": None} | {name: name for name in after.levels}
+    return {said: (before.level(name), after.level(name)) for said, name in names.items()}
 
-    @classmethod
-    def of(cls, terms: Contract, header: Header) -> Self:
-        dating, today = _Dating(terms, header.market), header.market
-        filed = dating.filed.model_copy(update={"curve": today.curve, "date": today.date})
-        portfolio, date = terms.portfolio(replace(header, market=filed)), terms.valuation_date
-        if portfolio.inforce and np.isfinite(portfolio.inforce.day):
-            date = datetime.date.fromordinal(int(portfolio.inforce.day))
-        return cls(portfolio, date, dating.marks(portfolio, date), dating.notes)
 
-    def with_flows(self, more: tuple[Flow, ...]) -> Self:
-        return replace(self, portfolio=replace(self.portfolio, flows=self.portfolio.flows + more))
+def _of_the_way(
+    marks: list[Mark], portfolio: Portfolio, date: datetime.date | None, has_curve: bool
+) -> Iterator[str]:
+    days = int(marks[-1].day)
+    text = f"The contract is rolled forward {days:,} day{'s' * (days != 1)}, to today's levels."
+    if not has_curve and portfolio.holdings.weights[:, -2].any():
+        text += " With no contract.curve, bond funds earn today's yield and do not reprice."
+    seen, ends = np.array([each.day for each in marks]), period_days(portfolio, date)
+    ends = ends[ends < days] if not portfolio.formula else ends[:0]
+    if unseen := int((np.abs(ends[:, None] - seen).min(axis=1) > WEEKEND).sum()):
+        text += f" Levels at {unseen:,} period ends are interpolated; see contract.history."
+    yield Caution(text) if unseen > _MOST_INTERPOLATED else text
 
-    @property
-    def is_rolled(self) -> bool:
-        return len(self.marks) > 1
 
-    @cached_property
-    def _resumable(self) -> Lineup:
-        return Lineup.of(self.portfolio, resumable=True)
+def _of_leaps(before: Mark, after: Mark, whose: str) -> Iterator[str]:
+    """So large a move is more likely a slip."""
+    most = np.log(2) + 0.5 * ((after.day - before.day) / 365) ** 0.5
+    for name, (old, new) in _moves(before.market, after.market).items():
+        if abs(np.log(new / old)) > most:
+            yield Caution(f"Since {whose}, {name} has gone from {old:,g} to {new:,g}.")
 
-    def through(self, marks: list[Mark], start: datetime.date | None = None) -> Roll:
-        """`start` begins the calendar of a contract that has no date."""
-        return Roll.of(self._resumable, marks, self.date or start)
 
-    @cached_property
-    def _until_today(self) -> Roll:
-        return self.through(self.marks)
-
-    def today(self) -> Lineup:
-        if not self.is_rolled:
-            return Lineup.of(self.portfolio)
-        if self._until_today.has_ended(-1):
-            date = self.marks[-1].market.date
-            raise InputError(f"market.date = {date}: the contract has ended by then")
-        return self._until_today.lineup(-1)
-
-    def record(self) -> dict[str, Any]:
-        """How far it was rolled, and what was paid on the way."""
-        paid = Counter[str]()
-        for position in self._until_today.positions:
-            paid.update(position.paid)
-        amounts = {flow.name: float(paid[flow.name]) for flow in self.portfolio.flows}
-        return {"days": int(self.marks[-1].day), "paid": amounts}
+def _of_two_closes(last: Market, today: Market) -> Iterator[str]:
+    for name, (old, new) in _moves(last, today).items():
+        if abs(new / old - 1) > _INTRADAY:
+            yield Caution(
+                f"On {today.date}, {name} is {old:,g} by contract.history, but {new:,g} by the "
+                "market, which is used."
+            )

@@ -1,5 +1,6 @@
 """From a run's tables to its result."""
 
+import datetime
 import hashlib
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -22,11 +23,12 @@ from greeks.products.flows import BASE_CONTRACT
 from greeks.projection.case import Case
 from greeks.valuation import fair_fee
 from greeks.valuation.advice import advice
-from greeks.valuation.dating import Timeline, with_years
+from greeks.valuation.dating import with_years
 from greeks.valuation.defaults import estimate_of, quote_moves
 from greeks.valuation.precision import refine, targeted
 from greeks.valuation.question import Question
 from greeks.valuation.result import add_policies, to_result
+from greeks.valuation.timeline import Timeline
 
 if TYPE_CHECKING:
     from esg.calibration.fit import Fit
@@ -77,6 +79,11 @@ class Run:
     @property
     def inforce(self) -> Inforce | None:
         return self.question.lineup.portfolio.inforce
+
+    @property
+    def date(self) -> datetime.date | None:
+        """Today's."""
+        return self.case.market.date or self.timeline.date
 
     @property
     def contract_files(self) -> dict[str, str]:

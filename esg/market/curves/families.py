@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from esg.core.text import listing
 from esg.files.table import fold
 from esg.files.tenors import Code
 from esg.market.curves.claims import Claims, claims
@@ -51,7 +52,7 @@ class Family:
                 f"{self.years[last]:.3g} years."
             )
         if others:
-            yield f"market.curve leaves out the file's {listed(others)}."
+            yield f"market.curve leaves out the file's {listing(others)}."
         bare = [member.code.years for member in self.members if member.code and member.code.bare]
         before_number = re.sub(r"\d+\D*$", "", self.members[last].name).lower()
         known = self.claims.published and not before_number.endswith("m")
@@ -61,11 +62,6 @@ class Family:
                 f"market.curve takes the number in {self.members[last].name} for years; "
                 "give such names a unit, as in 3M or 3Y."
             )
-
-
-def listed(names: Sequence[str], most: int = 12) -> str:
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(name[:80] for name in names[:most]) + more
 
 
 def families(series: Sequence[Series], legend: Sequence[list[str]] = ()) -> list[Family]:
@@ -106,7 +102,9 @@ def choose(found: list[Family], wanted: str | None, key: str, file: str) -> Fami
     else:
         matches = [f for f in found if _mnemonic(wanted) == fold(f.label)]
         matches = matches or [family for family in found if _answers_to(family, wanted)]
-    choices = listed([f'"{f.label}"' + f" ({f.claims.kind})" * bool(f.claims.kind) for f in curves])
+    choices = listing(
+        [f'"{f.label}"' + f" ({f.claims.kind})" * bool(f.claims.kind) for f in curves]
+    )
     if len(matches) == 1 and not matches[0].claims.no_curve:
         return matches[0]
     given = "market.curve.series is missing" if wanted is None else f'{key} = "{wanted}"'

@@ -8,11 +8,11 @@ import numpy as np
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.core.text import listing
 from esg.files import dates
 from esg.files.settings import Date
 from esg.files.table import FileOptions, Table
 from esg.market.curves.claims import Claims
-from esg.market.curves.families import listed
 from esg.market.curves.table import NOT_QUOTED, CurveTable
 
 
@@ -90,5 +90,5 @@ def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None 
         return rows
     near = [*np.sort(usable[usable < wanted])[-1:], *np.sort(usable[usable > wanted])[:1]]
     problem = "its row has no quotes, as on a holiday" if rows.any() else "no row has it"
-    hint = f"; the nearest: {listed([str(day(each)) for each in near])}" if near else ""
+    hint = f"; the nearest: {listing([str(day(each)) for each in near])}" if near else ""
     raise InputError(f"market.curve.date = {day(wanted)}: {problem}; {span}{hint}")

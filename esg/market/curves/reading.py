@@ -8,13 +8,14 @@ import numpy as np
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from esg.core.text import listing
 from esg.files import keyed
 from esg.files.numbers import is_number
 from esg.files.table import Table
 from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
 from esg.market.curves.claims import Claims, claims
 from esg.market.curves.columns import headed_tenors, labelled_tenors, like_tenors
-from esg.market.curves.families import Family, Series, choose, families, left_out, listed
+from esg.market.curves.families import Family, Series, choose, families, left_out
 from esg.market.curves.quotes import CurveOptions, Quotes, is_quoted, over, rows_of, titles
 from esg.market.curves.rows import read_rows
 from esg.market.curves.table import NOT_QUOTED, CurveTable, is_tenor, read_curve_table
@@ -116,7 +117,7 @@ def _read_keyed(path: Path, options: CurveOptions) -> Quotes:
     parts = set(re.split(r"[\s/]+", (wanted or "IR_SWAP").upper()))
     if len(names := [name for name in found if parts <= {*name.upper().split("/")}]) != 1:
         raise InputError(
-            f"market.curve.series must pick one of {path}'s: {listed(names or [*found])}"
+            f"market.curve.series must pick one of {path}'s: {listing(names or [*found])}"
         )
     tenors, values = np.array([*found[names[0]].values()]).T
     notes = [f"market.curve reads the {len(tenors)} lines of {names[0]}, of {len(lines):,}."]

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from esg.core.errors import InputError
+from esg.core.text import listing
 from esg.files import numbers
 from esg.files.table import Table, fold
 from esg.files.tenors import Code
 from esg.market.curves.claims import STARTS, claims
 from esg.market.curves.columns import Tenors, find_tenors
-from esg.market.curves.families import Series, choose, families, left_out, listed
+from esg.market.curves.families import Series, choose, families, left_out
 from esg.market.curves.quotes import CurveOptions, Quotes, is_quoted, over, titles
 from esg.market.curves.table import CurveTable, is_tenor
 
@@ -39,7 +40,7 @@ def _quote_column(table: Table, choices: list[int], name: str | None) -> int:
     if (observed := table.find("obs value")) is not None:  # SDMX's name, among many attributes
         return observed
     if len(choices) != 1:
-        headings = listed([table.header[i] for i in choices], 60) or "none with numbers"
+        headings = listing([table.header[i] for i in choices], 60) or "none with numbers"
         raise InputError(f"market.curve.column is missing; {table.name} has: {headings}")
     return choices[0]
 

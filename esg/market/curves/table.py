@@ -11,12 +11,12 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from esg.core.errors import InputError
+from esg.core.text import listing
 from esg.files import dates
 from esg.files.cells import Sheet
 from esg.files.numbers import is_number
 from esg.files.table import FileOptions, Table, chosen_sheets, fold
 from esg.files.tenors import tenor
-from esg.market.curves.families import listed
 
 Row = tuple[int, list[str]]
 
@@ -214,7 +214,7 @@ def read_curve_table(path: Path, options: FileOptions, date: datetime.date | Non
     table.above = [cells for _, cells in top[:at]] + identifiers
     found = CurveTable(table, sheet.name, sieve.column, sieve.repeats)
     if skipped := [str(line) for line in (*(line for line, _ in between), *sieve.asides)]:
-        rows_named = f"row{'s' * (len(skipped) > 1)} {listed(skipped)}"
+        rows_named = f"row{'s' * (len(skipped) > 1)} {listing(skipped)}"
         found.notes.append(f"market.curve leaves out {rows_named}, with no tenor or date.")
     if sieve.completed:
         found.notes.append(f"market.curve takes two-digit years to be within 50 years of {date}.")

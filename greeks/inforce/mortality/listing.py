@@ -8,6 +8,7 @@ from typing import Literal
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from esg.core.text import listing
 from esg.files.table import fold
 
 OLDEST = 151  # ages run from 0 to 150
@@ -97,8 +98,7 @@ def first_gap(ages: Sequence[int]) -> int | None:
 
 
 def listed(labels: Sequence[str], most: int = 12) -> str:
-    shown = [repr(label[:100]) for label in labels[:most]]
-    return ", ".join(shown) + f" and {len(labels) - most:,} more" * (len(labels) > most)
+    return listing([repr(label[:90]) for label in labels], most)
 
 
 def matching(labels: Sequence[str], part: str | int) -> list[int]:

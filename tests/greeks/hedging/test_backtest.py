@@ -1,16 +1,12 @@
-"""Back-tests against the textbook, and histories as people have them."""
+"""Back-tests against the textbook."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import norm
 
-import esg
 import greeks
-from esg.files.table import FileOptions
-from esg.market.history import History
-from esg.market.parameters import Market
-from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, walk
+from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, moving, walk
 from tests.esg.market.test_options import HYBRID
 
 DELTA = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
@@ -127,15 +123,6 @@ def test_the_progress_bar_counts_days(backtest, monkeypatch, capsys):
     assert "5 of 5 days" in capsys.readouterr().err
 
 
-def moving(days):
-    random, history = np.random.default_rng(2), walk(days)
-    level = 0.04 + random.normal(0, 6e-4, days + 1).cumsum()
-    return history.assign(
-        volatility=0.18 + random.normal(0, 0.005, days + 1).cumsum(),
-        **{"1Y": level, "5Y": level + 0.002, "10Y": level + 0.003},
-    )
-
-
 def test_a_book_is_hedged_and_no_day_sees_a_later_one(backtest):
     instruments = [
         {"type": "future"},
@@ -165,55 +152,3 @@ def test_a_book_is_hedged_and_no_day_sees_a_later_one(backtest):
         rtol=1e-9,
         atol=1e-12,
     )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def reading(table):
-        table.to_csv(tmp_path / "history.csv", index=False)
-        return History.read(
-            tmp_path / "history.csv", FileOptions(), Market.parse(BLACK, "market"), None, None
-        )
-
-    return reading
-
-
-def changed(row, **cells):
-    table = moving(9).astype(object)
-    for name, value in cells.items():
-        table.loc[row, name.lstrip("_")] = value
-    return table
-
-
-def test_order_holidays_and_blanks_give_the_clean_history(read):
-    clean, blank = read(moving(9)), dict.fromkeys(["_1Y", "_5Y", "_10Y"], "")
-    for table in moving(9)[::-1], changed(4, _5Y=""), changed(4, _10Y="N/A"):
-        np.testing.assert_allclose(read(table).yields, clean.yields)
-        assert read(table).levels.equals(clean.levels)
-    shut = read(changed(4, spot="", volatility="", **blank))
-    assert (
-        shut.dates == clean.dates[:4] + clean.dates[5:] and "rows 6 with no spot" in shut.notes[0]
-    )
-    bonds_shut = read(changed(4, volatility="", **blank))
-    assert (bonds_shut.yields[4] == clean.yields[3]).all() and bonds_shut.levels.volatility[
-        4
-    ] == clean.levels.volatility[3]
-    assert "rows 5 follow a gap" in read(walk(40).drop(range(3, 20))).notes[0]
-
-
-@pytest.mark.parametrize(
-    ("cells", "message"),
-    [
-        ({"spot": 1000}, "row 6, column spot: '1000' is too far"),
-        ({"spot": 120}, "row 6, column spot: '120' is too far"),
-        ({"spot": 0}, "row 6, column spot: '0' must be above 0"),
-        ({"volatility": 18}, "row 6, column volatility: '18' must be a decimal"),
-        ({"_5Y": 4.2}, "row 6, column 5Y: '4.2' must be a decimal"),
-        ({"_5Y": 0.0042}, "row 6, column 5Y: '0.0042' is too far"),
-        ({"date": "2026-01-01"}, "row 6, column date: .*repeats row 3"),
-    ],
-)
-def test_a_bad_print_is_named_by_its_row(read, cells, message):
-    with pytest.raises(esg.InputError, match=message) as caught:
-        read(changed(4, **cells))
-    assert "problems" not in str(caught.value)

@@ -105,7 +105,7 @@ def test_vegas_to_quotes_explain_a_day_of_two_calibrations(client, curve):
         return {
             "market": MARKET,
             "calibration": {"options": {"quotes": quotes}, "volatility_curve": curve},
-            "scenarios": {"count": 2**12, "years": 5},
+            "scenarios": {"count": 2**16, "years": 5},
             "contract": PUT | {"strike": 4000, "maturity": 5},
         }
 
@@ -116,12 +116,35 @@ def test_vegas_to_quotes_explain_a_day_of_two_calibrations(client, curve):
     assert steps.change["volatility"] > 1 and not steps.change.drop("volatility").any()
 
 
-def test_a_moved_index_with_the_same_accounts_brings_a_caution(client):
-    after = merged(BEFORE, {"market": {"spot": 90}, "estimate": {"step_bias": True}})
-    with pytest.raises(esg.InputError, match="accounts did not"):
-        greeks.explain(BEFORE, after, strict=True, scheduler=client)
+@pytest.mark.parametrize(
+    "moves",
+    [
+        {"market": {"spot": 90}},
+        {"market": {"curve": flat(0.045)}, "contract": {"levels": {"spot": 100}}},
+    ],
+    ids=["no levels", "no curve"],
+)
+def test_a_move_that_the_second_run_undoes_is_not_put_down_to_its_policies(client, moves):
+    after = merged(merged(BEFORE, moves), {"estimate": {"step_bias": True}})
     found = greeks.explain(BEFORE, after, scheduler=client)
-    assert found.change == 0 and any("Not used here" in each for each in found.notes)
+    steps = found.steps.set_index("step").change
+    assert steps["policies that changed"] == 0 and abs(steps["same policies"]) > 0.1
+    assert steps.sum() == pytest.approx(found.change, abs=1e-12)
+    assert "another market" in found.cautions[-1] and "estimate.step_bias" in " ".join(found.notes)
+
+
+def test_what_was_held_gains_what_the_formula_says(client):
+    before = {"market": BLACK | {"date": "2025-12-31"}, "scenarios": {"count": 2, "years": 1}}
+    before["contract"] = PUT | {"maturity": "2026-12-31"}
+    put = {"type": "put", "maturity": "2026-12-31", "strike": 100, "held": 1}
+    today = merged(before, {"market": {"date": "2026-01-05", "spot": 96, "curve": flat(0.031)}})
+    today["contract"] = before["contract"] | {"valuation_date": "2025-12-31"}
+    today["hedge"] = {"greeks": ["delta"], "instruments": [put]}
+    found = greeks.hedge(today, since=before, scheduler=client)
+    financing = black_put(100, 1)[0] * np.expm1(0.03 * 5 / 365)
+    expected = found.steps.change - financing * (found.steps.index == 0)
+    np.testing.assert_allclose(found.steps.hedge, expected, atol=1e-6)
+    assert found.trades.quantity[0] == pytest.approx(0, abs=1e-6) and found.steps.change[1] > 1
 
 
 @pytest.mark.parametrize(

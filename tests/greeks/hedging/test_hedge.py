@@ -11,10 +11,11 @@ from click.testing import CliRunner
 import esg
 import greeks
 import greeks.cli
-from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put
+from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, walk
 from tests.esg.calibration.test_fits import SURFACE
 from tests.esg.market.test_options import HYBRID
 from tests.quotes import MARKET
+from tests.support import merged
 
 FUTURE, SWAP = {"type": "future", "multiplier": 0.5}, {"type": "swap", "tenor": 5}
 OPTION = {"type": "put", "maturity": 1, "moneyness": 1.0}
@@ -132,6 +133,7 @@ def test_vega_by_maturity_is_hedged_by_the_put_of_that_maturity(hedge):
 @pytest.mark.parametrize(
     ("instrument", "message"),
     [
+        ({"type": "future", "maturity": "2026-03-20"}, "market.date is needed"),
         ({"type": "swap"}, "needs its tenor"),
         ({"type": "future", "tenor": 5}, "a future has no tenor"),
         ({"type": "put", "maturity": 1}, "either strike, or moneyness"),
@@ -141,6 +143,40 @@ def test_vega_by_maturity_is_hedged_by_the_put_of_that_maturity(hedge):
 def test_bad_instruments_are_named(hedge, instrument, message):
     with pytest.raises(esg.InputError, match=message):
         hedge({"greeks": ["delta"], "instruments": [instrument]})
+
+
+def test_a_held_option_with_no_strike_brings_a_caution(hedge):
+    found = hedge({"greeks": ["delta"], "instruments": [FUTURE, OPTION | {"held": 1}]})
+    assert "taken as struck today" in found.cautions[0]
+
+
+def test_key_rates_that_no_swap_reaches_are_left_to_its_neighbours(hedge):
+    swaps = [SWAP | {"tenor": years} for years in (2, 10, 20)]
+    settings, put = {"greeks": ["key_rate_rho"], "instruments": swaps}, PUT | {"maturity": 15}
+    trades = hedge(settings, contract=put, scenarios={"count": 64, "years": 15}).trades
+    short, *around = trades.quantity * [2, 10, 20]
+    assert min(around) > 10 * abs(short)
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet", "xlsx"])
+def test_each_commands_tables_read_back_and_replace_the_last(client, tmp_path, suffix):
+    def read(name, first):
+        if suffix == "xlsx":
+            return pd.read_excel(target, name)
+        path = target if name == first else target.with_stem(f"out_{name}")
+        return (pd.read_csv if suffix == "csv" else pd.read_parquet)(path)
+
+    run = {"market": BLACK, "scenarios": YEAR, "contract": PUT, "hedge": ALL}
+    later, target = merged(run, {"market": {"spot": 99}}), tmp_path / f"out.{suffix}"
+    for command, given, more in (
+        (greeks.hedge, [later], {"since": run}),
+        (greeks.backtest, [run, walk(3)], {}),
+        (greeks.explain, [run, later], {}),
+    ):
+        tables = command(*given, **more, output=target, scheduler=client).tables()
+        for name, table in tables.items():
+            pd.testing.assert_frame_equal(read(name, next(iter(tables))), table, check_dtype=False)
+        assert len([*tmp_path.iterdir()]) == (1 if suffix == "xlsx" else len(tables) + 1)
 
 
 @pytest.mark.slow

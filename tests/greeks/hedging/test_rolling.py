@@ -10,7 +10,7 @@ import esg
 import greeks
 from esg.market import options
 from esg.market.parameters import Market
-from tests.desk import BLACK, BOOK, FILED, MONTHLY, black_put
+from tests.desk import BLACK, BOOK, FILED, MONTHLY, black_put, walk
 from tests.esg.market.test_options import HYBRID
 from tests.quotes import flat
 from tests.support import figures
@@ -221,3 +221,19 @@ def test_the_traces_of_a_rolled_book_are_its_value(value):
         assert traces[0].time[0] == pytest.approx(21 / 31 / 12)
     with pytest.raises(esg.InputError, match="has ended"):
         greeks.trace(**tables, policy="c")
+
+
+@pytest.mark.parametrize(
+    ("market", "contract", "message"),
+    [
+        ({"date": "2026-01-20", "spot": 120}, {"history": True}, "but 120 by the market"),
+        ({"date": "2026-12-20"}, {"history": True}, "Levels at 11 period ends are interpolated"),
+        ({"date": "2026-01-15"}, {"levels": {"spot": 10}}, "has gone from 10 to 100"),
+        ({"indices": {"equity": {"spot": 50}}}, {"levels": {"spot": 100}}, "whatever its own"),
+    ],
+)
+def test_a_doubtful_roll_brings_a_caution(value, tmp_path, market, contract, message):
+    walk(20).to_csv(path := tmp_path / "history.csv", index=False)
+    contract = {"history": path} if "history" in contract else contract
+    found = value(BLACK | market, BOOK | contract, MONTHLY | {"count": 2}).cautions
+    assert any(message in each for each in found)

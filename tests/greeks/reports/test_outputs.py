@@ -56,7 +56,7 @@ def test_a_report_is_self_contained_and_escapes_text(write, tmp_path):
     page = (tmp_path / "out.html").read_text("utf-8")
     assert re.findall("<h2>(.*)</h2>", page) == [
         "Estimates", "Key-rate ladder", "Value against spot", "Convergence", "Cash flows",
-        "Scenario fans", "Inputs",
+        "Scenario fans", "Notes", "Inputs",
     ]  # fmt: skip
     assert not re.search('(src|href)="(?!data:)', page)
     for html in page, result._repr_html_():

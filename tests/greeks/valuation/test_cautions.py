@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from esg.core.notes import Usual, cautions
-from esg.files.runfile import tables_of
+from esg.files.runfile import gathered
 from esg.files.settings import Settings
 from greeks.cli import main
 from greeks.reports import paper
@@ -18,7 +18,7 @@ PUT = {"type": "european", "kind": "put", "strike": 1e4, "maturity": 5}
 
 
 def said(run_file=None, **changes):
-    return cautions(prepare(tables_of(run_file or tables(**changes))).notes)
+    return cautions(prepare(gathered(run_file or tables(**changes))).notes)
 
 
 def kinds(cls):

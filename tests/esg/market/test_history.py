@@ -1,0 +1,118 @@
+"""Histories as people have them."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import esg
+from esg.core.notes import cautions
+from esg.files.table import FileOptions
+from esg.market.formulas import bond
+from esg.market.history.reading import read_history
+from esg.market.parameters import Market
+from tests.desk import BLACK, moving, walk
+
+MARKET = Market.parse(BLACK, "market")
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(table, window=(None, None), market=MARKET):
+        table.to_csv(tmp_path / "history.csv", index=False)
+        return read_history(tmp_path / "history.csv", FileOptions(), market, window)
+
+    return reading
+
+
+def changed(row, **cells):
+    table = moving(9).astype(object)
+    for name, value in cells.items():
+        table.loc[row, name.lstrip("_")] = value
+    return table
+
+
+def test_order_holidays_and_blanks_give_the_clean_history(read):
+    clean, blank = read(moving(9)), dict.fromkeys(["_1Y", "_5Y", "_10Y"], "")
+    for table in moving(9)[::-1], changed(4, _5Y=""), changed(4, _10Y="N/A"):
+        np.testing.assert_allclose(read(table).yields, clean.yields)
+        assert read(table).levels.equals(clean.levels)
+    shut = read(changed(4, spot="", volatility="", **blank))
+    assert shut.dates == clean.dates[:4] + clean.dates[5:] and "left out: row 6" in shut.notes[0]
+    bonds_shut = read(changed(4, volatility="", **blank))
+    assert (bonds_shut.yields[4] == clean.yields[3]).all() and bonds_shut.levels.volatility[
+        4
+    ] == clean.levels.volatility[3]
+    assert "2026-01-02 to 2026-01-20 (row 5)" in read(walk(40).drop(range(3, 20))).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        ({"spot": 1000}, "row 6, column spot: '1000' is too far"),
+        ({"spot": 120}, "row 6, column spot: '120' is too far from [\\d.]+ in row 5"),
+        ({"spot": 0}, "row 6, column spot: '0' must be above 0"),
+        ({"volatility": 18}, "row 6, column volatility: '18' must be a decimal"),
+        ({"_5Y": 4.2}, "row 6, column 5Y: '4.2' must be a decimal"),
+        ({"_5Y": 0.0042}, "row 6, column 5Y: '0.0042' is too far"),
+        ({"date": "2026-01-01"}, "row 6, column date: '2026-01-01' repeats row 3"),
+    ],
+)
+def test_a_bad_print_is_named_by_its_row(read, cells, message):
+    with pytest.raises(esg.InputError, match=message) as caught:
+        read(changed(4, **cells))
+    assert "problems" not in str(caught.value)
+
+
+def test_percentages_series_codes_and_dataframes_give_the_same_history(read):
+    table, clean = moving(9), read(moving(9))
+    scaled = table.assign(**{name: 100 * table[name] for name in table.columns[2:]})
+    names = {
+        "date": "observation_date",
+        "spot": "Close",
+        "1Y": "DGS1",
+        "5Y": "DGS5",
+        "10Y": "DGS10",
+    }
+    frame = table.drop(columns="date").set_index(pd.DatetimeIndex(table.date.to_numpy()))
+    framed = read_history(frame, FileOptions(), MARKET, (None, None))
+    for found in framed, read(scaled), (coded := read(scaled.rename(columns=names))):
+        np.testing.assert_allclose(found.yields, clean.yields)
+        np.testing.assert_allclose(found.levels, clean.levels)
+        assert found.dates == clean.dates and found.tenors.tolist() == [1, 5, 10]
+    said = " ".join(coded.notes)
+    assert all(each in said for each in ("a percentage", "as percentages", "'Close' is taken"))
+    assert not clean.notes and not cautions(coded.notes)
+
+
+@pytest.mark.parametrize(
+    ("table", "last", "message"),
+    [
+        (walk(60).drop(range(3, 30)), None, "each gap is taken as one step"),
+        (walk(9).assign(spot=[99, 100, 100, 100, 100, 100, 98, 97, 96, 95]), None, "rows 3, 4, 5"),
+        (walk(9).assign(open=1), None, "'open' is not used"),
+        (walk(9), datetime.date(2026, 6, 1), "falls short of"),
+        (walk(30).assign(volatility=0.04), None, "its volatility column says 4%"),
+    ],
+)
+def test_what_is_doubtful_brings_a_caution(read, table, last, message):
+    found = read(table, (None, last))
+    (caution,) = cautions([*found.notes, *found.notes_beside(MARKET)])
+    assert message in caution
+
+
+def test_each_date_is_a_market_and_an_index_keeps_up_with_the_spot(read):
+    indices = {"own": {"spot": 20}, "other": {"spot": 7}}
+    correlated = {"indices": indices, "index_correlation": [[1, 0.5], [0.5, 1]]}
+    market, table = Market.parse(BLACK | correlated, "market"), moving(2)
+    table = table.assign(spot=[50, 55, 52], own=[10, 9, None])
+    last = read(table, market=market).markets(market, scaled=True)[-1]
+    assert {"": last.spot} | last.levels == pytest.approx(
+        {"": 104, "own": 18 * 52 / 55, "other": 7.28}
+    )
+    assert (
+        last.variance.v0 == pytest.approx(table.volatility[2] ** 2) and last.date == table.date[2]
+    )
+    bonds = bond(last, np.arange(1, 21) / 2)
+    assert bonds.sum() * table["10Y"][2] / 2 + bonds[-1] == pytest.approx(1)
