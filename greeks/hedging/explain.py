@@ -30,7 +30,7 @@ _OF_THE_FILE = {
     "ignore_columns", "codes", "leave_out", "leave_out_matured", *FileOptions.model_fields,
 }  # fmt: skip
 _TIME = "time and cash flows"
-_ROUNDING = 1e-13  # of the value
+_ROUNDING = 1e-6  # of the value, in single precision
 _UNDONE = 0.05  # of the market's steps
 
 
@@ -138,8 +138,6 @@ class _Explanation:
 
     def _rest(self, change: Array) -> None:
         """Of policies that did not change, but which the second run rolls or samples otherwise."""
-        if abs(change[0]) <= _ROUNDING * abs(self.walk.value.whole[0]):
-            return
         of_market = sum(
             abs(row["change"]) for row in self.walk.rows if row["predicted"] is not None
         )
@@ -155,20 +153,21 @@ class _Explanation:
 
     def _contract(self, old: Run, new: Run) -> None:
         """Both have the same market, assumptions and method."""
-        walk, unchanged, went, fresh = self.walk, is_unchanged(old, new), Value().part, None
+        walk, went, fresh = self.walk, Value().part, None
         if old.inforce and new.inforce:
             gone = ~pd.Index(old.inforce.ids).isin(new.inforce.ids)
             fresh = ~pd.Index(new.inforce.ids).isin(old.inforce.ids)
             went = valued(walk.question if gone.any() else None, walk.client, gone).part
         last = valued(new.question, walk.client, fresh)
         change = last.whole - last.part - (walk.value.whole - went)
+        apart = abs(change[0]) > _ROUNDING * abs(last.whole[0]) and is_unchanged(old, new)
         if fresh is None:
-            walk.add("contract", change * (not unchanged))
+            walk.add("contract", change * (not apart))
         else:
             walk.add("policies that went", -went)
-            walk.add("policies that changed", change * (not unchanged))
+            walk.add("policies that changed", change * (not apart))
             walk.add("policies that came", last.part)
-        if unchanged:
+        if apart:
             self._rest(change)
         walk.question, walk.value = new.question, last
 

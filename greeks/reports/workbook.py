@@ -14,6 +14,7 @@ import pandas as pd
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.properties import PageSetupProperties
 from openpyxl.writer.excel import ExcelWriter
 
 from esg.core.console import Panel
@@ -39,24 +40,38 @@ def _fitted(text: str) -> str:
     return first + _CUT * bool(rest)
 
 
-def _format(column: pd.Series) -> str:
-    """About five figures of its usual size. Where sizes differ widely, a cell goes by its own."""
+def _five_figures(size: float) -> str:
+    """No format has conditions: some spreadsheets drop the minus sign under them."""
+    digits = min(max(4 - math.floor(math.log10(size)), 0), 10) if 0 < size < math.inf else 0
+    return f"#,##0.{'0' * digits}".rstrip(".")
+
+
+def _format(column: pd.Series, long: bool) -> str | None:
+    """By its usual size. In a short column whose sizes differ widely, each cell has its own."""
     if column.dtype.kind not in "if" or column.name in ("year", "id"):
         return "General"
     sizes = column.abs()[column.abs() > 0]
     if column.dtype.kind == "i" or not len(sizes):
         return "#,##0"
-    if sizes.quantile(0.9) > 1000 * sizes.quantile(0.1):
-        return "[>=100]#,##0;[<=-100]-#,##0;General"
-    digits = min(max(4 - math.floor(math.log10(sizes.median())), 0), 10)
-    return f"#,##0.{'0' * digits}".rstrip(".")
+    return _five_figures(sizes.median()) if long or sizes.max() < 1000 * sizes.min() else None
 
 
-def _cell(sheet: Any, value: Any, shown: str = "General", bold: bool = False) -> Any:
+def _heading(sheet: Any, text: str, of_numbers: bool) -> Any:
+    cell = _cell(sheet, text, bold=True)
+    cell.alignment = Alignment(horizontal="right" if of_numbers else "left")
+    return cell
+
+
+def _fit_to_paper(sheet: Any) -> None:
+    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+    sheet.page_setup.fitToHeight = 0
+
+
+def _cell(sheet: Any, value: Any, shown: str | None = "General", bold: bool = False) -> Any:
     text = isinstance(value, str)
     cell = WriteOnlyCell(sheet, _fitted(value) if text else None if pd.isna(value) else value)
     if not text:
-        cell.number_format = shown
+        cell.number_format = shown or _five_figures(abs(value))
         return cell
     cell.data_type = "s"
     if bold:
@@ -68,11 +83,13 @@ def _cell(sheet: Any, value: Any, shown: str = "General", bold: bool = False) ->
 
 def _summarise(sheet: Any, panels: Sequence[Panel], notes: Sequence[str]) -> None:
     """The terminal's tables, one under another, with their numbers as numbers."""
+    _fit_to_paper(sheet)
     for number in range(1, 12):
         sheet.column_dimensions[get_column_letter(number)].width = 28 if number < 3 else 16
     for title, headings, rows, labels, _ in panels:
-        for line in [title], [each.replace("\n", " ") for each in headings]:
-            sheet.append([_cell(sheet, text, bold=True) for text in line])
+        sheet.append([_cell(sheet, title, bold=True)])
+        words = enumerate(each.replace("\n", " ") for each in headings)
+        sheet.append([_heading(sheet, text, at >= labels) for at, text in words])
         for row in rows:
             sheet.append(
                 [
@@ -121,15 +138,18 @@ def write_workbook(
         for name, table in tables.items():
             sheet = book.create_sheet(name)
             sheet.freeze_panes, sheet.sheet_view.tabSelected = "A2", False
+            if name != "inputs":
+                _fit_to_paper(sheet)
             if name == "cautions":
                 sheet.sheet_properties.tabColor = "B3261E"
             for number, heading in enumerate(table.columns, 1):
                 width = _WIDTHS.get(name, min(max(16, len(heading) + 2), 100))
                 sheet.column_dimensions[get_column_letter(number)].width = width
             long = len(table) > _LONG and name not in _WIDTHS
-            formats = [_format(column) for _, column in table.items()]
+            formats = [_format(column, long) for _, column in table.items()]
             styles = [_cell(sheet, 0, shown).style_id for shown in formats]
-            sheet.append([_cell(sheet, heading, bold=True) for heading in table.columns])
+            kinds = table.dtypes.items()
+            sheet.append([_heading(sheet, text, kind.kind in "if") for text, kind in kinds])
             for row in _rows(name, table[:0] if long else table):
                 sheet.append([_cell(sheet, *each) for each in zip(row, formats, strict=True)])
             sheet.close()

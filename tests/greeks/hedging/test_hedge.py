@@ -176,6 +176,8 @@ def test_each_commands_tables_read_back_and_replace_the_last(client, tmp_path, s
         tables = command(*given, **more, output=target, scheduler=client).tables()
         for name, table in tables.items():
             pd.testing.assert_frame_equal(read(name, next(iter(tables))), table, check_dtype=False)
+        for sheet in openpyxl.load_workbook(target) if suffix == "xlsx" else ():
+            assert not any("[" in cell.number_format for row in sheet for cell in row)
         assert len([*tmp_path.iterdir()]) == (1 if suffix == "xlsx" else len(tables) + 1)
 
 
