@@ -10,7 +10,6 @@ import click
 from esg.core.console import (
     Commands,
     log_cautions,
-    print_cautions,
     print_json,
     print_line,
     print_table,
@@ -47,16 +46,7 @@ def calibrate(run_file: str, as_json: bool, **where: Any) -> None:
     """Fit a run file's market to the quotes that its [calibration] names."""
     from esg import api
 
-    result = api.calibrate(run_file, **where)
-    if as_json:
-        print_json(result._json())
-        log_cautions(result.cautions)
-        return
-    for panel in result._panels():
-        print_table(*panel)
-    for remark in result._remarks:
-        print_text(remark)
-    print_cautions(result.cautions)
+    api.calibrate(run_file, **where)._print(as_json)
 
 
 @main.command()
@@ -193,14 +183,14 @@ def validate(
 ) -> None:
     """Test scenarios against the market's formulas and quotes. Exits with 1 if any test fails."""
     from esg.cluster.clients import connect
-    from esg.files.writing import require_writable, whole
+    from esg.files.writing import PAGES, require_writable, whole
     from esg.scenarios import verdict
     from esg.scenarios.paths import IndexPaths
     from esg.scenarios.validation import Test, validate
 
     (prepared, inputs), quotes, remarks = _prepared(**which), list[Test](), list[str]()
     if report:
-        require_writable(report, [".html", ".htm"], inputs)
+        require_writable(report, PAGES, inputs)
     log_cautions(prepared.cautions())
     if prepared.fit:
         from esg.calibration.evidence import quote_tests

@@ -120,7 +120,6 @@ def _hedging_options(command: Callable[..., None]) -> Callable[..., None]:
 def _print_outcome(name: str, as_json: bool, *given: str, **options: Any) -> None:
     """What was found is printed even if its files then fail."""
     from greeks import api
-    from greeks.reports import terminal
 
     found = None
     try:
@@ -130,7 +129,7 @@ def _print_outcome(name: str, as_json: bool, *given: str, **options: Any) -> Non
         raise
     finally:
         if found is not None:
-            terminal.print_outcome(found, as_json)
+            found._print(as_json)
 
 
 @main.command()
@@ -178,12 +177,12 @@ def backtest(run_file: str, history: str, as_json: bool, **options: Any) -> None
 def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
     """Compute the paper's three tables, beside the published figures."""
     from esg.cluster.clients import connect
-    from esg.files.writing import require_writable, whole
+    from esg.files.writing import PAGES, require_writable, whole
     from greeks.reports import terminal
     from greeks.reports.paper import reproduce
 
     if report:
-        require_writable(report, [".html", ".htm"])
+        require_writable(report, PAGES)
     with connect(**cluster) as client:
         comparison = reproduce(client)
     print_json(comparison) if as_json else terminal.print_paper(comparison)

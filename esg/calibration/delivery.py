@@ -10,7 +10,7 @@ import tomli_w
 from esg.calibration.result import Calibrated
 from esg.files.runfile import moved_to, named_files
 from esg.files.settings import plain
-from esg.files.writing import require_writable, together
+from esg.files.writing import PAGES, require_writable, together
 
 _NEEDS_QUOTES = "surface_vega", "swaption_vega"
 
@@ -23,7 +23,7 @@ def check(
     if isinstance(calibration, Mapping):
         tables = {**tables, "calibration": {**calibration, "previous": None}}
     inputs = [*named_files(plain(tables)), *([os.fspath(run_file)] if run_file else [])]
-    for target, suffixes in (output, [".toml"]), (report, [".html", ".htm"]):
+    for target, suffixes in (output, [".toml"]), (report, PAGES):
         if target:
             require_writable(target, suffixes, inputs)
 

@@ -65,7 +65,7 @@ class Fit:
         fit.notes[:] = in_order(
             [
                 *fit.notes,
-                *(each for each in settings.notes("calibration") if ".long_term" not in each),
+                *settings.notes("calibration"),
                 *fit._reviewed(),
             ]
         )

@@ -10,9 +10,9 @@ from esg.calibration.fit import Fit
 from esg.calibration.quotes.base import Quotes
 from esg.calibration.start import fitted_parameters
 from esg.core.console import Panel
-from esg.core.notes import cautions, in_order
 from esg.core.text import flattened
 from esg.core.version import __version__
+from esg.pages.shown import Shown
 
 
 def _fits(quotes: Quotes) -> pd.DataFrame:
@@ -37,7 +37,7 @@ def in_points(frame: Any) -> tuple[float, str]:
     return (1e4, "bp") if "tenor" in frame else (100, "%")
 
 
-class Calibrated:
+class Calibrated(Shown):
     """A fitted market.
 
     `market` is the run's table with the fitted values. `options` and `swaptions` each have the
@@ -48,8 +48,7 @@ class Calibrated:
         self._fit, self.market = fit, copy.deepcopy(fit.table)
         self._summaries = fit.summaries
         self.options, self.swaptions = map(self._summaries.get, ("options", "swaptions"))
-        notes = in_order([*fit.notes, *fit.market.notes("market")])
-        self.notes, self.cautions = [*map(str, notes)], cautions(notes)
+        super().__init__([*fit.notes, *fit.market.notes("market")])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each set of quotes beside the model's volatilities, and those that were `dropped`."""
@@ -104,22 +103,11 @@ class Calibrated:
             headings = ["Years", "Quotes", "Mean quote", "Mean error", "RMSE", "Worst"]
             yield Panel(f"{name.capitalize()}: model less quote, in {unit}", headings, rows, 0, 1)
 
-    @property
-    def _remarks(self) -> list[str]:
-        return [note for note in self.notes if note not in self.cautions]
-
     def __repr__(self) -> str:
         fits = ", ".join(
             f"{name} RMSE {each['rmse']:.3g}" for name, each in self._summaries.items()
         )
         return f"<Fitted market: {fits}; {len(self.cautions)} cautions>"
-
-    def _repr_html_(self) -> str:
-        from esg.pages.html import render
-
-        return render(
-            "panels.html", panels=self._panels(), cautions=self.cautions, notes=self._remarks
-        )
 
 
 def _dated_as_text(value: Any) -> Any:

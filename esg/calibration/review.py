@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from esg.calibration.problems import FELLER, dotted
-from esg.calibration.quotes.base import Quotes, named_rows
+from esg.calibration.quotes.base import Quotes
 from esg.calibration.settings import Calibration
 from esg.calibration.solver import Solution
 from esg.core.blocks import Array
 from esg.core.notes import Caution
+from esg.core.text import named_rows
 
 _NOISE = 0.001  # the least by which quotes are taken to be uncertain, in volatility
 _VAGUE = 0.1  # in the solver's coordinates: ten points of volatility, or a factor e in kappa

@@ -17,6 +17,7 @@ class QuoteFile(FileOptions):
     file: str | None = None
     quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(records)] = None
     date: Date | None = None
+    rows: str | None = None  # each kind of quote has its own choices
     unit: Literal["decimal", "percent", "bp"] | None = None
     maturity_unit: Literal["years", "months", "weeks", "days"] | None = None
     shortest: Years = Field(default=None, ge=0)

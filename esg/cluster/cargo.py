@@ -10,10 +10,11 @@ import concurrent.futures
 import itertools
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 from distributed import Client, Future
 
+from esg.cluster.dask_private import event_loop
 from esg.cluster.watch import LOOK_SECONDS
 
 
@@ -51,7 +52,7 @@ class Cargo:
     def ship(self, number: int) -> Shipment:
         if number not in self._shipped:
             key, content = (self._name, next(self._serial)), self._pickle(number)
-            loop = cast(Any, self._client.loop).asyncio_loop
+            loop = event_loop(self._client)
             sending = asyncio.run_coroutine_threadsafe(self._scatter(key, content), loop)
             self._shipped[number] = Shipment(len(content), sending)
         return self._shipped[number]

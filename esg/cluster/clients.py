@@ -5,14 +5,14 @@ import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, cast
+from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster, default_client
-from distributed.comm import inproc
 from distributed.versions import VersionMismatchWarning
 
+from esg.cluster.dask_private import event_loop, name_in_process_addresses
 from esg.core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
@@ -32,8 +32,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
     Kernels release the GIL, so threads use every core. Unlike processes they start at once, need
     no `__main__` guard, cannot be orphaned and open no port that accepts work.
     """
-    # Left alone, Dask names in-process addresses after the route to a public host.
-    inproc.global_manager._ip = getattr(inproc.global_manager, "_ip", None) or "127.0.0.1"
+    name_in_process_addresses("127.0.0.1")
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
     with (
         dask.config.set(quiet),
@@ -50,7 +49,7 @@ def local_client(workers: int | None) -> Iterator[Client]:
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
-        cast(Any, client.loop).asyncio_loop.set_exception_handler(_unless_a_stale_wait)
+        event_loop(client).set_exception_handler(_unless_a_stale_wait)
         yield client
 
 

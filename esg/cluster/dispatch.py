@@ -13,6 +13,7 @@ import cloudpickle
 from distributed import Client, Future, KilledWorker
 
 from esg.cluster.cargo import Cargo, Shipment
+from esg.cluster.dask_private import event_loop, scheduler_call
 from esg.cluster.task import package
 from esg.cluster.watch import LOOK_SECONDS, Watch
 
@@ -98,7 +99,7 @@ class Dispatch:
         cargo = parts if self._inline else parts | {_JOB: self._cargo.ship(_JOB)}
         key, worker = (self._name, next(self._serial)), self._least_busy() if cargo else None
         flight = _Flight(task, key, worker, sum(each.size for each in parts.values()))
-        loop = cast(Any, self._client.loop).asyncio_loop
+        loop = event_loop(self._client)
         self._flights[asyncio.run_coroutine_threadsafe(self._fly(flight, cargo), loop)] = flight
         self.chunks_out += len(self._span(task))
         self.bytes_out += flight.size
@@ -138,7 +139,7 @@ class Dispatch:
         # Dask cancels a task whose cargo died with a worker, as it does one that a user cancels.
         with suppress(OSError, AttributeError, RuntimeError):
             keys = [each.key for each in held.values()]
-            holders = await cast(Any, self._client.scheduler).who_has(keys=keys)
+            holders = await scheduler_call(self._client, "who_has")(keys=keys)
             if lost := {at: cargo[at] for at, each in held.items() if not holders[each.key]}:
                 return "stranded", (lost, None)
         return "lost", None

@@ -7,6 +7,7 @@ import dask
 from dask.utils import parse_timedelta
 from distributed import Client
 
+from esg.cluster.dask_private import scheduler_call
 from esg.core.errors import ClusterError
 
 LOOK_SECONDS = 1.0
@@ -23,9 +24,9 @@ class Watch:
 
     def _ask(self, question: str, **details: Any) -> Any:
         try:
-            ask = getattr(self._client.scheduler, question)
+            ask = scheduler_call(self._client, question)
             return self._client.sync(ask, callback_timeout=30, **details)
-        except (OSError, AttributeError, RuntimeError):  # a closed client has no scheduler
+        except (OSError, AttributeError, RuntimeError):  # a client may close at any moment
             raise ClusterError(_LOST) from None
 
     def progressed(self) -> None:

@@ -154,3 +154,13 @@ def print_table(
         with console.capture() as drawn:
             console.print(table)
         click.echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))
+
+
+def print_findings(
+    panels: Iterable[Panel], remarks: Iterable[str], cautions: Sequence[str]
+) -> None:
+    for panel in panels:
+        print_table(*panel)
+    for remark in remarks:
+        print_text(remark)
+    print_cautions(cautions)

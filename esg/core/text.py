@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 # These drive a terminal, reorder the figures beside them, or cannot be held by XML or UTF-8.
@@ -27,7 +27,12 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
             )
 
 
-def listing(names: Sequence[str], most: int = 12) -> str:
+def first_few(names: Sequence[str], most: int = 12) -> str:
     """The first few, for a message."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(name[:100] for name in names[:most]) + more
+
+
+def named_rows(rows: Iterable[int]) -> str:
+    lines = [str(row) for row in sorted(set(rows))]
+    return f"row{'s' * (len(lines) > 1)} {first_few(lines)}"

@@ -3,6 +3,7 @@
 import math
 import re
 
+NOT_QUOTED = ["", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nd", "nc", "nan"]
 _NOISE = re.compile(r"[\s'’$€£¥]")
 _FORMS = {
     ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{2,3})*,\d{3}|\d*)(\.\d*)?([eE][+-]?\d+)?"),

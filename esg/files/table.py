@@ -19,7 +19,7 @@ from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.body import UNDECODED, Body, clean
 from esg.files.cells import MERGED, UNREADABLE, Sheet, require_narrow, spell
-from esg.files.numbers import readings
+from esg.files.numbers import NOT_QUOTED, readings
 from esg.files.rows import read_sheets
 from esg.files.settings import Settings, suggest
 
@@ -125,6 +125,10 @@ class Table:
     def among(self, column: int, words: Iterable[str]) -> Array:
         """Whether each cell is one of these."""
         return np.asarray(pc.is_in(self._column(column), pa.array([*words], pa.string())))
+
+    def quoted(self, column: int) -> Array:
+        """Whether each cell is more than a blank, or a mark that stands for one."""
+        return ~np.isin(np.strings.lower(self.cells(column)), NOT_QUOTED)
 
     def containing(self, column: int, text: str) -> Array:
         return np.asarray(pc.match_substring(self._column(column), text))

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from esg.core.errors import Error, InputError
 
+PAGES = ".html", ".htm"
+
 
 def require_writable(target: Path, suffixes: Sequence[str], inputs: Iterable[str] = ()) -> None:
     if target.suffix.lower() not in suffixes:

@@ -71,7 +71,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inline
-def _split_exp(x: Lanes) -> Lanes:
+def _split_exp(x: Lanes) -> tuple[Lanes, Lanes]:
     """A power of two and an excess with exp(x) = power * (1 + excess), in single precision."""
     rounder = 1.5 * 2.0**23 + 127
     shifted = fma(x, 1 / LN2, rounder)
@@ -113,7 +113,7 @@ def normal(word: Lanes) -> Lanes:
 
 
 @inline
-def normal_pair(first: Lanes, second: Lanes) -> Lanes:
+def normal_pair(first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
     """Two independent normals by Box and Muller, at half the cost of two quantiles.
 
     The first word gives the radius, up to 6.66, and its last bit the half of the circle.

@@ -6,6 +6,7 @@ but prices are biased when the Feller condition fails badly and steps are long.
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from esg.core.blocks import LANES, Array
 from esg.kernels.jit import inline, kernel
 from esg.kernels.lanes import Lanes, fma, load, maximum, splat, sqrt, store
 from esg.kernels.square_root import Pair, SquareRoot
+
+# The variance and the rate, and four sums over the period.
+State: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 
 def constants(factor: SquareRoot, dt: float) -> tuple[float, float, float, float]:
@@ -32,14 +36,14 @@ def _advance(state: Lanes, positive: Lanes, shock: Lanes, factor: tuple[float, .
 
 @inline
 def _fine_step(
-    state: Lanes,
+    state: State,
     normals: Array,
     of_variances: Pair,
     of_rates: Pair | None,
     later: int,
     shares: Array,
     mixing: tuple[float, float],
-) -> Lanes:
+) -> State:
     of_variance = of_variances[later]
     variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
     first, second, v = load(normals, (0,)), load(normals, (1,)), maximum(variance, 0.0)
@@ -59,7 +63,7 @@ def _fine_step(
 
 
 @inline
-def _close(state: Lanes, of_rates: Pair | None, dt: float, out: Array, date: int, at: int) -> Lanes:
+def _close(state: State, of_rates: Pair | None, dt: float, out: Array, date: int, at: int) -> State:
     """Store a period, and give the state that opens the next."""
     variance, rate, sum_variance, sum_rate, sum_first, sum_second = state
     zero = splat(0, np.float32)

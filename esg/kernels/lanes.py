@@ -13,12 +13,12 @@ from typing import Any, TypeAlias
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from esg.core.blocks import HALF, LANES
+from esg.kernels.numba_private import cgutils
 
-Lanes: TypeAlias = Any
+Lanes: TypeAlias = Any  # numba infers these; `lanes.pyi` says what they allow
 _INT32 = ir.IntType(32)
 
 

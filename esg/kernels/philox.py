@@ -10,6 +10,8 @@ Each purpose has counters of its own, so equal outer and inner seeds share no dr
 on this layout: it cannot change within a format version.
 """
 
+from typing import TypeAlias
+
 import numpy as np
 
 from esg.kernels.jit import inline
@@ -18,9 +20,11 @@ from esg.kernels.lanes import Lanes, convert, lane_numbers, splat
 OUTER, INNER, JUMPS, HALVING, SCRAMBLING, SHIFTING, REMAINDERS = range(7)
 _LOW = 0xFFFFFFFF
 
+Words: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes]
+
 
 @inline
-def _round(state: Lanes, seed: np.uint64, number: int) -> Lanes:
+def _round(state: Words, seed: np.uint64, number: int) -> Words:
     a, b, c, d = state
     key_low = np.uint64(seed) + np.uint64(number * 0x9E3779B9)
     key_high = (np.uint64(seed) >> np.uint64(32)) + np.uint64(number * 0xBB67AE85)
@@ -29,7 +33,7 @@ def _round(state: Lanes, seed: np.uint64, number: int) -> Lanes:
 
 
 @inline
-def philox(seed: np.uint64, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Lanes:
+def philox(seed: np.uint64, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> Words:
     """Four uint32 lanes from four counter words, held in uint64 lanes for the wide multiply."""
     # Spelt out because LLVM will not unroll it, and so would not hoist the constant early rounds.
     state = _round(_round(_round((a, b, c, d), seed, 0), seed, 1), seed, 2)
@@ -48,7 +52,7 @@ def scenarios_from(first: int) -> Lanes:
 @inline
 def draw(
     seed: np.uint64, purpose: int, stream: int, scenario: Lanes, path: int, step: int
-) -> Lanes:
+) -> Words:
     """The four random words at one address, for each lane's scenario."""
     tag = (scenario >> 32) | (purpose << 8 | stream << 16)
     return philox(seed, scenario, tag, splat(path, np.uint64), splat(step, np.uint64))

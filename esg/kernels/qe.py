@@ -9,6 +9,7 @@ Andersen's martingale correction depends on that correlation, and is kept as a s
 """
 
 import math
+from typing import TypeAlias
 
 import numpy as np
 
@@ -29,6 +30,9 @@ from esg.kernels.lanes import (
     where,
 )
 from esg.kernels.square_root import Pair, SquareRoot
+
+# As Euler's, and the martingale correction.
+State: TypeAlias = tuple[Lanes, Lanes, Lanes, Lanes, Lanes, Lanes, Lanes]
 
 _SWITCH = 1.5  # of variance over squared mean, above which the exponential branch is used
 _TINY = 1e-18
@@ -54,7 +58,9 @@ def constants(factor: SquareRoot, dt: float) -> tuple[float, ...]:
 
 
 @inline
-def _advance(state: Lanes, normal: Lanes, factor: tuple[float, ...], tilt: float) -> Lanes:
+def _advance(
+    state: Lanes, normal: Lanes, factor: tuple[float, ...], tilt: float
+) -> tuple[Lanes, Lanes, Lanes]:
     """The next state, its surprise, and log E[exp(tilt * surprise)] unless tilt is zero."""
     mean = fma(factor[1] - state, factor[2], state)
     inverse = 1.0 / maximum(mean, _TINY)
@@ -85,14 +91,14 @@ def _advance(state: Lanes, normal: Lanes, factor: tuple[float, ...], tilt: float
 
 @inline
 def _fine_step(
-    state: Lanes,
+    state: State,
     normals: Array,
     of_variances: Pair,
     of_rates: Pair | None,
     later: int,
     shares: Array,
     mixing: tuple[float, float, float],
-) -> Lanes:
+) -> State:
     of_variance = of_variances[later]
     variance, rate, sum_variance, sum_rate, sum_first, sum_second, correction = state
     (decayed, floor, weight, gain), half_square = of_variance[5:], mixing[2] ** 2 / 2
@@ -119,7 +125,7 @@ def _fine_step(
 
 
 @inline
-def _close(state: Lanes, of_rates: Pair | None, out: Array, date: int, at: int) -> Lanes:
+def _close(state: State, of_rates: Pair | None, out: Array, date: int, at: int) -> State:
     """Store a period, and give the state that opens the next."""
     zero = splat(0, np.float32)
     for variable in range(7):

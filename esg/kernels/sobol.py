@@ -6,7 +6,7 @@ from esg.core.blocks import LANES, Array
 from esg.kernels.elementary import normal
 from esg.kernels.jit import inline
 from esg.kernels.lanes import Lanes, load, reverse_bits, splat, store
-from esg.kernels.philox import SCRAMBLING, draw, scenarios_from
+from esg.kernels.philox import SCRAMBLING, Words, draw, scenarios_from
 from esg.kernels.sampling import REPLICATES
 
 
@@ -21,7 +21,7 @@ def point(directions: Array, dimension: int, number: int) -> int:
 
 
 @inline
-def scramble(word: Lanes, keys: Lanes) -> Lanes:
+def scramble(word: Lanes, keys: Words) -> Lanes:
     """Flip each digit by a hash of the digits before it, given four random words.
 
     With the bits reversed, every step carries from low bits to high ones only, and is a bijection.

@@ -15,6 +15,7 @@ from numpy.polynomial.legendre import leggauss, legvander
 from scipy.special import spherical_jn
 
 from esg.core.blocks import Array
+from esg.core.memory import keep_latest
 from esg.market import black, transform
 from esg.market.formulas import bond
 from esg.market.parameters import MAIN, Index, Market
@@ -68,12 +69,8 @@ class Options:
 
     def _once(self, key: object, make: Callable[..., Any], *given: Any) -> Any:
         """A search moves one parameter at a time, so most parts of the transform come again."""
-        found = self._kept[key] = (
-            self._kept.pop(key) if key in self._kept else make(*given, self._z, self._times)
-        )
-        if len(self._kept) > _KEPT:
-            del self._kept[next(iter(self._kept))]
-        return found
+        found = self._kept[key] if key in self._kept else make(*given, self._z, self._times)
+        return keep_latest(self._kept, key, found, _KEPT)
 
     def prices(self, market: Market, index: Index = MAIN, *, uncoupled: bool = False) -> Array:
         """As `black` has them. `uncoupled` leaves out the rate's correlations, which is quick."""

@@ -19,7 +19,7 @@ from llvmlite import binding
 from esg.core.blocks import empty
 from esg.core.version import source_digest
 from esg.kernels import elementary
-from esg.kernels.jit import cache_folder
+from esg.kernels.numba_private import cache_folder
 from greeks.compiler import frame
 from greeks.compiler.emit import source
 from greeks.compiler.passes import Mode

@@ -11,6 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from esg.core.blocks import LANES, Array, empty
+from esg.core.memory import keep_latest
 from esg.market.parameters import Index
 from esg.simulation.equity import Draws, Law, Periods
 from esg.simulation.outer import Increments, Outer, step
@@ -28,15 +29,6 @@ from greeks.projection.sums import UNWEIGHTED, path_mean, scores
 Item = TypeVar("Item")
 _SHIFTS_KEPT, _LEVELS_KEPT = 5, 8
 _TODAY = Shift()
-
-
-def _latest(kept: dict[Any, Item], key: Any, item: Item, most: int) -> Item:
-    """Only the latest few are kept, so that memory does not grow with the Greeks."""
-    kept.pop(key, None)
-    kept[key] = item
-    if len(kept) > most:
-        del kept[next(iter(kept))]
-    return item
 
 
 def _zeros(*shape: int, dtype: Any = float) -> Array:
@@ -80,10 +72,10 @@ class Tile:
         if (outer := self._stepped.get((recipe, halved))) is None:
             drawn = self._shared.setdefault("increments", Increments(recipe, self.scenarios, True))
             outer = step(recipe, drawn, halved=halved)
-        return _latest(self._stepped, (recipe, halved), outer, len(self.case.funds.spots) + 1)
+        return keep_latest(self._stepped, (recipe, halved), outer, len(self.case.funds.spots) + 1)
 
     def memo(self, shift: Shift) -> dict[Any, Any]:
-        return _latest(self._memos, shift, self._memos.get(shift, {}), _SHIFTS_KEPT)
+        return keep_latest(self._memos, shift, self._memos.get(shift, {}), _SHIFTS_KEPT)
 
 
 @dataclass(frozen=True)
@@ -213,7 +205,7 @@ class Sample:
         if found is None or found[0] < depth:
             flows = self.shift == _TODAY and set(levels) == {1} and self.case.estimate.cash_flows
             found = depth, self.valued_at([levels], depth, flows, tangents())[0]
-        return _latest(kept, levels, found, _LEVELS_KEPT)[1]
+        return keep_latest(kept, levels, found, _LEVELS_KEPT)[1]
 
     def part(self, number: int, weights: Array = UNWEIGHTED) -> Array:
         return path_mean(self.outputs().totals[number], weights)

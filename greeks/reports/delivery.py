@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import Client
 
 from esg.core.errors import Error, InputError
-from esg.files.writing import FileSet, files_among, require_writable, together
+from esg.files.writing import PAGES, FileSet, files_among, require_writable, together
 from esg.simulation.moments import Replicates
 from greeks.reports import display, output
 from greeks.reports.tables import tables
@@ -49,12 +49,8 @@ class Delivery:
                 self.output, inputs, names, max(groups, len(inforce.ids) if inforce else 0)
             )
         if self.report:
-            require_writable(self.report, [".html", ".htm"], inputs)
-        if self.checkpoint and self.checkpoint.suffix.lower() in (
-            *output.SUFFIXES,
-            ".html",
-            ".htm",
-        ):
+            require_writable(self.report, PAGES, inputs)
+        if self.checkpoint and self.checkpoint.suffix.lower() in (*output.SUFFIXES, *PAGES):
             raise InputError(
                 f"{self.checkpoint}: is named like a table or page; end it in .checkpoint"
             )
@@ -65,10 +61,10 @@ class Delivery:
                 _stage(result, self.output, files)
             if self.report:
                 with files.staged(self.report) as scratch:
-                    from greeks.reports.pages import hedge_report
+                    from greeks.reports.pages import valuation_report
 
                     try:
-                        page = hedge_report(self.run.question, result, replicates, client)
+                        page = valuation_report(self.run.question, result, replicates, client)
                     except Error as failure:
                         failure.args = (f"{self.report}: cannot build it: {failure}",)
                         raise

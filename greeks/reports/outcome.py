@@ -10,10 +10,12 @@ import pandas as pd
 from distributed import Client
 
 from esg.cluster.clients import connect
-from esg.core.notes import Caution, cautions, refuse_cautions
+from esg.core.console import Panel
+from esg.core.notes import Caution, refuse_cautions
 from esg.core.text import flattened
 from esg.core.version import __version__
-from esg.files.writing import files_among, require_writable, together
+from esg.files.writing import PAGES, files_among, require_writable, together
+from esg.pages.shown import Shown
 from greeks.hedging.findings import Findings
 from greeks.reports import desk, output
 from greeks.reports.delivery import keeping
@@ -27,14 +29,12 @@ def _all(found: Findings) -> Iterator[Findings]:
     yield from found.more
 
 
-class Outcome:
+class Outcome(Shown):
     """Its tables and figures are attributes, under the names of their JSON keys."""
 
     def __init__(self, found: Findings) -> None:
-        self._found, notes = found, [note for each in _all(found) for note in each.notes]
-        self.inputs, self.cautions = found.inputs, cautions(notes)
-        self._remarks = [str(note) for note in dict.fromkeys(notes) if note not in self.cautions]
-        self.notes, self._figures = self.cautions + self._remarks, dict(found.figures)
+        super().__init__(note for each in _all(found) for note in each.notes)
+        self._found, self.inputs, self._figures = found, found.inputs, dict(found.figures)
         self._tables = {name: table for each in _all(found) for name, table in each.tables.items()}
         for each in found.more:
             self._figures[each.kind] = each.figures
@@ -58,19 +58,8 @@ class Outcome:
         }
         return rows | self._attributes()
 
-    def _page(self, template: str, **more: Any) -> str:
-        from esg.pages.html import render
-
-        return render(
-            template,
-            panels=desk.panels(self._found),
-            cautions=self.cautions,
-            notes=self._remarks,
-            **more,
-        )
-
-    def _repr_html_(self) -> str:
-        return self._page("panels.html")
+    def _panels(self) -> Iterator[Panel]:
+        return desk.panels(self._found)
 
     def __repr__(self) -> str:
         return f"<{_TITLES[self._found.kind]}: {', '.join(self._tables)}>"
@@ -78,8 +67,7 @@ class Outcome:
     def _write(self, target: Path | None, report: Path | None) -> None:
         with together() as files:
             if target:
-                panels = desk.panels(self._found)
-                output.stage(self._tables, self._attributes(), panels, target, files)
+                output.stage(self._tables, self._attributes(), self._panels(), target, files)
             if report:
                 with files.staged(report) as scratch:
                     from greeks.reports.desk_charts import charts
@@ -121,7 +109,7 @@ class Order:
         if target:
             output.check(target, files, beside, 0)
         if report:
-            require_writable(report, (".html", ".htm"), files)
+            require_writable(report, PAGES, files)
         if self.strict:
             refuse_cautions(notes)
         with connect(self.scheduler, self.workers) as client:

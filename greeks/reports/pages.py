@@ -1,4 +1,4 @@
-"""The hedge report and the paper's report, as pages."""
+"""A valuation's report and the paper's report, as pages."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,7 +18,7 @@ from greeks.valuation.sketch import SHOCKS, sketch
 _FAN = 2048  # scenarios
 
 
-def hedge_report(
+def valuation_report(
     question: Question, result: xr.Dataset, replicates: Replicates, client: Client
 ) -> str:
     case, more = question.case, sketch(question, result, client)
@@ -28,7 +28,7 @@ def hedge_report(
     keyed = result if "key_rate_rho" in case.estimate.greeks else more
     return render(
         "page.html",
-        title="Hedge report",
+        title="Valuation report",
         subtitle=display.provenance(result),
         panels=display.panels(result),
         cautions=result.attrs["cautions"],

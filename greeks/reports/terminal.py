@@ -4,32 +4,14 @@ from typing import Any
 
 import xarray as xr
 
-from esg.core.console import log_cautions, print_cautions, print_json, print_table, print_text
-from greeks.reports import desk, display, paper
-from greeks.reports.outcome import Outcome
+from esg.core.console import print_cautions, print_findings, print_table, print_text
+from greeks.reports import display, paper
 
 
 def print_result(result: xr.Dataset, *, policies: bool = False) -> None:
-    for panel in display.panels(result):
-        print_table(*panel)
-    if policies:
-        print_table(*display.policies(result))
-    for remark in display.remarks(result):
-        print_text(remark)
-    print_text(display.provenance(result))
-    print_cautions(result.attrs["cautions"])
-
-
-def print_outcome(found: Outcome, as_json: bool) -> None:
-    if as_json:
-        print_json(found._json())
-        log_cautions(found.cautions)
-        return
-    for panel in desk.panels(found._found):
-        print_table(*panel)
-    for remark in found._remarks:
-        print_text(remark)
-    print_cautions(found.cautions)
+    panels = [*display.panels(result), *([display.policies(result)] if policies else [])]
+    remarks = [*display.remarks(result), display.provenance(result)]
+    print_findings(panels, remarks, result.attrs["cautions"])
 
 
 def print_paper(comparison: dict[str, Any]) -> None:

@@ -12,14 +12,9 @@ from esg.calibration.settings import QuoteFile
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.core.text import listing
+from esg.core.text import named_rows
 
 _SLACK = 1e-6  # years, so that a maturity which equals a limit is kept
-
-
-def named_rows(rows: Any) -> str:
-    lines = [str(row) for row in sorted(set(rows))]
-    return f"row{'s' * (len(lines) > 1)} {listing(lines)}"
 
 
 @dataclass

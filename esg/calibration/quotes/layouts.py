@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,6 @@ from esg.files.numbers import is_number
 from esg.files.settings import nearest
 from esg.files.table import Table, fold, read_table, table_of
 from esg.files.tenors import tenor
-from esg.market.curves.table import NOT_QUOTED
 
 _MOST_ROWS = 100_000
 _VOLATILITY = re.compile(r".*vol(?!ume).*|(mid)?iv|sigma|mid|quote|value")
@@ -92,10 +91,9 @@ def _corner(row: list[str], following: list[str]) -> int | None:
     return column if labelled and 2 * sum(map(_is_label, across)) > len(across) else None
 
 
-def _numbers(table: Table, column: int, rows: Any = True) -> tuple[Array, Array]:
-    cells = table.cells(column)
-    quoted = ~np.isin(np.strings.lower(cells), NOT_QUOTED) & rows
-    return table.numbers(column, rows=quoted), np.strings.find(cells, "%") >= 0
+def _numbers(table: Table, column: int) -> tuple[Array, Array]:
+    """And whether each has a percent sign."""
+    return table.numbers(column, rows=table.quoted(column)), table.containing(column, "%")
 
 
 def _one(table: Table, columns: list[int], what: str) -> int | None:
@@ -156,7 +154,7 @@ def _long(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
         notes.append(Caution(text) if doubtful else text)
         if places[1] is None and "delta" in heading.lower():
             raise InputError(f"{table.name}: {BY_DELTA}")
-    if given.rows:  # type: ignore[attr-defined]
+    if given.rows:
         notes.append(Caution(f"{key}.rows has no effect: {table.name} is not a grid."))
     first, second, quoted = (
         "" if at is None else table.header[at]
@@ -190,7 +188,7 @@ def _grid(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
         raise InputError(f"{table.name}: has no volatilities under its labels")
     across, names = [table.header[at] for at in columns], [axis.name for axis in axes]
     said = re.split(r"\\|(?<=\w{3})\s*/\s*(?!spot|forward|fwd)", corner + "\\", flags=re.I)[:2]
-    chosen = given.rows  # type: ignore[attr-defined]
+    chosen = given.rows
     if (axis := names.index(chosen) if chosen else _axis_down(said[0], down, across, axes)) is None:
         raise InputError(
             f"{key}.rows is missing: {table.name} does not say what runs down its rows; set it to "

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from esg.calibration.quotes.base import Quotes, named_rows
+from esg.calibration.quotes.base import Quotes
 from esg.calibration.quotes.layouts import Cells
 from esg.calibration.settings import QuoteFile
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution, percent
+from esg.core.text import named_rows
 from esg.files import dates
 from esg.files.tenors import YEARS, tenor, unit_in
 

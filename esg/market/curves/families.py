@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.files.table import fold
 from esg.files.tenors import Code
 from esg.market.curves.claims import Claims, claims
@@ -52,7 +52,7 @@ class Family:
                 f"{self.years[last]:.3g} years."
             )
         if others:
-            yield f"market.curve leaves out the file's {listing(others)}."
+            yield f"market.curve leaves out the file's {first_few(others)}."
         bare = [member.code.years for member in self.members if member.code and member.code.bare]
         before_number = re.sub(r"\d+\D*$", "", self.members[last].name).lower()
         known = self.claims.published and not before_number.endswith("m")
@@ -102,7 +102,7 @@ def choose(found: list[Family], wanted: str | None, key: str, file: str) -> Fami
     else:
         matches = [f for f in found if _mnemonic(wanted) == fold(f.label)]
         matches = matches or [family for family in found if _answers_to(family, wanted)]
-    choices = listing(
+    choices = first_few(
         [f'"{f.label}"' + f" ({f.claims.kind})" * bool(f.claims.kind) for f in curves]
     )
     if len(matches) == 1 and not matches[0].claims.no_curve:

@@ -6,7 +6,7 @@ import numpy as np
 
 from esg.core.blocks import Array
 from esg.core.notes import Caution, Usual, percent
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.market.curves.quotes import Quotes
 
 # Wide enough for the Swiss franc's negative rates and the Turkish lira's high ones.
@@ -15,7 +15,7 @@ _LONG_RATE = Usual(-0.03, 0.3, "a zero rate of {}")
 
 
 def in_years(tenors: Array) -> str:
-    return f"tenor{'s' * (len(tenors) > 1)} {listing([f'{tenor:.3g}' for tenor in tenors], 6)}"
+    return f"tenor{'s' * (len(tenors) > 1)} {first_few([f'{tenor:.3g}' for tenor in tenors], 6)}"
 
 
 def contradictions(

@@ -8,12 +8,12 @@ import numpy as np
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.files import dates
 from esg.files.settings import Date
 from esg.files.table import FileOptions, Table
 from esg.market.curves.claims import Claims
-from esg.market.curves.table import NOT_QUOTED, CurveTable
+from esg.market.curves.table import CurveTable
 
 
 class CurveOptions(FileOptions):
@@ -34,10 +34,6 @@ class Quotes:
     day_count: str | None = None
     claims: Claims = field(default_factory=Claims)
     notes: Sequence[str] = ()
-
-
-def is_quoted(table: Table, column: int) -> Array:
-    return ~np.isin(np.strings.lower(table.cells(column)), NOT_QUOTED)
 
 
 def over(table: Table, column: int) -> list[str]:
@@ -90,5 +86,5 @@ def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None 
         return rows
     near = [*np.sort(usable[usable < wanted])[-1:], *np.sort(usable[usable > wanted])[:1]]
     problem = "its row has no quotes, as on a holiday" if rows.any() else "no row has it"
-    hint = f"; the nearest: {listing([str(day(each)) for each in near])}" if near else ""
+    hint = f"; the nearest: {first_few([str(day(each)) for each in near])}" if near else ""
     raise InputError(f"market.curve.date = {day(wanted)}: {problem}; {span}{hint}")

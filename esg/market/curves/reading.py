@@ -8,17 +8,17 @@ import numpy as np
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.files import keyed
-from esg.files.numbers import is_number
+from esg.files.numbers import NOT_QUOTED, is_number
 from esg.files.table import Table
 from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
 from esg.market.curves.claims import Claims, claims
 from esg.market.curves.columns import headed_tenors, labelled_tenors, like_tenors
 from esg.market.curves.families import Family, Series, choose, families, left_out
-from esg.market.curves.quotes import CurveOptions, Quotes, is_quoted, over, rows_of, titles
+from esg.market.curves.quotes import CurveOptions, Quotes, over, rows_of, titles
 from esg.market.curves.rows import read_rows
-from esg.market.curves.table import NOT_QUOTED, CurveTable, is_tenor, read_curve_table
+from esg.market.curves.table import CurveTable, is_tenor, read_curve_table
 
 _UNITS = re.compile("years|months|weeks|days", re.I)
 
@@ -58,7 +58,7 @@ def _read_columns(
         notes.append(Caution(f'market.curve.column = "{options.column}" has no effect: {reason}.'))
         wanted = options.series
     family = choose(curves, wanted, f"market.curve.{key}", table.name)
-    quoted = np.array([is_quoted(table, column) for column in family.places])
+    quoted = np.array([table.quoted(column) for column in family.places])
     rows = rows_of(found, options.date, quoted.sum(axis=0) > 0)
     if rows.sum() > 1:
         lines = table.lines[rows][:10].tolist()
@@ -117,7 +117,7 @@ def _read_keyed(path: Path, options: CurveOptions) -> Quotes:
     parts = set(re.split(r"[\s/]+", (wanted or "IR_SWAP").upper()))
     if len(names := [name for name in found if parts <= {*name.upper().split("/")}]) != 1:
         raise InputError(
-            f"market.curve.series must pick one of {path}'s: {listing(names or [*found])}"
+            f"market.curve.series must pick one of {path}'s: {first_few(names or [*found])}"
         )
     tenors, values = np.array([*found[names[0]].values()]).T
     notes = [f"market.curve reads the {len(tenors)} lines of {names[0]}, of {len(lines):,}."]

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from esg.core.errors import InputError
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.files import numbers
 from esg.files.table import Table, fold
 from esg.files.tenors import Code
 from esg.market.curves.claims import STARTS, claims
 from esg.market.curves.columns import Tenors, find_tenors
 from esg.market.curves.families import Series, choose, families, left_out
-from esg.market.curves.quotes import CurveOptions, Quotes, is_quoted, over, titles
+from esg.market.curves.quotes import CurveOptions, Quotes, over, titles
 from esg.market.curves.table import CurveTable, is_tenor
 
 _DAY_COUNT_HEADINGS = "day count basis", "day count"
@@ -40,7 +40,7 @@ def _quote_column(table: Table, choices: list[int], name: str | None) -> int:
     if (observed := table.find("obs value")) is not None:  # SDMX's name, among many attributes
         return observed
     if len(choices) != 1:
-        headings = listing([table.header[i] for i in choices], 60) or "none with numbers"
+        headings = first_few([table.header[i] for i in choices], 60) or "none with numbers"
         raise InputError(f"market.curve.column is missing; {table.name} has: {headings}")
     return choices[0]
 
@@ -77,7 +77,7 @@ def read_rows(found: CurveTable, options: CurveOptions) -> Quotes:
     elif wanted is not None:
         raise InputError(f'{key} = "{wanted}": {table.name} names no series; use column instead')
     # Among plain tenors a blank is more likely a slip than a mark, so it is reported.
-    quoted = is_quoted(table, column) | ((table.cells(column) == "") & (tenors.series is None))
+    quoted = table.quoted(column) | ((table.cells(column) == "") & (tenors.series is None))
     values, day_count = table.numbers(column, rows=rows & quoted), None
     if (basis := table.find(*_DAY_COUNT_HEADINGS)) is not None:
         day_count = table.cells(basis)[rows][0]

@@ -11,10 +11,10 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 
 from esg.core.errors import InputError
-from esg.core.text import listing
+from esg.core.text import named_rows
 from esg.files import dates
 from esg.files.cells import Sheet
-from esg.files.numbers import is_number
+from esg.files.numbers import NOT_QUOTED, is_number
 from esg.files.table import FileOptions, Table, chosen_sheets, fold
 from esg.files.tenors import tenor
 
@@ -28,7 +28,6 @@ _FEWEST_PARAMETERS = 3  # fewer labelled rows over the first tenor may be misspe
 _DATE_HEADINGS = "date observationdate timeperiod asof asofdate valuationdate curvedate"
 _SHORT_YEAR = re.compile(r"^(\w+[\s,./-]+\w+[\s,./-]+)(\d\d)(?=$|[\sT])")
 TENOR_HEADINGS = "tenor", "maturity", "term", "time", "year", "months"
-NOT_QUOTED = ["", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nd", "nc", "nan"]
 
 
 @dataclass
@@ -213,9 +212,8 @@ def read_curve_table(path: Path, options: FileOptions, date: datetime.date | Non
     identifiers = [cells for _, cells in between if sum(map(bool, cells)) > 1][:1]
     table.above = [cells for _, cells in top[:at]] + identifiers
     found = CurveTable(table, sheet.name, sieve.column, sieve.repeats)
-    if skipped := [str(line) for line in (*(line for line, _ in between), *sieve.asides)]:
-        rows_named = f"row{'s' * (len(skipped) > 1)} {listing(skipped)}"
-        found.notes.append(f"market.curve leaves out {rows_named}, with no tenor or date.")
+    if skipped := [*(line for line, _ in between), *sieve.asides]:
+        found.notes.append(f"market.curve leaves out {named_rows(skipped)}, with no tenor or date.")
     if sieve.completed:
         found.notes.append(f"market.curve takes two-digit years to be within 50 years of {date}.")
     return found

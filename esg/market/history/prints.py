@@ -6,7 +6,6 @@ import numpy as np
 
 from esg.core.blocks import Array
 from esg.files.table import Table
-from esg.market.curves.table import NOT_QUOTED
 
 LONG_GAP = 6  # days: more than a weekend and its holidays
 
@@ -45,8 +44,7 @@ def read_series(table: Table, columns: list[int], days: Array, kind: Kind) -> tu
         np.empty((len(table), len(columns)), bool),
     )
     for place, column in enumerate(columns):
-        quoted = ~np.isin(np.strings.lower(table.cells(column)), NOT_QUOTED)
-        found[:, place] = table.numbers(column, rows=quoted)
+        found[:, place] = table.numbers(column, rows=table.quoted(column))
         unsigned[:, place] = ~table.containing(column, "%") & np.isfinite(found[:, place])
     if percentages := bool((np.abs(found[unsigned]) > kind.high).sum() > unsigned.sum() / 2):
         found[unsigned] /= 100

@@ -12,7 +12,7 @@ import pandas as pd
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.core.text import listing
+from esg.core.text import first_few, named_rows
 from esg.files.settings import records
 from esg.files.table import FileOptions, Table, fold, read_table, table_of
 from esg.files.tenors import codes
@@ -49,7 +49,7 @@ def _table(given: object, options: FileOptions) -> Table:
 
 def _required(table: Table, names: tuple[str, ...]) -> int:
     if (column := table.find(*names)) is None:
-        headings = listing([*filter(None, table.header)])
+        headings = first_few([*filter(None, table.header)])
         raise InputError(f"{table.name}: has no column headed {names[0]}; it has {headings}")
     return column
 
@@ -93,26 +93,22 @@ def _filled(yields: Array, tenors: Array) -> Array:
     return yields
 
 
-def _rows(lines: Array) -> str:
-    return f"row{'s' * (len(lines) > 1)} {listing([*map(str, lines)])}"
-
-
 def _of_rows(lines: Array, days: Array, numbers: Array) -> Iterator[str]:
     """Given those with a spot, in order of date. The spot is the first of the numbers[row]."""
     blank = np.isnan(numbers)
     late = ~np.logical_or.accumulate(~blank)
     if (filled := (blank & ~late).any(axis=1)).any():
-        yield f"blanks in {_rows(lines[filled])} are filled from earlier dates."
+        yield f"blanks in {named_rows(lines[filled])} are filled from earlier dates."
     if (early := late[:, ~late.all(axis=0)].any(axis=1)).any():
-        yield f"blanks in {_rows(lines[early])} precede their column's first value, and stay blank."
+        yield f"blanks in {named_rows(lines[early])} come before any value, and stay blank."
     gaps, usual = np.diff(days), np.median(np.diff(days))
     if len(long := np.flatnonzero(gaps > max(LONG_GAP, 2 * usual))):
         spans = [f"{_date(days[at])} to {_date(days[at + 1])} (row {lines[at + 1]})" for at in long]
-        text = f"each gap is taken as one step: {listing(spans)}."
+        text = f"each gap is taken as one step: {first_few(spans)}."
         yield Caution(text) if gaps.max() > max(_HOLE, 3 * usual) else text
     runs = (np.array([*run]) for _, run in groupby(range(len(days)), lambda at: numbers[at, 0]))
     if len(stale := max(runs, key=len)) >= _STALE:
-        yield Caution(f"the spot does not move in {_rows(lines[stale])}.")
+        yield Caution(f"the spot does not move in {named_rows(lines[stale])}.")
 
 
 def read_history(given: object, options: FileOptions, market: Market, window: Window) -> History:
@@ -144,7 +140,7 @@ def read_history(given: object, options: FileOptions, market: Market, window: Wi
     if len(order := order[~shut[order]]) < 2:
         raise InputError(f"{name}: needs two dates with a spot")
     if shut.any():
-        notes.append(f"{name}: with no spot, and so left out: {_rows(table.lines[shut])}.")
+        notes.append(f"{name}: with no spot, and so left out: {named_rows(table.lines[shut])}.")
     lines, levels, yields = table.lines[order], levels.iloc[order], yields[order]
     for note in _of_rows(lines, days[order], np.hstack([levels, yields])):
         notes.append(type(note)(f"{name}: {note}"))
@@ -155,6 +151,6 @@ def read_history(given: object, options: FileOptions, market: Market, window: Wi
         following = (levels[each] / levels.spot).ffill() * levels.spot
         levels = levels.assign(**{each: levels[each].fillna(following)})
     if absent := [each for each in market.levels if each not in levels]:
-        notes.append(f"{name} has no {listing(absent)}, so each moves in proportion to the spot.")
+        notes.append(f"{name} has no {first_few(absent)}, so each moves in proportion to the spot.")
     years, levels = np.array([*tenors]), levels.ffill().reset_index(drop=True)
     return History(name, [*map(_date, days[order])], levels, years, _filled(yields, years), notes)

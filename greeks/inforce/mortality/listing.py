@@ -8,7 +8,7 @@ from typing import Literal
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
-from esg.core.text import listing
+from esg.core.text import first_few
 from esg.files.table import fold
 
 OLDEST = 151  # ages run from 0 to 150
@@ -98,7 +98,7 @@ def first_gap(ages: Sequence[int]) -> int | None:
 
 
 def listed(labels: Sequence[str], most: int = 12) -> str:
-    return listing([repr(label[:90]) for label in labels], most)
+    return first_few([repr(label[:90]) for label in labels], most)
 
 
 def matching(labels: Sequence[str], part: str | int) -> list[int]:

@@ -137,7 +137,7 @@ def test_a_failed_report_replaces_nothing_and_keeps_the_result(
     greeks.run(**small_book(), output="out.csv")
     Path("out.html").write_text("old")
     before, later = contents(tmp_path), small_book(scenarios={"seed": 5})
-    monkeypatch.setattr(pages, "hedge_report", raising(failure))
+    monkeypatch.setattr(pages, "valuation_report", raising(failure))
     with pytest.raises(kind, match=r"out\.html: cannot") as caught:
         greeks.run(**later, output="out.csv", report="out.html")
     assert contents(tmp_path) == before
@@ -176,7 +176,7 @@ def test_a_command_prints_its_figures_and_keeps_the_policies(tmp_path, monkeypat
 
 def test_an_interrupted_report_still_prints_the_figures(monkeypatch):
     write_run_file(Path("run.toml"), **small_book())
-    monkeypatch.setattr(pages, "hedge_report", raising(KeyboardInterrupt()))
+    monkeypatch.setattr(pages, "valuation_report", raising(KeyboardInterrupt()))
     monkeypatch.setattr(os, "_exit", lambda status: raising(SystemExit(status))())
     done = invoke("greeks", "run", "run.toml", "--report", "out.html")
     assert done.exit_code == 130
