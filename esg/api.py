@@ -35,7 +35,7 @@ def _source(tables: dict[str, Any], strict: bool = False) -> Prepared:
 
 
 def calibrate(
-    run_file: File | None = None,
+    run_file: File | Table | None = None,
     *,
     market: Table | None = None,
     calibration: Table | None = None,
@@ -49,6 +49,19 @@ def calibrate(
     The result's `market` is the table with its fitted values, which every other function takes.
     `output` also writes the run file with that market, and `report` an .html page.
     With `strict`, each caution is an error, and nothing is written.
+
+    Normal volatilities that fall with expiry, as mean reversion makes them:
+
+    >>> import esg
+    >>> curve = {"tenors": [30], "values": [0.03], "kind": "zero", "compounding": "annual"}
+    >>> quotes = [
+    ...     {"expiry": expiry, "tenor": 10, "volatility": volatility}
+    ...     for expiry, volatility in [(1, 0.0088), (5, 0.0083), (10, 0.0078)]
+    ... ]
+    >>> swaptions = {"quotes": quotes, "volatility": "normal"}
+    >>> fit = esg.calibrate(market={"curve": curve}, calibration={"swaptions": swaptions})
+    >>> round(fit.market["rate"]["kappa"], 2), round(fit.market["rate"]["sigma"], 3)
+    (0.03, 0.01)
     """
     from esg.calibration import delivery
     from esg.calibration.result import Calibrated
@@ -70,6 +83,16 @@ def simulate(*, market: Table, scenarios: Table, calibration: Table | None = Non
     """Outer scenarios as a lazy, chunked dataset. The tables are those of a run file.
 
     Each caution about them is a `UserWarning`.
+
+    >>> import esg
+    >>> market = {
+    ...     "spot": 100,
+    ...     "variance": {"v0": 0.09, "kappa": 2, "theta": 0.04, "sigma": 0.3},
+    ...     "rate": {"r0": 0.03, "kappa": 0.3, "theta": 0.03, "sigma": 0.05},
+    ... }
+    >>> scenarios = esg.simulate(market=market, scenarios={"count": 4096, "years": 5})
+    >>> round(float(scenarios.variance.sel(time=5).mean()), 2)
+    0.04
     """
     tables = {"market": market, "scenarios": scenarios, "calibration": calibration}
     return to_dataset(_source(tables).source)
@@ -95,6 +118,12 @@ def generate(
 
     Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
+
+    With `market` as in `simulate`:
+
+    >>> stored = esg.generate("set.zarr", market=market, scenarios={"count": 4096, "years": 5})
+    >>> stored.rate.shape
+    (5, 4096)
     """
     location = locate(store, storage_options)
     given = {"market": market, "scenarios": scenarios, "calibration": calibration}
@@ -105,5 +134,11 @@ def generate(
 
 
 def open_store(store: File, *, storage_options: Table | None = None) -> xr.Dataset:
-    """A store as a lazy dataset that, unlike `xarray.open_zarr`, verifies each chunk it reads."""
+    """A store as a lazy dataset that, unlike `xarray.open_zarr`, verifies each chunk it reads.
+
+    With the store that `generate` wrote:
+
+    >>> esg.open_store("set.zarr").time.values.tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0]
+    """
     return to_dataset(Source.stored(locate(store, storage_options)))

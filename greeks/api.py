@@ -52,10 +52,10 @@ def run(
     """Value a contract and estimate its Greeks.
 
     `market`, `calibration`, `scenarios`, `contract` and `estimate` are the tables of a run file;
-    each replaces the same table of `run_file`. With a calibration, the market is fitted first.
-    Scenarios are read from `store`, or else generated in flight.
-    `scenarios` may also be a dataset from `esg`. `storage_options` go to fsspec, for a store at a
-    URL such as s3://.
+    each replaces the same table of `run_file`, which may be a dictionary of them. With a
+    calibration, the market is fitted first. Scenarios are read from `store`, or else generated in
+    flight. `scenarios` may also be a dataset from `esg`. `storage_options` go to fsspec, for a
+    store at a URL such as s3://.
 
     Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
     `workers` cores, else to the current Dask client, else to a local cluster of all cores.
@@ -68,6 +68,22 @@ def run(
 
     With `checkpoint`, progress is saved in that file every few seconds. The same run resumes from
     it, gives the same bits, and deletes it at the end.
+
+    A put under Black and Scholes, whose value is 5.57 and whose delta is -0.363:
+
+    >>> import greeks
+    >>> market = {
+    ...     "spot": 100,
+    ...     "variance": {"v0": 0.04, "kappa": 0, "theta": 0.04, "sigma": 0},
+    ...     "rate": {"r0": 0.05, "kappa": 0, "theta": 0.05, "sigma": 0},
+    ... }
+    >>> put = {"type": "european", "kind": "put", "strike": 100, "maturity": 1}
+    >>> sold = {"market": market, "scenarios": {"count": 1024, "years": 1}, "contract": put}
+    >>> greeks.run(sold).tables()["estimates"][["measure", "estimate"]].round(3)
+      measure  estimate
+    0   value     5.574
+    1   delta    -0.363
+    2   gamma     0.019
     """
     given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     tables = gathered(run_file, calibration=calibration, **given)
@@ -106,6 +122,12 @@ def trace(
     The other arguments are as for `run`.
     `discounted_net` sums to the path's value, which is the attribute `value`. Another
     attribute lists the inputs' `cautions`.
+
+    With `sold` as in `run`:
+
+    >>> path = greeks.trace(sold, scenario=3)
+    >>> round(path.discount.item(), 4), path.value == path.discounted_net.sum().item()
+    (0.9512, True)
     """
     given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     tables = gathered(run_file, calibration=calibration, **given)
@@ -142,6 +164,13 @@ def hedge(
     The result has the tables `trades`, `residual`, `shocks` and `exposures`, and a book's
     `controls`. With `since`, an earlier run, it also has the `steps` that `explain` gives.
     The other arguments are as for `run`.
+
+    With `sold` as in `run`:
+
+    >>> futures = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
+    >>> greeks.hedge(sold, hedge=futures).trades[["instrument", "quantity"]].round(3)
+      instrument  quantity
+    0     future    -0.363
     """
     from greeks.hedging import explain as explaining
     from greeks.hedging import hedge as hedging
@@ -181,6 +210,13 @@ def explain(
     """The change in value from one run to another, as a table of `steps` that sum to it.
 
     Each run is a run file, or a dictionary of its tables. The other arguments are as for `run`.
+
+    With `sold` as in `run`, and the index down 1%:
+
+    >>> later = sold | {"market": sold["market"] | {"spot": 99}}
+    >>> steps = greeks.explain(sold, later).steps.set_index("step")
+    >>> steps.loc["index", ["change", "predicted"]].round(3).tolist()
+    [0.373, 0.373]
     """
     from greeks.hedging import explain as explaining
 
@@ -209,6 +245,15 @@ def backtest(
     `run` is a run file or a dictionary of its tables, and describes the first date. `rebalance` is
     "daily", "weekly", "monthly" or a threshold such as "5%"; several are compared, and the first
     gives the table `days` and the `effectiveness`. The other arguments are as for `run`.
+
+    With `sold` as in `run`, and a history that is a DataFrame and not a file:
+
+    >>> import pandas as pd
+    >>> dates = pd.bdate_range("2026-01-05", periods=5)
+    >>> history = pd.DataFrame({"date": dates, "spot": [100, 101, 99.5, 100.5, 98]})
+    >>> futures = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
+    >>> round(greeks.backtest(sold | {"hedge": futures}, history).effectiveness, 2)
+    1.0
     """
     from greeks.hedging import backtest as backtesting
 

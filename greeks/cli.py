@@ -27,6 +27,14 @@ _BESIDE = {
     "run": [],
     "book": ["policies.csv", "mortality.csv", "curve.csv", "history.csv"],
     "quotes": ["options.csv", "swaptions.csv", "curve.csv"],
+    "tour": [
+        "options.csv",
+        "swaptions.csv",
+        "curve.csv",
+        "mortality.csv",
+        "tour_policies.csv",
+        "tour_history.csv",
+    ],
 }
 output_option = click.option(
     "--output", metavar="FILE", help="Also write tables to .xlsx, .csv or .parquet."
@@ -208,6 +216,7 @@ def _is_copy(target: Path, example: str) -> bool:
 @click.argument("run_file", metavar="[RUN.toml]", required=False, type=Path)
 @click.option("--book", is_flag=True, help="The example book, with its policies, table and curve.")
 @click.option("--quotes", is_flag=True, help="A market to calibrate, with its quotes and curve.")
+@click.option("--tour", is_flag=True, help="The tutorial's run, with all its files.")
 def init(run_file: Path | None, **kinds: bool) -> None:
     """Write a commented run file to start from."""
     kind, *others = [kind for kind, chosen in kinds.items() if chosen] or ["run"]

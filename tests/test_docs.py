@@ -1,5 +1,6 @@
-"""The manual's Python examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it shows, its links lead somewhere, and it builds."""
 
+import doctest
 import re
 import subprocess
 import sys
@@ -7,6 +8,9 @@ import tomllib
 
 import pytest
 
+import esg.api
+import greeks.api
+from tests import tour
 from tests.support import ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("d*/*.md"))]
@@ -14,7 +18,9 @@ EXAMPLE = re.compile(r"```python\n(.*?)```", re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.name
+    "page",
+    [page for page in PAGES if EXAMPLE.search(page.read_text()) and page != tour.PAGE],
+    ids=lambda page: page.name,
 )
 @pytest.mark.slow
 def test_examples_run_as_a_script_with_no_main_guard(page, tmp_path):
@@ -49,3 +55,57 @@ def test_links():
                 headings = re.findall(r"^#+ (.*)", linked.read_text().lower(), re.MULTILINE)
                 slugs = [re.sub(r"[^\w -]", "", text).replace(" ", "-") for text in headings]
                 assert anchor in slugs, (page.name, anchor)
+
+
+@pytest.mark.parametrize("package", [esg, greeks], ids=["esg", "greeks"])
+def test_each_public_function_has_an_example_that_runs(package, tmp_path, monkeypatch):
+    """In the order of their source, as later ones use names from earlier ones."""
+    monkeypatch.chdir(tmp_path)
+    found = [each for each in doctest.DocTestFinder().find(package.api) if each.examples]
+    functions = {name for name in package.__all__ if name.islower() and name[0] != "_"}
+    assert {each.name.rpartition(".")[2] for each in found} == functions
+    names = {}
+    for example in sorted(found, key=lambda each: each.lineno):
+        example.globs = names
+        assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
+
+
+@pytest.mark.slow
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    """A fit's last digits depend on the linear algebra library, and so a figure's last may."""
+    number = re.compile(r"-?\d[\d,]*\.?\d*")
+    shown, printed = tour.PAGE.read_text(), tour.followed(tmp_path)
+    words = [number.sub(" ", text).replace("─", "").split() for text in (shown, printed)]
+    assert words[0] == words[1]
+    for old, new in zip(number.findall(shown), number.findall(printed), strict=True):
+        last = 10.0 ** -len(old.partition(".")[2])
+        old, new = (float(each.replace(",", "")) for each in (old, new))
+        assert new == pytest.approx(old, rel=0.02, abs=1.5 * last)
+    assert all(path.exists() for path in tour.pictures(tmp_path))
+    run_file = (tmp_path / "tour.toml").read_text()
+    assert all(each in run_file for each in re.findall(r"```toml\n(.*?)```", shown, re.DOTALL))
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_its_estimators_agree(tmp_path):
+    nbclient, nbformat = map(pytest.importorskip, ("nbclient", "nbformat"))
+    notebook = nbformat.read(ROOT / "docs/estimators.ipynb", 4)
+    check = """
+for found in result, compared:
+    rows = found.tables()["estimates"].groupby("measure")
+    assert (rows.low.max() - rows.high.min() < rows.stderr.max() + 1e-12).all()
+"""
+    notebook.cells.append(nbformat.v4.new_code_cell(check))
+    nbclient.execute(notebook, cwd=tmp_path)
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", ())]
+    assert not any(each.get("name") == "stderr" for each in outputs)
+    assert any("<table>" in each.get("data", {}).get("text/html", "") for each in outputs)
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_no_warning(tmp_path):
+    pytest.importorskip("sphinx")
+    done = command("sphinx", "-W", "-q", "-c", "docs", ".", tmp_path, cwd=ROOT)
+    assert (done.returncode, done.stderr) == (0, "")
+    page = (tmp_path / "docs/python.html").read_text()
+    assert 'id="greeks.backtest"' in page and 'id="esg.calibrate"' in page

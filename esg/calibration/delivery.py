@@ -1,6 +1,5 @@
 """A fit's files: the run file with its market fitted, and the report."""
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import tomli_w
 from esg.calibration.result import Calibrated
 from esg.files.runfile import moved_to, named_files
 from esg.files.settings import plain
-from esg.files.writing import PAGES, require_writable, together
+from esg.files.writing import PAGES, files_among, require_writable, together
 
 _NEEDS_QUOTES = "surface_vega", "swaption_vega"
 
@@ -22,7 +21,7 @@ def check(
     calibration = tables.get("calibration")
     if isinstance(calibration, Mapping):
         tables = {**tables, "calibration": {**calibration, "previous": None}}
-    inputs = [*named_files(plain(tables)), *([os.fspath(run_file)] if run_file else [])]
+    inputs = [*named_files(plain(tables)), *files_among([run_file])]
     for target, suffixes in (output, [".toml"]), (report, PAGES):
         if target:
             require_writable(target, suffixes, inputs)

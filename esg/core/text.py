@@ -1,5 +1,6 @@
 """Users' text, made fit to show or to save."""
 
+import datetime
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,10 +22,8 @@ def flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, Mapping):
             yield from flattened(value, f"{prefix}{key}.")
         elif value is not None and value != []:
-            yield (
-                prefix + key,
-                value if isinstance(value, str) else json.dumps(value, ensure_ascii=False),
-            )
+            plain = isinstance(value, str | datetime.date)
+            yield prefix + key, str(value) if plain else json.dumps(value, ensure_ascii=False)
 
 
 def first_few(names: Sequence[str], most: int = 12) -> str:
