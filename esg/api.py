@@ -110,14 +110,14 @@ def generate(
     workers: int | None = None,
     scheduler: Client | str | None = None,
 ) -> xr.Dataset:
-    """Write outer scenarios to a zarr store, and return it opened.
+    """Write outer scenarios to a zarr store, and return it opened, with this market.
 
     A store of the same scenarios is resumed, repaired or extended. One of other scenarios is an
     error unless `overwrite` is set. `storage_options` go to fsspec, for URLs such as s3://.
     Each caution is a `UserWarning`, or with `strict` an error before anything is written.
 
-    Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
-    `workers` cores, else to the current Dask client, else to a local cluster of all cores.
+    Work goes to `scheduler` (a client or an address), or to a temporary local cluster of `workers`
+    cores. With neither, it goes to the current Dask client, or else to a cluster of all cores.
 
     With `market` as in `simulate`:
 
@@ -130,7 +130,7 @@ def generate(
     tables = _source(given, strict).tables
     with connect(scheduler, workers) as client:
         writer.write(location, tables["market"], tables["scenarios"], overwrite, client)
-    return to_dataset(Source.stored(location))
+    return to_dataset(Source.stored(location).under(tables["market"], None))
 
 
 def open_store(store: File, *, storage_options: Table | None = None) -> xr.Dataset:

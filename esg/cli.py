@@ -77,7 +77,8 @@ def generate(
     with connect(**cluster) as client:
         header, written = writer.write(location, market, scenarios, overwrite, client)
     print_line(
-        f"{location.name}: {header.count:,} scenarios; {written:,} chunks written, "
+        f"{location.name}: {header.count:,} scenarios; "
+        f"{written:,} chunk{'s' * (written != 1)} written, "
         f"{len(header.chunks) - written:,} already sound"
     )
 
@@ -154,7 +155,7 @@ def _prepared(
     from esg.calibration.prepared import Prepared
     from esg.files.runfile import named_files, read_run_file
     from esg.scenarios.source import Source
-    from esg.store.address import locate
+    from esg.store.address import NO_STORE, locate
 
     sizes = {} if count is None else {"count": count}
     if not (store or Path(origin).is_file() or origin.endswith(".toml")):
@@ -162,6 +163,7 @@ def _prepared(
         return Prepared({}, stored.under(stored.header.market.record(), sizes)), []
     tables = read_run_file(origin)
     location = locate(store, storage_options) if store else None
+    log_cautions([NO_STORE] * bool(storage_options and not store))
     tables["scenarios"] = tables.get("scenarios", {}) | sizes
     return Prepared.of(tables, location), [origin, *named_files(tables)]
 

@@ -57,8 +57,8 @@ def run(
     flight. `scenarios` may also be a dataset from `esg`. `storage_options` go to fsspec, for a
     store at a URL such as s3://.
 
-    Work goes to `scheduler` (a client or an address), else to a temporary local cluster of
-    `workers` cores, else to the current Dask client, else to a local cluster of all cores.
+    Work goes to `scheduler` (a client or an address), or to a temporary local cluster of `workers`
+    cores. With neither, it goes to the current Dask client, or else to a cluster of all cores.
 
     The result has `estimate`, `stderr` and the 95% interval `low` to `high`, indexed by `measure`
     and `estimator` (the method). Its attributes record what made it. `output` also writes its
@@ -95,7 +95,7 @@ def run(
     saved = checkpoint_of(prepared, delivery.checkpoint) if delivery.checkpoint else None
     with saved.kept_until_done() if saved else nullcontext(), connect(scheduler, workers) as client:
         valued, replicates = prepared.valued(client, saved)
-        with keeping(result := Result.of(valued)):
+        with keeping(result := Result(valued.data_vars, valued.coords, valued.attrs)):
             if strict:
                 refuse_cautions(map(Caution, result.attrs["cautions"]))
             delivery.write(result, replicates, client)
@@ -230,6 +230,7 @@ def backtest(
     run: File | Table,
     history: File | pd.DataFrame,
     *,
+    hedge: Table | None = None,
     start: datetime.date | str | None = None,
     end: datetime.date | str | None = None,
     rebalance: str | float | Sequence[str | float] | None = None,
@@ -252,12 +253,13 @@ def backtest(
     >>> dates = pd.bdate_range("2026-01-05", periods=5)
     >>> history = pd.DataFrame({"date": dates, "spot": [100, 101, 99.5, 100.5, 98]})
     >>> futures = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
-    >>> round(greeks.backtest(sold | {"hedge": futures}, history).effectiveness, 2)
+    >>> round(greeks.backtest(sold, history, hedge=futures).effectiveness, 2)
     1.0
     """
     from greeks.hedging import backtest as backtesting
 
-    tables, window = gathered(run), Window.parse({"start": start, "end": end}, "backtest")
+    tables = gathered(run, hedge=hedge)
+    window = Window.parse({"start": start, "end": end}, "backtest")
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     rules = rebalancing_rules(plain(rebalance) or settings.rebalance or "daily")
     prepared, options = prepare(tables), FileOptions.parse({"date_order": date_order}, "history")

@@ -13,15 +13,28 @@ Years = Annotated[float | None, Usual(0, 50, "{} years", number)]
 Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
+def _quotes(frame: Any) -> Any:
+    """A grid's index holds its labels, even with no name."""
+    if hasattr(frame, "columns") and frame.index.names == [None]:
+        labels = [str(each)[:1].isdigit() for each in frame.columns]
+        frame = frame.rename_axis("") if labels and labels[0] else frame
+    return records(frame)
+
+
 class QuoteFile(FileOptions):
     file: str | None = None
-    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(records)] = None
+    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_quotes)] = None
     date: Date | None = None
     rows: str | None = None  # each kind of quote has its own choices
     unit: Literal["decimal", "percent", "bp"] | None = None
     maturity_unit: Literal["years", "months", "weeks", "days"] | None = None
     shortest: Years = Field(default=None, ge=0)
     longest: Years = Field(default=None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_frame_is_the_quotes(cls, given: Any) -> Any:
+        return {"quotes": given} if hasattr(given, "columns") else given
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:

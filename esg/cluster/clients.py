@@ -70,8 +70,12 @@ def remote_client(address: str) -> Client:
             return _RemoteClient(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as failure:
         reason = str(failure.__cause__ or failure)
+        certified = dask.config.get("distributed.comm.tls.client.cert", None)
         if str(address).startswith("tls://"):
-            reason += "; TLS needs --tls-ca-file, and a --tls-cert and --tls-key that it signed"
+            reason = "no certificate was given" if "ssl_context" in reason else reason
+            reason += "; TLS needs --tls-cert and --tls-key, and their authority's --tls-ca-file"
+        elif certified:
+            reason += "; the address of a scheduler that uses TLS starts with tls://"
         raise ClusterError(f"cannot reach a Dask scheduler at {address}: {reason}") from None
 
 

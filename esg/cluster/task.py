@@ -4,15 +4,17 @@ import inspect
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import cloudpickle
+from distributed import get_worker
 
 from esg.cluster import arrival
 from esg.cluster.tree import Tree
-from esg.core.errors import Error
+from esg.core.errors import Error, StoreError
 from esg.core.version import __version__, source_digest
 
 Partial = TypeVar("Partial")
@@ -62,6 +64,13 @@ def fold_serially(
     return tree.root()
 
 
+def _whereabouts() -> str:
+    with suppress(ValueError):  # in no worker
+        if not (address := get_worker().address).startswith("inproc"):
+            return f" (on the worker at {address})"
+    return ""
+
+
 def run(
     pickled_job: bytes, start: int, stop: int, numbers: list[int], pickled_parts: list[bytes]
 ) -> tuple[str, Any]:
@@ -74,6 +83,8 @@ def run(
     try:
         return "done", (fold_serially(job, range(start, stop), part), time.perf_counter() - started)
     except Error as failure:  # returned, so that the worker logs no traceback
+        if isinstance(failure, StoreError):  # it may lack what the others have
+            failure.args = (f"{failure.args[0]}{_whereabouts()}",)
         return "failed", failure
 
 

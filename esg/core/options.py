@@ -8,6 +8,8 @@ from typing import Any
 
 import click
 
+from esg.core.console import log_cautions
+
 _TLS_SETTINGS = {
     "--tls-ca-file": ("ca-file", "Authority that signed a tls:// scheduler."),
     "--tls-cert": ("client.cert", "This client's certificate."),
@@ -20,11 +22,13 @@ _NAME_OR_CREDENTIAL = re.compile(
 )
 
 
-def _configure_tls(_: click.Context, option: click.Parameter, path: str | None) -> None:
+def _configure_tls(context: click.Context, option: click.Parameter, path: str | None) -> None:
     if path:
         import dask
         import distributed  # noqa: F401  (declares the settings)
 
+        if context.params.get("scheduler") is None:
+            log_cautions([f"{option.opts[0]} is not used: with no --scheduler, the work is local."])
         dask.config.set({f"distributed.comm.tls.{_TLS_SETTINGS[option.opts[0]][0]}": path})
 
 
@@ -38,7 +42,9 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
     workers = click.option(
         "--workers", type=int, metavar="N", help="Cores for a local cluster.  [default: all]"
     )
-    scheduler = click.option("--scheduler", metavar="ADDRESS", help="A running Dask scheduler.")
+    scheduler = click.option(
+        "--scheduler", metavar="ADDRESS", is_eager=True, help="A running Dask scheduler."
+    )
     return workers(scheduler(command))
 
 

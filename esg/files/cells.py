@@ -51,6 +51,8 @@ def spell(value: Any) -> str:
         return value.decode(errors="surrogateescape")
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
+    if isinstance(value, datetime.timedelta):
+        return f"{value / datetime.timedelta(1):f}D"
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() else repr(float(value))
     else:

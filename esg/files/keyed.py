@@ -13,7 +13,7 @@ from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.numbers import readings
 from esg.files.table import FileOptions
-from esg.files.text import decode, read_bytes
+from esg.files.text import decode, read_bytes, undecoded
 
 _LINE = r"[ \t]*(\d{8}|\d{4}-\d\d-\d\d)[ \t,;]+([A-Z_]+(?:/[^\s,;/]+){2,})[ \t,;]+([^\s;]+)[ \t\r]*"
 _SNIFFED, _MEGABYTES = 2**14, 100
@@ -42,7 +42,7 @@ def read(path: Path, options: FileOptions, date: datetime.date | None, table: st
     for row, line in enumerate(text.split("\n"), 1):
         if line.strip()[:1] in "#":
             continue
-        parts = re.fullmatch(_LINE, line)
+        parts = None if undecoded(line) else re.fullmatch(_LINE, line)
         day = parts and dates.readings(parts[1]).get("")
         if not (
             parts and day and (value := readings(parts[3]).get(options.decimal or ".")) is not None

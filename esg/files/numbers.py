@@ -1,9 +1,9 @@
 """Numbers as people spell them."""
 
-import math
 import re
 
 NOT_QUOTED = ["", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nd", "nc", "nan"]
+LARGEST = 1e100  # so that no product of a few cells overflows
 _NOISE = re.compile(r"[\s'’$€£¥]")
 _FORMS = {
     ".": re.compile(r"[+-]?([1-9]\d{0,2}(,\d{2,3})*,\d{3}|\d*)(\.\d*)?([eE][+-]?\d+)?"),
@@ -27,7 +27,7 @@ def readings(cell: str) -> dict[str, float]:
                 value = float(f"{mantissa}e{int(exponent or 0) - 2 * percent}")
             except ValueError:
                 continue
-            if math.isfinite(value):
+            if abs(value) < LARGEST:
                 found[mark] = value
     return found
 

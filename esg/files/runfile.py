@@ -131,6 +131,8 @@ def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
 
 def gathered(run: object, **given: object) -> dict[str, Any]:
     """The tables of a run file or a dictionary, if any. Each that is given replaces its own."""
+    if hasattr(run, "inputs"):
+        raise InputError("a run is wanted here, not its result; give result.inputs")
     if isinstance(run, Mapping):
         for name in run.keys() - {*TABLES}:
             raise InputError(f"unknown table {name!r} in the run; {suggest(name, TABLES)}")

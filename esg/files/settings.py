@@ -93,7 +93,7 @@ def show(value: object) -> str:
     elif isinstance(value, str | bool | list):
         text = json.dumps(value, default=str, ensure_ascii=False)
     else:
-        text = str(value)
+        text = str(value) if "\n" not in str(value) else f"a {type(value).__name__}"
     return text if len(text) <= 160 else text[:157] + "..."
 
 
@@ -114,12 +114,11 @@ def as_list(value: Any) -> Any:
 
 
 def records(frame: Any) -> Any:
-    """A DataFrame's rows, with its index if that has a name. Anything else stays as it is."""
+    """A DataFrame's rows, led by its index if that has a name. Anything else stays as it is."""
     if not hasattr(frame, "columns"):
         return frame
-    for level, name in enumerate(frame.index.names):
-        if name is not None and name not in frame:
-            frame = frame.assign(**{str(name): frame.index.get_level_values(level)})
+    if named := [name for name in frame.index.names if name is not None and name not in frame]:
+        frame = frame.reset_index(named)
     if frame.columns.has_duplicates:
         raise ValueError(f"has two columns headed {frame.columns[frame.columns.duplicated()][0]}")
     return frame.rename(columns=str).to_dict("records")

@@ -19,7 +19,7 @@ from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.body import UNDECODED, Body, clean
 from esg.files.cells import MERGED, UNREADABLE, Sheet, require_narrow, spell
-from esg.files.numbers import NOT_QUOTED, readings
+from esg.files.numbers import LARGEST, NOT_QUOTED, readings
 from esg.files.rows import read_sheets
 from esg.files.settings import Settings, suggest
 
@@ -172,7 +172,7 @@ class Table:
             with suppress(pa.ArrowInvalid):
                 values = np.full(len(self), np.nan)
                 values[wanted] = self._column(column).filter(wanted).cast(pa.float64())
-                if np.isfinite(values[wanted]).all():
+                if (np.abs(values[wanted]) < LARGEST).all():
                     return values
         return self.convert(column, self.number, rows=wanted)
 

@@ -108,7 +108,7 @@ class Market(Settings):
     @model_validator(mode="before")
     @classmethod
     def _certain_unless_given(cls, given: Any) -> Any:
-        if isinstance(given, Mapping) and given.get("curve") and "rate" not in given:
+        if isinstance(given, Mapping) and given.get("curve") is not None and "rate" not in given:
             return {**given, "rate": CERTAIN}
         return given
 
@@ -141,7 +141,9 @@ class Market(Settings):
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if self.rate.needs_curve and not self.curve:
-            raise ValueError(f"curve is missing; a {self.rate.model} rate is fitted to it")
+            raise ValueError(
+                "curve is missing; a Hull-White rate, or one that is left out, follows it"
+            )
         own = (index.volatility_curve for index in (self.indices or {}).values())
         for curve in self.volatility_curve, *own:
             if curve and curve.long_term and curve.long_term**2 <= self.jump_variance:

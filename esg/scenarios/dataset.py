@@ -25,7 +25,8 @@ class _Loader:
 
     def __dask_tokenize__(self) -> str:
         # Keyed on identity: by path alone, Dask would serve a rewritten store's old chunks.
-        return digest([self.source.record(), self.source.header.scenarios.record()])
+        header = self.source.header
+        return digest([self.source.record(), header.scenarios.record(), header.recipe.record()])
 
 
 def to_dataset(source: Source) -> xr.Dataset:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from esg.core.blocks import covering
 from esg.core.errors import InputError, StoreError
+from esg.core.notes import Caution
 from esg.market.parameters import Market
 from esg.market.rates import model_name
 from esg.simulation.outer import Outer, generate
@@ -13,6 +14,8 @@ from esg.simulation.recipe import Scenarios
 from esg.store import chunks, schema
 from esg.store.header import Header
 from esg.store.location import Location
+
+_OF_EQUITY = "dividend_yield", "jumps", "curve", "volatility_curve", "indices"
 
 
 def _overlay(base: dict[str, Any], given: object) -> Any:
@@ -24,11 +27,19 @@ def _overlay(base: dict[str, Any], given: object) -> Any:
     }
 
 
+def _dropped(first: Market, given: Any) -> tuple[str, ...]:
+    values = {key: getattr(first, key) for key in _OF_EQUITY if key not in given}
+    for key in {"equity_variance", "equity_rate"} - {*given.get("correlation", ())}:
+        values[f"correlation.{key}"] = getattr(first.correlation, key)
+    return tuple(sorted(key for key, value in values.items() if value))
+
+
 @dataclass(frozen=True)
 class Source:
     header: Header
     location: Location | None = None
     regenerates: bool = False  # whether the store holds these random numbers, but stepped otherwise
+    dropped: tuple[str, ...] = ()  # keys of its first market, which a partial one did not inherit
 
     @classmethod
     def in_flight(cls, market: object, scenarios: object) -> Self:
@@ -80,14 +91,19 @@ class Source:
         asked = self.in_flight(
             _overlay(outer, market), _overlay(have.scenarios.record(), scenarios)
         ).header
-        differences = have.differences(asked)
-        if asked.count > have.count:
-            differences.append(f"scenarios.count = {asked.count}, but the store has {have.count}")
-        if differences:
-            name = self.location.name if self.location else "the dataset"
+        name = self.location.name if self.location else "the dataset"
+        if differences := have.differences(asked):
             raise InputError(f"{name} holds other scenarios: {'; '.join(differences)}")
+        if asked.count > have.count:
+            raise InputError(
+                f"{name}: scenarios.count = {asked.count}, but the store has {have.count}; "
+                "`esg generate` with that count extends it"
+            )
         regenerates = asked.recipe != have.recipe
-        return type(self)(replace(asked, identity=have.identity), self.location, regenerates)
+        partial = isinstance(market, Mapping) and "variance" not in market
+        dropped = _dropped(have.market, market) if partial else ()
+        header = replace(asked, identity=have.identity)
+        return type(self)(header, self.location, regenerates, dropped)
 
     def load(self, chunk: int) -> Outer:
         span, wanted = self.header.span(chunk), self.header.spanned(range(chunk, chunk + 1))
@@ -103,6 +119,11 @@ class Source:
         yield from self.header.market.notes("market")
         yield from self.header.scenarios.notes("scenarios")
         yield from self.header.recipe.step_cautions()
+        if self.dropped:
+            yield Caution(
+                f"The scenarios were made with market.{', '.join(self.dropped)}, which this run's "
+                "market leaves out. Only the variance and the rate are inherited."
+            )
         if self.regenerates and self.header.recipe.first:
             yield "The scenarios were stepped again, as the contract's dates are not theirs."
         elif self.regenerates:

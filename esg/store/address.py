@@ -6,8 +6,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from esg.core.errors import InputError
+from esg.core.notes import Caution
 from esg.store.location import Folder, Location
 
+NO_STORE = Caution("Storage options are given but no store, so the scenarios are made in flight.")
 _FILE_URL = re.compile(r"file:(//localhost(?=/)|//|(?=/))", re.IGNORECASE)
 
 
@@ -29,6 +31,8 @@ def locate(
     store: str | os.PathLike[str], storage_options: Mapping[str, Any] | None = None
 ) -> Location:
     if not isinstance(store, str | os.PathLike) or not os.fspath(store):
+        if hasattr(store, "data_vars"):
+            raise InputError("store: must be a folder or a URL; pass a dataset as scenarios=")
         raise InputError(f"store = {store!r}: must be a folder or a URL")
     name = os.fspath(store)
     if scheme := _FILE_URL.match(name):

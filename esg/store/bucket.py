@@ -43,6 +43,8 @@ class Bucket(Location):
                 reason = reason.replace(secret, "***")
             if isinstance(failure, ImportError) and self._protocol == "s3":
                 reason = "S3 needs the extra va-greeks[s3], on the client and every worker"
+            elif isinstance(failure, TypeError) and "keyword argument" in reason:
+                reason += "; that is no storage option. S3's include endpoint_url and profile"
             raise StoreError(f"{self.name}: cannot {action}: {reason}") from None
 
     def read_all(self, keys: list[str]) -> Iterator[Array | None]:

@@ -78,7 +78,10 @@ class Header:
         if raw is None:
             if location.entries():
                 raise StoreError(f"{location.name}: is not a scenario store: {ROOT} is missing")
-            raise StoreError(f"{location.name}: no store is there; `esg generate` writes one")
+            where = ", in a bucket that exists" * ("://" in location.name)
+            raise StoreError(
+                f"{location.name}: no store is there; `esg generate` writes one{where}"
+            )
         damaged = StoreError(f"{location.name}: {ROOT} is damaged")
         try:
             given = dict(json.loads(raw).get("attributes", {}))

@@ -11,7 +11,7 @@ import numpy as np
 from greeks.compiler.graph import CONDITIONS, PLAIN, Graph, Level, Node
 
 _OFFERED = "maximum, minimum, clip, where, interp, abs, exp, log, sqrt, floor and ceil"
-OUTSIDE = "it remembers something from one period to the next outside its state; keep that in state"
+OUTSIDE = "it draws random numbers, or remembers something outside its state; keep that in state"
 
 
 class RuleError(Exception):

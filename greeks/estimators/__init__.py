@@ -96,4 +96,6 @@ def choose(case: Case) -> tuple[list[Estimator], list[str]]:
     for method, text in refused:
         if all(each.method != method for each in chosen):
             raise InputError(f"{blame}: {text}")
-    return chosen, [f"Left out: {text}." for _, text in refused]
+    served = {each.method for each in chosen}
+    idle = [f"{each} gives none of these Greeks" for each in methods if each not in served]
+    return chosen, [f"Left out: {text}." for text in (*(text for _, text in refused), *idle)]

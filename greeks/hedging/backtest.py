@@ -181,9 +181,11 @@ def backtest(
     figures = main.summary() | {"noise": noise}
     figures |= {f"unhedged_{key}": each for key, each in _measures(main.unhedged).items()}
     if deviation := figures["daily_deviation"]:
+        share = (noise / deviation) ** 2
+        said = f"{share:.1%}" if share < 1 else "enough to be all"
         notes.append(
             f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day, "
-            f"which is {min((noise / deviation) ** 2, 1):.1%} of the hedged variance."
+            f"which is {said} of the hedged variance."
         )
     span = {"from": course.dates[0].isoformat(), "to": course.dates[-1].isoformat()}
     inputs = run.record() | {"hedge": settings.record(), "history": {"file": history.name, **span}}

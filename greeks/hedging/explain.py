@@ -18,7 +18,7 @@ from greeks.hedging.findings import Findings
 from greeks.hedging.held import gains_by_step
 from greeks.hedging.market_steps import Step, differ, market_steps
 from greeks.hedging.revaluing import at_a_fixed_count, question_at, unused_keys
-from greeks.hedging.sameness import is_unchanged
+from greeks.hedging.sameness import functions, is_unchanged
 from greeks.hedging.settings import Instrument
 from greeks.hedging.walk import Value, Walk, valued
 from greeks.projection.rolling import Mark, Roll
@@ -125,7 +125,8 @@ class _Explanation:
             {key: value for key, value in each.contract.record().items() if key not in _OF_THE_FILE}
             for each in (before, after)
         )
-        if before.inforce and after.inforce and (old != new or not _same_files(before, after)):
+        same = (old, functions(before)) == (new, functions(after)) and _same_files(before, after)
+        if before.inforce and after.inforce and not same:
             filed, terms = before.tables["contract"], after.tables["contract"]
             contract = {key: filed[key] for key in filed.keys() & _OF_THE_FILE}
             contract |= {key: terms[key] for key in terms.keys() - _OF_THE_FILE}
@@ -138,16 +139,15 @@ class _Explanation:
 
     def _rest(self, change: Array) -> None:
         """Of policies that did not change, but which the second run rolls or samples otherwise."""
-        of_market = sum(
-            abs(row["change"]) for row in self.walk.rows if row["predicted"] is not None
-        )
-        self.walk.add("same policies", change)
-        if abs(change[0]) > max(_UNDONE * of_market, 4 * self.walk.error(change)) and of_market:
+        earlier = [row for row in self.walk.rows if row["predicted"] is not None]
+        moved = sum(abs(row["change"]) for row in [self.walk.rows[0], *earlier])
+        self.walk.add(step := "same policies" if self.before.inforce else "same contract", change)
+        if abs(change[0]) > max(_UNDONE * moved, 4 * self.walk.error(change)) and moved:
             self.notes.append(
                 Caution(
-                    "The second run rolls the same policies through another market than these "
-                    "steps did, which makes the step 'same policies'. Give it a newer file, or "
-                    "contract.levels for every index and contract.curve."
+                    f"The step '{step}' undoes part of the others, since the second run does not "
+                    "say how its contract got to today. Give it a newer file; or the first run's "
+                    "contract.valuation_date, contract.levels for every index, and contract.curve."
                 )
             )
 
@@ -157,6 +157,11 @@ class _Explanation:
         if old.inforce and new.inforce:
             gone = ~pd.Index(old.inforce.ids).isin(new.inforce.ids)
             fresh = ~pd.Index(new.inforce.ids).isin(old.inforce.ids)
+            if not (old.inforce.has_ids and new.inforce.has_ids) and (gone.any() or fresh.any()):
+                text = (
+                    "The policies have no id, so those of the two runs are matched by their rows."
+                )
+                self.notes.append(Caution(text))
             went = valued(walk.question if gone.any() else None, walk.client, gone).part
         last = valued(new.question, walk.client, fresh)
         change = last.whole - last.part - (walk.value.whole - went)

@@ -24,11 +24,18 @@ def _terms(inforce: Inforce, rows: Array) -> dict[object, Array]:
     return found | {"product": np.array(products)[members[rows]]}
 
 
+def functions(run: Run) -> list[object]:
+    """The user's own, of which a run's record has only the names."""
+    products = getattr(run.contract, "products", {}).values()
+    given = [*vars(run.contract).values(), *(each.get("rule") for each in products)]
+    return [*filter(callable, given)]
+
+
 def is_unchanged(old: Run, new: Run) -> bool:
     """Of a book, only the policies that are in both count."""
     if not (old.inforce and new.inforce):
         one, other = (each.contract.model_dump(exclude=_OF_THE_MARKET) for each in (old, new))
-        return one == other
+        return one == other and functions(old) == functions(new)
     places = pd.Index(old.inforce.ids).get_indexer(new.inforce.ids)
     stayed = np.flatnonzero(places >= 0)
     first, second = _terms(old.inforce, places[stayed]), _terms(new.inforce, stayed)

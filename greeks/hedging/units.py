@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 CONVENTION = (
-    "Amounts are changes in the liability, which is claims less fees. A positive one is a loss to "
-    "the insurer, and what its hedge must gain."
+    "The value is the insurer's liability: claims less fees. So a positive Greek is a loss to the "
+    "insurer, and what its hedge must gain."
 )
 _BY_RATE = [
     ("rho|rho_.*y|par_rho.*", 1e-4, "per basis point"),

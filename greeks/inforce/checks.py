@@ -7,6 +7,22 @@ from greeks.inforce.columns import Columns
 from greeks.inforce.fields import SETTLES, WITHDRAWS, Fields, has
 from greeks.inforce.timing import first_given
 
+_TOTALS = [
+    case(word)
+    for word in ("total", "totals", "grand total")
+    for case in (str, str.title, str.upper)
+]
+
+
+def refuse_totals(columns: Columns) -> None:
+    """A row of totals would otherwise bring many errors that miss the point, or be valued."""
+    table = columns.table
+    for column in {0, columns.where.get("id", 0)}:
+        if (rows := table.among(column, _TOTALS)).any():
+            skip = f'{{ "{table.header[column]}" = "{table.cells(column)[rows][0]}" }}'
+            table.flag(rows, column, f"is a row of totals; skip it by contract.leave_out = {skip}")
+            table.finish()
+
 
 def _rider(columns: Columns, rider: Fields, per_year: int) -> None:
     def require(rows: Array | bool, name: str, purpose: str = "", instead: str = "") -> None:

@@ -1,10 +1,23 @@
 """Totals that tie a result to its policy file."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from greeks.inforce.reading import Inforce
+
+COLUMNS = ["by", "name", "policies", "account", "base"]
+
+
+def _by_rider(inforce: Inforce) -> Iterator[tuple[Any, ...]]:
+    for number, product in enumerate(inforce.products):
+        rows = inforce.product_of == number
+        for name, rider in (
+            zip(product.riders, inforce.riders, strict=False) if len(product.riders) > 1 else ()
+        ):
+            base = float(rider["guarantee_base"][rows] @ rider["count"][rows])
+            yield "rider", f"{product.code}: {name}", int(rows.sum()), None, base
 
 
 def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
@@ -23,6 +36,7 @@ def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
     labels, members = inforce.by_product
     sums = (np.bincount(members, each, len(labels)).tolist() for each in (None, accounts, bases))
     rows += [("product", *each) for each in zip(labels, *sums, strict=True)]
+    rows += _by_rider(inforce)
     names, places = np.unique(holdings.names, return_inverse=True)
     held, shares = amounts > 0, bases / np.maximum(accounts, 1e-300)
     weights = None, amounts[held], (amounts * shares[:, None])[held]
@@ -31,6 +45,3 @@ def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
     )
     rows += [("fund", *each) for each in zip(names.tolist(), *sums, strict=True)]
     return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
-
-
-COLUMNS = ["by", "name", "policies", "account", "base"]

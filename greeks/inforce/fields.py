@@ -176,7 +176,7 @@ _WORDS: dict[str, dict[str, int]] = {
 _NOT_A_WORD = {
     "sex": "is not M or F; name other codes in contract.codes",
     "flag": "is not true or false",
-    "base": f"is not one of {', '.join(BASES)}",
+    "base": f"is not one of {', '.join(BASES)}; the amount of a base is its guarantee_base",
     "reduction": f"is not {' or '.join(REDUCTIONS)}",
 }
 _RIDERS = {

@@ -53,7 +53,7 @@ def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     headings = [label(table.header[column]) for column in columns]
     order = given.assets or assets
     if all(heading.isdecimal() for heading in headings) or given.assets:
-        places = [int(h) - 1 if h.isdecimal() else place for place, h in enumerate(headings)]
+        places = [int(h[:9]) - 1 if h.isdecimal() else place for place, h in enumerate(headings)]
         if sorted(places) != list(range(len(order))):
             raise InputError(
                 f"contract.fund_map.assets: must name the asset behind each column of "

@@ -48,6 +48,7 @@ class Inforce:
     defaults: list[dict[str, Any]]  # each that was used, and for how many policies
     left_out: list[dict[str, Any]]
     day: float  # of the file, as an ordinal; NaN if it has none
+    has_ids: bool  # or else its ids are the numbers of its rows
 
     @classmethod
     def read(cls, book: Policies, header: Header) -> Self:
@@ -56,6 +57,7 @@ class Inforce:
         periods, columns = header.recipe.dates * per_year // stored, Columns(book)
         if book.leave_out_matured:
             timing.leave_out_matured(columns)
+        checks.refuse_totals(columns)
         fields = columns.fields(
             name
             for name, field in columns.known.items()
@@ -78,6 +80,7 @@ class Inforce:
                 young, ages, "is younger than the mortality table; give one with earlier ages"
             )
         review.fields_in_use(columns, riders)
+        review.shared_columns(columns, riders)
         columns.table.finish()
 
         review.amounts(columns, riders, holdings.amounts, ids)
@@ -93,7 +96,7 @@ class Inforce:
         return cls(
             per_year, ids.tolist(), riders, columns.age_tables, columns.products,
             columns.product_of, lives, holdings, groups, group(columns, "product", limited=False),
-            notes, review.defaults(columns), columns.left_out, day,
+            notes, review.defaults(columns), columns.left_out, day, "id" in columns.where,
         )  # fmt: skip
 
     @property

@@ -91,6 +91,26 @@ def fields_in_use(columns: Columns, riders: list[Fields]) -> None:
         columns.caution(~served & (cells != 0), f"{heading} is given, but there is no such rider")
 
 
+def shared_columns(columns: Columns, riders: list[Fields]) -> None:
+    """A plain column serves every rider of a policy, which is easily more than was meant."""
+    for name in sorted(OF_RIDER.keys() & columns.where.keys()) if len(riders) > 1 else ():
+        taken = [
+            rider["present"] & (columns.origins[name, number] == Origin.CELL)
+            for number, rider in enumerate(riders)
+        ]
+        several, overruled = np.sum(taken, axis=0) > 1, np.zeros(len(columns.table), bool)
+        for number, rows in enumerate(taken):
+            own = ([*each.riders.values(), *[{}] * number][number] for each in columns.products)
+            overruled |= rows & several & columns.by_product(name in terms for terms in own)
+        remedy = f"give each rider that differs a column of its own, as RIDER_{name}"
+        columns.caution(overruled, f"the {name} column overrules a rider's own {name}; {remedy}")
+        if name in ("rider_fee", "guarantee_charge"):
+            twice = several & ~overruled & (riders[0][name] + riders[1][name] > 0)
+            columns.caution(twice, f"the {name} column is charged once for each rider; {remedy}")
+        elif name == "guarantee_base" and several.any():
+            columns.notes.append(f"The riders of {several.sum():,} policies share one {name}.")
+
+
 def amounts(columns: Columns, riders: list[Fields], holdings: Array, ids: Array) -> None:
     accounts, first = holdings.sum(axis=1), riders[0]
     counts, bases = first["count"] * first["present"], np.nan_to_num(first["guarantee_base"])

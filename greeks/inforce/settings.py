@@ -34,6 +34,10 @@ class FundMap(FileOptions):
     file: str
     assets: list[str] | None = None
 
+    def notes(self, key: str) -> Iterator[str]:
+        if self.date_order:
+            yield f"{key}.date_order has no effect: a fund map has no dates."
+
 
 class Policies(Behaviour, FileOptions):
     file: str | None = None

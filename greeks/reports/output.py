@@ -12,6 +12,7 @@ from esg.core.console import Panel
 from esg.core.errors import InputError
 from esg.core.memory import release_freed
 from esg.core.text import SURROGATES, flattened, printable
+from esg.files.runfile import named_files
 from esg.files.writing import FileSet, require_no_input, require_writable
 from greeks.hedging.units import CONVENTION
 from greeks.reports.long_tables import csv_lines
@@ -116,14 +117,29 @@ def _record(attributes: Mapping[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "value"])
 
 
+def _basis(attributes: Mapping[str, Any]) -> Panel:
+    """What heads a workbook's summary."""
+    inputs = attributes["inputs"].get("after", attributes["inputs"])
+    date = inputs["market"].get("date") or inputs["contract"].get("valuation_date")
+    rows = [["Date", date]] * bool(date) + [["Read", name] for name in named_files(inputs)]
+    return Panel(
+        f"va-greeks {attributes['version']}", ["Contract", inputs["contract"]["type"]], rows, 2
+    )
+
+
 def _write_workbook(
-    found: dict[str, pd.DataFrame], cautions: list[str], panels: Iterable[Panel], path: Path
+    found: dict[str, pd.DataFrame],
+    attributes: Mapping[str, Any],
+    panels: Iterable[Panel],
+    path: Path,
 ) -> None:
     from greeks.reports.workbook import write_workbook
 
-    if cautions := [*map(printable, cautions)]:
-        found["cautions"] = pd.DataFrame({"caution": cautions})
-    write_workbook(found, path, [*panels], [*(f"Caution: {each}" for each in cautions), CONVENTION])
+    if cautions := attributes["cautions"]:
+        found["cautions"] = pd.DataFrame({"caution": [*map(printable, cautions)]})
+    notes = [f"Caution: {each}" if each in cautions else each for each in attributes["notes"]]
+    notes = [*map(printable, dict.fromkeys([*notes, CONVENTION]))]
+    write_workbook(found, path, [_basis(attributes), *panels], notes)
 
 
 def stage(
@@ -140,7 +156,7 @@ def stage(
         (_, first), *others = found.items()
         _require_free(target, beside := dict(others))
         if suffix == ".xlsx":
-            _write_workbook(found, attributes["cautions"], panels, scratch)
+            _write_workbook(found, attributes, panels, scratch)
         else:
             _write_table(first, scratch, suffix)
     for name, path in _side_paths(target).items():

@@ -1,10 +1,8 @@
 """A result: an xarray dataset that also shows itself as tables."""
 
-from typing import Self
-
 import pandas as pd
-import xarray as xr
 
+from esg.core.errors import InputError
 from esg.core.text import printable
 from greeks.reports import display
 from greeks.reports.saving import Savable
@@ -14,12 +12,10 @@ from greeks.reports.tables import tables
 class Result(Savable):
     __slots__ = ()
 
-    @classmethod
-    def of(cls, dataset: xr.Dataset) -> Self:
-        return cls(dataset.data_vars, dataset.coords, dataset.attrs)
-
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each part as a pandas table: first the estimates, then any groups, policies and so on."""
+        if "row" not in self.dims:
+            raise InputError("this is a selection, not a whole result; use its to_dataframe()")
         return tables(self)
 
     def _repr_html_(self) -> str:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain
@@ -24,7 +25,8 @@ from greeks.reports.long_tables import sheet_rows
 _CELL = 32_767  # Excel's limit, in UTF-16 units
 _LONG = 1000  # rows
 _CUT = " [cut short]"
-_WIDTHS = {"inputs": 40, "cautions": 100}
+_NOTE_WIDTH = 140
+_WIDTHS = {"inputs": 50, "cautions": 100}
 
 
 def _pieces(text: str) -> list[str]:
@@ -76,7 +78,7 @@ def _cell(sheet: Any, value: Any, shown: str | None = "General", bold: bool = Fa
     cell.data_type = "s"
     if bold:
         cell.font = Font(bold=True)
-    if sheet.title == "cautions":
+    if sheet.title in _WIDTHS:
         cell.alignment = Alignment(wrap_text=True)
     return cell
 
@@ -98,8 +100,8 @@ def _summarise(sheet: Any, panels: Sequence[Panel], notes: Sequence[str]) -> Non
                 ]
             )
         sheet.append([])
-    for note in notes:
-        sheet.append([_cell(sheet, note)])
+    for line in (line for note in notes for line in textwrap.wrap(note, _NOTE_WIDTH)):
+        sheet.append([_cell(sheet, line)])
     sheet.close()
 
 
@@ -138,8 +140,7 @@ def write_workbook(
         for name, table in tables.items():
             sheet = book.create_sheet(name)
             sheet.freeze_panes, sheet.sheet_view.tabSelected = "A2", False
-            if name != "inputs":
-                _fit_to_paper(sheet)
+            _fit_to_paper(sheet)
             if name == "cautions":
                 sheet.sheet_properties.tabColor = "B3261E"
             for number, heading in enumerate(table.columns, 1):

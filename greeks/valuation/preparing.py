@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -9,7 +10,7 @@ import xarray as xr
 from esg.calibration.prepared import calibrated
 from esg.core.errors import InputError
 from esg.scenarios.source import Source
-from esg.store.address import locate
+from esg.store.address import NO_STORE, locate
 from esg.store.location import Location
 from greeks.valuation.run import Run
 
@@ -45,4 +46,5 @@ def prepare(
     ):
         grid = {"count": _DEFAULT_CAP, **grid}
     source = _source(tables.get("market"), grid, location)
-    return Run.of(source, tables.get("contract"), wanted, fit)
+    run = Run.of(source, tables.get("contract"), wanted, fit)
+    return replace(run, unused=(NO_STORE,)) if storage_options and not location else run

@@ -2,6 +2,7 @@
 
 import datetime
 import hashlib
+import os
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Self
 
@@ -49,6 +50,7 @@ class Run:
     fit: "Fit | None"
     tables: dict[str, Any]  # the contract and estimate, as they were given
     timeline: Timeline
+    unused: tuple[str, ...] = ()  # cautions on the arguments beside its tables
 
     @classmethod
     def of(
@@ -67,7 +69,8 @@ class Run:
         lineup, quoted = timeline.today(), quote_moves(wanted, fit)
         question = Question.of(source, lineup, wanted, [*groups], quoted)
         run = cls(terms, question, {}, fit, given, timeline)
-        run.files.update({name: _digest(name) for name in named_files(run.record())})
+        names = filter(os.path.exists, named_files(run.record()))  # a dataset outlives its curve's
+        run.files.update({name: _digest(name) for name in names})
         if wanted.precision:
             targeted(wanted.precision, run.question.plan)
         return run
@@ -104,6 +107,7 @@ class Run:
         """What there is to say before anything is computed."""
         case, contract = self.case, self.contract
         return [
+            *self.unused,
             *self.question.plan.notes,
             *(self.fit.notes if self.fit else ()),
             *case.source.notes(),

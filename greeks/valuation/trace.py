@@ -80,6 +80,7 @@ def _number(inforce: Inforce | None, policy: str | None) -> int:
         problem = (
             "policy is missing" if policy is None else f"policy = {policy!r}: no policy has this id"
         )
+        problem += ", of those that were not left out" * bool(policy and inforce.left_out)
         raise InputError(f"{problem}; the first is {inforce.ids[0]!r}")
     return inforce.ids.index(policy)
 

@@ -119,6 +119,6 @@ def as_decimals(
 def refuse_repeats(quotes: Quotes, by: list[str]) -> None:
     kept = quotes.kept
     if len(twice := kept[kept.duplicated([*kept.columns.intersection([*by, "side"])], False)]):
-        raise InputError(
-            f"{quotes.name}: {named_rows(twice.row)}: the same {' and '.join(by)} twice"
-        )
+        hint = "" if kept.second.any() else f"; no column is headed {by[1]}"
+        same = f"the same {' and '.join(by)} twice"
+        raise InputError(f"{quotes.name}: {named_rows(twice.row)}: {same}{hint}")

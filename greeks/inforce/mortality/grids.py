@@ -34,7 +34,7 @@ def place_ultimate(
         if len(shifts) != 1:
             raise listing.refusal(f"{attained[0].label} must be a fixed time after {age.label}")
         shift = int(shifts.pop())
-    elif stated := re.search(r"q\(?x\+(\d+)", labels):
+    elif stated := re.search(r"q\(?x\+(\d{1,3})", labels):
         shift = int(stated[1])
     elif "[x]" in labels and any(each.kind == "qx" for each in chosen):
         shift = 0

@@ -179,7 +179,7 @@ def _read_across(table: Table, listing: Listing, wanted: Wanted) -> None:
     table.flag_repeats(years, 0)
     every = np.ones(len(table), bool)
     columns = {
-        int(label.rstrip("+")): read_numbers(table, Heading(i, label, ""), every, listing)
+        int(label.rstrip("+")[:5]): read_numbers(table, Heading(i, label, ""), every, listing)
         for i, label in enumerate(table.header[1:], 1)
         if label
     }

@@ -175,7 +175,7 @@ def test_with_no_rate_the_curve_is_certain_and_the_run_says_so(client):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"curve": None}, "curve is missing; a hull_white rate"),
+        ({"curve": None}, "curve is missing; a Hull-White rate"),
         ({"rate": {"model": "vasicek"}}, "unknown model; .*cir, hull_white"),
         ({"rate": {"model": "hull_white", "kappa": 0.1}}, r"market\.rate\.sigma is missing"),
         ({"rate": HYBRID["rate"] | {"theta": 0.03}}, r"market\.rate\.theta = 0\.03: unknown key"),

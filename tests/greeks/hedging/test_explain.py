@@ -130,7 +130,9 @@ def test_a_move_that_the_second_run_undoes_is_not_put_down_to_its_policies(clien
     steps = found.steps.set_index("step").change
     assert steps["policies that changed"] == 0 and abs(steps["same policies"]) > 0.1
     assert steps.sum() == pytest.approx(found.change, abs=1e-12)
-    assert "another market" in found.cautions[-1] and "estimate.step_bias" in " ".join(found.notes)
+    assert "undoes part of the others" in found.cautions[-1] and "estimate.step_bias" in " ".join(
+        found.notes
+    )
 
 
 def test_what_was_held_gains_what_the_formula_says(client):

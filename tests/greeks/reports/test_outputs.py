@@ -32,7 +32,9 @@ def test_text_stays_text_in_a_workbook(write, tmp_path):
     sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "controls", "exposures"]
     assert workbook.sheetnames == [*sheets, "inputs", "cautions", "summary"]
     assert workbook.active.title == "summary"
-    assert workbook["summary"]["C3"].number_format.startswith("#,##0")
+    summary = {row[0].value: row for row in reversed([*workbook["summary"]])}
+    assert summary["value"][2].number_format.startswith("#,##0")
+    assert summary["Date"][1].value == "2025-12-31"
     assert [cell.value for cell in workbook["policies"]["A"]][1:5] == RISKY[:4]
     assert all(cell.data_type != "f" for sheet in workbook for row in sheet for cell in row)
     assert workbook["estimates"]["C2"].value == pytest.approx(result.estimate[0].item())
