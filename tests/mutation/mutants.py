@@ -80,8 +80,8 @@ def mutated(mutant):
 
 def every_mutant():
     for area, (names, _) in AREAS.items():
-        paths = [ROOT / name for name in names.split()]
-        for path in sorted(each for path in paths for each in (*path.rglob("*.py"), path)):
+        tops = [ROOT / name for name in names.split()]
+        for path in sorted(each for top in tops for each in (*top.rglob("*.py"), top)):
             if path.is_dir() or (file := path.relative_to(ROOT).as_posix()) == _DRAWINGS:
                 continue
             for number, (node, statement, (field, new)) in enumerate(

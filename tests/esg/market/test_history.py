@@ -116,3 +116,38 @@ def test_each_date_is_a_market_and_an_index_keeps_up_with_the_spot(read):
     )
     bonds = bond(last, np.arange(1, 21) / 2)
     assert bonds.sum() * table["10Y"][2] / 2 + bonds[-1] == pytest.approx(1)
+
+
+def test_only_the_dates_asked_for_are_read(read):
+    first, last = datetime.date(2026, 1, 3), datetime.date(2026, 1, 6)
+    found = read(changed(0, spot=-1), (first, last))
+    assert found.dates == [*pd.date_range(first, last).date] and not found.notes
+    with pytest.raises(esg.InputError, match="needs two dates from 2026-01-03 to 2026-01-03"):
+        read(moving(9), (first, first))
+
+
+@pytest.mark.parametrize(
+    ("column", "sound", "bad"),
+    [
+        ("spot", [100, 100.1, 78, 78.1], [100, 100.1, 76, 76.1]),
+        ("spot", [100, 115, 100.1, 100], [100, 117, 100.1, 100]),
+        ("volatility", [0.2, 0.2, 0.59, 0.6], [0.2, 0.2, 0.62, 0.6]),
+        ("volatility", [0.2, 0.39, 0.2, 0.2], [0.2, 0.42, 0.2, 0.2]),
+        ("5Y", [0.03, 0.03, 0.044, 0.044], [0.03, 0.03, 0.046, 0.046]),
+        ("5Y", [0.03, 0.037, 0.03, 0.03], [0.03, 0.038, 0.03, 0.03]),
+        ("5Y", [-0.04] * 4, [-0.06] * 4),
+    ],
+)
+def test_the_limits_of_a_bad_print(read, column, sound, bad):
+    assert len(read(moving(3).assign(**{column: sound})).dates) == 4
+    with pytest.raises(esg.InputError, match=f"column {column}"):
+        read(moving(3).assign(**{column: bad}))
+
+
+def test_a_longer_gap_allows_a_larger_move_and_blanks_are_told_apart(read):
+    assert read(walk(24).iloc[[0, -1]].assign(spot=[100, 62])).levels.spot[1] == 62
+    with pytest.raises(esg.InputError, match="too far"):
+        read(walk(24).iloc[[0, -1]].assign(spot=[100, 58]))
+    filled, early = read(moving(3).assign(**{"5Y": [None, 0.04, None, 0.04]})).notes
+    assert "row 4 are filled" in filled and "row 2 come before any value" in early
+    assert not cautions(read(walk(30).drop(range(3, 14))).notes)

@@ -63,3 +63,30 @@ def test_a_maturity_days_away_says_that_it_was_moved():
     (said,) = cautions(placed("2025-12-31", age=60, maturity_date="2026-01-02")["notes"])
     assert "up to 28 days late" in said
     assert not cautions(placed("2025-12-31", age=60, maturity_date="2026-06-02")["notes"])
+
+
+@pytest.mark.parametrize(("count", "share", "is_caution"), [(3, "25%", True), (19, "5%", False)])
+def test_maturities_that_are_moved_are_weighed_by_their_guarantees(count, share, is_caution):
+    policies = [
+        {"maturity_date": "2026-01-02", "count": 1},
+        {"maturity_date": "2028-12-31", "count": count},
+    ]
+    defaults = {"benefits": "maturity", "age": 60, "account": 100, "guarantee_base": 100}
+    notes = inforce(policies=policies, defaults=defaults).notes
+    assert (
+        f"1 maturities, with {share} of" in " ".join(notes) and bool(cautions(notes)) == is_caution
+    )
+
+
+@pytest.mark.parametrize(
+    ("given", "name", "sound", "doubtful"),
+    [
+        ({"age": 60, "maturity_date": "2030-12-31"}, "term", [4.92, 5.08], [4.8, 5.2]),
+        ({"term": 5, "birth_date": "1965-12-31"}, "age", [58.1, 61], [57.9, 61.1]),
+        ({"term": 5, "age": 60}, "issue_age", [58.5, 61.5], [58.4, 61.6]),
+    ],
+)
+def test_how_far_two_cells_may_differ(given, name, sound, doubtful):
+    for value in *sound, *doubtful:
+        said = cautions(placed("2025-12-31", **given, **{name: value})["notes"])
+        assert any(f"{name} is {value:g}, but" in each for each in said) == (value in doubtful)

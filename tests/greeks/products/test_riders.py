@@ -9,6 +9,7 @@ import pytest
 
 import esg
 import greeks
+from greeks.inforce.behaviour import Behaviour
 from tests.support import ROOT, SAMPLES, gap, heston, tables
 
 RIDERS = ROOT.parent / "shared" / "riders"
@@ -383,3 +384,53 @@ def test_the_reference_book_of_seven_products(client):
             ours, our_error = groups.loc[product, [measure, f"{measure}_stderr"]]
             room = 4 * np.hypot(error, our_error) + 0.003 * abs(figure)
             assert abs(ours - figure) < room, (product, measure)
+
+
+def test_a_balance_is_settled_only_when_the_last_term_ends(traced):
+    """Each renewal tops the account up to the guarantee, which is below the balance."""
+    terms = {"benefits": "withdrawal+accumulation", "withdrawal_rate": 0.1, "term": 2}
+    trace = traced(terms, {"withdrawal_balance": 150}, years=4)
+    near(trace.maturity_claims, [0, 0, 0, 50])
+    trace = traced(
+        terms | {"benefits": "maturity", "withdrawal_rate": 0}, {"withdrawal_balance": 150}
+    )
+    near(trace.maturity_claims, [0, 0])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"moneyness": [1, 2], "multiplier": [1, 0.5], "floor": 0.2}, "give either moneyness"),
+        ({"moneyness": [1, 2], "multiplier": [1]}, "a multiplier for each"),
+        ({"moneyness": [1, 2, 2], "multiplier": [1, 1, 1]}, "must increase"),
+        ({"floor": 0.9, "cap": 0.8}, "floor must be at most cap"),
+        ({"cap": 2.1}, "must be at most 1"),
+    ],
+)
+def test_dynamic_lapses_that_make_no_sense_are_refused(keys, message):
+    with pytest.raises(esg.InputError, match=message):
+        greeks.run(given(DEATH | {"product": None}, lapse=0.5, dynamic_lapse=keys))
+
+
+def test_dynamic_lapses_by_default_and_a_shock_that_passes():
+    lapses = {"lapse": [0.01, 0.02], "surrender_charges": [0.05, 0.04, 0], "shock_lapse": 0.3}
+    behaviour = Behaviour.parse(lapses | {"dynamic_lapse": {}}, "contract")
+    near(behaviour.dynamic_lapse.knots, [(1.1, 1), (1.5, 0.5)])
+    near(behaviour.yearly_lapses[[0, 1, 2, 3, -1]], [0.01, 0.02, 0.3, 0.02, 0.02])
+    near(behaviour.yearly_charges, [0.05, 0.04, 0])
+
+
+def test_a_funds_fee_is_yearly_and_each_sex_has_its_own_table(traced, tmp_path):
+    (table := tmp_path / "table.csv").write_text(
+        "age,male,female\n" + "".join(f"{age},0.02,0.01\n" for age in range(50, 100))
+    )
+    funds, lives = (
+        {"dear": {"weights": {"equity": 1}, "fee": 0.012}},
+        {"male": table, "female": table},
+    )
+    for sex, deaths in ("M", 0.02), ("F", 0.01):
+        policy = {"sex": sex, "fund": "dear"}
+        trace = traced(DEATH, policy, per_year=12, years=2, funds=funds, mortality=lives)
+        near(
+            [trace.opening_account[12], trace.opening_in_force[12]], [100 * exp(-0.012), 1 - deaths]
+        )
