@@ -129,8 +129,8 @@ def generate(
     given = {"market": market, "scenarios": scenarios, "calibration": calibration}
     tables = _source(given, strict).tables
     with connect(scheduler, workers) as client:
-        writer.write(location, tables["market"], tables["scenarios"], overwrite, client)
-    return to_dataset(Source.stored(location).under(tables["market"], None))
+        header, _ = writer.write(location, tables["market"], tables["scenarios"], overwrite, client)
+    return to_dataset(Source(header, location).under(tables["market"], None))
 
 
 def open_store(store: File, *, storage_options: Table | None = None) -> xr.Dataset:

@@ -18,6 +18,8 @@ from esg.store import chunks, schema
 from esg.store.header import ROOT, Header, NewerStoreError
 from esg.store.location import Location
 
+_PUBLISHINGS = 5
+
 
 def _still_ours(location: Location, header: Header) -> Header:
     found = Header.read(location)
@@ -96,10 +98,11 @@ def write(
     written: int = fold(
         _Mend(location, header), header.chunks, client, Counted("Generating", header.count)
     )
-    header = goal(_still_ours(location, header))
-    if Header.read(location).attributes() != header.attributes() or schema.problems(
-        location, header
-    ):
+    for _ in range(_PUBLISHINGS):  # a rival that ends at the same moment may mix in its own
+        header = goal(_still_ours(location, header))
+        published = Header.read(location).attributes() == header.attributes()
+        if published and not schema.problems(location, header):
+            break
         for key, content in schema.documents(header).items():
             location.publish(key, content)
     location.tidy()
