@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -55,3 +57,22 @@ def test_an_installed_package_runs_the_main_job(tmp_path, version, origin):
         assert call(writer, "-m", "esg", "generate", "run.toml", store).stderr == ""
         call(reader, "-m", "greeks", "run", "run.toml", "--scenarios", store)
         call(reader, "-W", "error", "-c", f"import xarray; xarray.open_zarr('{store}').load()")
+
+
+def test_the_lowest_versions_that_are_allowed_work(tmp_path):
+    """On the tests that lean most on other libraries: files, stores, reports and the cache."""
+    allowed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest = [re.sub(r">=([\d.]+).*", r"==\1", each) for each in allowed]
+    chosen = (
+        "esg/files esg/store/test_store.py esg/core greeks/reports/test_outputs.py test_fuzz.py"
+    )
+    python, cache = tmp_path / "bin" / "python", {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    for words in (
+        [interpreter("3.11"), "-m", "venv", tmp_path],
+        [python, "-m", "pip", "install", *lowest, "pytest", "hypothesis"],
+        [python, "-m", "pytest", "-q", *(f"tests/{each}" for each in chosen.split())],
+    ):
+        done = subprocess.run(
+            words, cwd=ROOT, env=os.environ | cache, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr

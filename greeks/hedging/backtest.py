@@ -180,7 +180,7 @@ def backtest(
     }
     figures = main.summary() | {"noise": noise}
     figures |= {f"unhedged_{key}": each for key, each in _measures(main.unhedged).items()}
-    if deviation := figures["daily_deviation"]:
+    if noise > 1e-9 * (deviation := figures["daily_deviation"]) > 0:
         share = (noise / deviation) ** 2
         said = f"{share:.1%}" if share < 1 else "enough to be all"
         notes.append(

@@ -87,3 +87,14 @@ def test_the_last_forward_rate_goes_on():
 def test_the_limits_of_a_sound_level(tenors, sound, doubtful):
     said = (curve(tenors=tenors, values=each, **ZERO).notes("curve") for each in (sound, doubtful))
     assert [len(cautions(each)) for each in said] == [0, 1]
+
+
+def test_keyed_lines_of_two_currencies_are_two_curves(read):
+    text = "".join(
+        f"20200102 ZERO/RATE/{currency}/{years}Y {rate}\n"
+        for currency, rate in (("EUR", 0.02), ("USD", 0.04))
+        for years in (1, 5)
+    )
+    assert zero_rates(read(text, series="USD"), TENORS) == pytest.approx(0.04)
+    with pytest.raises(esg.InputError, match="ZERO/RATE/EUR, ZERO/RATE/USD"):
+        zero_rates(read(text, series="ZERO"))

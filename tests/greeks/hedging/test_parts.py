@@ -205,7 +205,7 @@ def test_profit_is_put_down_to_each_cause_by_the_greeks_of_the_day_before(client
     assert [found.inputs["history"][end] for end in ("from", "to")] == ["2025-12-31", "2026-01-03"]
     said = " ".join(found.notes)
     assert "gives the volatility and curve" in said
-    assert not any(each in said for each in ("scaled", "is free", "opening position"))
+    assert not any(each in said for each in ("scaled", "is free", "opening position", "noise"))
 
 
 def test_a_back_test_says_what_it_assumed_and_refuses_what_it_cannot_do(client):

@@ -145,17 +145,10 @@ def test_a_sheet_for_the_tables_does_not_bind_the_scale(parse):
         rates(parse(**LAW, improvement=scales, improvement_sheet="x", base_year=2025))
 
 
-def test_select_rates_that_are_missing_or_by_attained_age_are_remarked_on(parse):
+def test_select_rates_that_are_missing_are_remarked_on(parse):
     table = parse(table=xtbml(block(grid(select, range(50, 60), 3), axes=DURATION), block(BY_AGE)))
     assert "no select rates for the age at issue of 1 life, such as 70" in on_life(table, 70, 5)[0]
     assert not on_life(table, 55, 5)
-    attained = grid(lambda age, at: q(age) * (0.9 + 0.01 * at), range(50, 90), 3)
-    attained = {
-        age: {at: rate * 0.8 ** (3 - at) for at, rate in row.items()}
-        for age, row in attained.items()
-    }
-    either = xtbml(block(attained, axes=DURATION), block(BY_AGE, axes=DURATION))
-    assert "look like attained ages" not in said(parse(table=either))
 
 
 def test_an_ultimate_column_beside_bracketed_select_ones_is_of_the_same_age(parse):
@@ -179,3 +172,14 @@ def test_survival_from_part_of_the_way_through_a_policy_year(parse, joint):
     np.testing.assert_allclose(lives.survival(np.array([0]), 3)[0], expected, rtol=1e-12)
     later = lives.reaching(np.array([0]), np.array([15]))
     assert later.item() == pytest.approx(np.sqrt(first * second))
+
+
+def test_the_limit_on_columns_and_the_key_that_picks_a_sheet(parse):
+    def wide(columns):
+        return lines("age,qx" + ",x" * (columns - 2), lambda x: f"{x},{q(x)}")
+
+    assert rates(parse(table=wide(1000)), years=1) == [q(60)]
+    with pytest.raises(esg.InputError, match="limit of 1,000 columns"):
+        rates(parse(table=wide(1001)))
+    with pytest.raises(esg.InputError, match=r"set mortality\.sheet or male_sheet to one of"):
+        rates(parse(both={"a": PLAIN, "b": PLAIN}))

@@ -325,6 +325,7 @@ def test_select_rows_that_only_fit_as_attained_ages(basis):
     rows = block(grid(lambda x, at: q(x) * (0.7 + 0.01 * at), ISSUE, 2), "", DURATION)
     cmi = basis(table=xtbml(rows, block(BY_AGE, "", DURATION)))
     assert rates(cmi, years=3) == pytest.approx([0.7 * q(60), 0.71 * q(61), q(62)])
+    assert "are read as attained ages" in notes(cmi)[0]
     other = basis(table=xtbml(rows, block(BY_AGE)))
     assert rates(other, years=2) == pytest.approx([0.7 * q(60), 0.71 * q(60)])
     assert "look like attained ages" in cautions(notes(other))[0]
