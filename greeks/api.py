@@ -192,8 +192,7 @@ def hedge(
         )
         return found
 
-    beside = ["residual", "shocks", "exposures"]
-    beside += ["controls"] * bool(today.inforce) + ["steps"] * bool(before)
+    beside = ["residual", "shocks", "exposures", *["steps"] * bool(before)]
     return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, beside)
 
 

@@ -42,7 +42,6 @@ class Delivery:
                 "cash_flows": wanted.cash_flows,
                 "ladder": wanted.ladder,
                 "exposures": wanted.greeks,
-                "controls": inforce,
             }
             names = [name for name, present in expected.items() if present]
             output.check(

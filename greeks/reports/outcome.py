@@ -67,7 +67,8 @@ class Outcome(Shown):
     def _write(self, target: Path | None, report: Path | None) -> None:
         with together() as files:
             if target:
-                output.stage(self._tables, self._attributes(), self._panels(), target, files)
+                rows = {key: each for key, each in self._json().items() if key == "controls"}
+                output.stage(self._tables, self._attributes() | rows, self._panels(), target, files)
             if report:
                 with files.staged(report) as scratch:
                     from greeks.reports.desk_charts import charts

@@ -30,7 +30,6 @@ _SIDE_TABLES = {
     "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
     "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
     "exposures": "measure,move,amount,stderr",
-    "controls": "by,name,policies,account,base",
     "residual": "measure,move,hedged,liability,hedge,residual,stderr",
     "shocks": "spot,rate,volatility,liability,stderr,hedge,net",
     "steps": "step,change,stderr,predicted,unexplained(,hedge)?",

@@ -196,7 +196,7 @@ fields({"sex": "M", "joint_sex": "M", "joint_age": 70}, run, sex="F", joint_sex=
 ROLLING = {"base": "rollup", "rollup_rate": 0.05, "bonus_basis": 100}
 fields(ROLLING, rollup_rate=0.04, rollup_years=2, rollup_simple=True)
 fields(ROLLING | {"rollup_simple": True}, bonus_basis=90)
-fields(ROLLING | {"base": "greater_of"}, rollup_value=90, ratchet_value=20)
+fields(ROLLING | {"base": "greater_of", "ratchet_cap": 0.2}, rollup_value=90, ratchet_value=20)
 fields({"base": "ratchet"}, ratchet_cap=0.02, ratchet_years=2, ratchet_age=71, ratchets_per_year=4)
 DRAWING = {"benefits": "death+withdrawal", "withdrawal_rate": 0.2, "base": "ratchet"}
 fields(DRAWING, withdrawal_rate=0.15, withdrawals_per_year=4, withdrawal_age=73, reduction="dollar")

@@ -79,7 +79,8 @@ def outcome(run, client):
         found = greeks.backtest(run, walk(3), scheduler=client)
     else:
         found = greeks.hedge(run, scheduler=client)
-    tables = found.tables().values()
+    echoes = "defaults", "controls", "left_out"  # these repeat an input, used or not
+    tables = [table for name, table in found.tables().items() if name not in echoes]
     numbers = np.concatenate(
         [each.select_dtypes("number").to_numpy(float).ravel() for each in tables]
     )

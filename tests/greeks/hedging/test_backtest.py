@@ -48,7 +48,7 @@ def test_a_sold_put_follows_the_formula_day_by_day(backtest):
     dates, rules = pd.to_datetime(history.date).dt, found.rules.set_index("rebalance")
     for rule, due in (
         ("daily", dates.day > 0),
-        ("weekly", dates.weekday == 0),
+        ("weekly", dates.day_of_week == 0),
         ("monthly", dates.day == 1),
     ):
         assert rules.profit[rule] == pytest.approx(

@@ -162,7 +162,7 @@ def test_key_rates_that_no_swap_reaches_are_left_to_its_neighbours(hedge):
 def test_each_commands_tables_read_back_and_replace_the_last(client, tmp_path, suffix):
     def read(name, first):
         if suffix == "xlsx":
-            return pd.read_excel(target, name)
+            return pd.read_excel(target, name, engine="openpyxl")
         path = target if name == first else target.with_stem(f"out_{name}")
         return (pd.read_csv if suffix == "csv" else pd.read_parquet)(path)
 

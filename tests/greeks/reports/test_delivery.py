@@ -78,7 +78,7 @@ def test_files_that_cannot_be_put_back_are_kept_and_named(tmp_path, monkeypatch)
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 def test_an_earlier_runs_tables_go_and_a_users_own_files_stay(tmp_path, suffix):
     greeks.run(**small_book(estimate=EVERY_TABLE), output=f"out{suffix}")
-    assert len(contents(tmp_path)) == 9
+    assert len(contents(tmp_path)) == 8
     Path(f"out_defaults{suffix}").write_text("field,default,policies,who chose it\n")
     greeks.run(
         **small_book(
@@ -131,15 +131,16 @@ def test_no_input_is_overwritten(tmp_path, name, line):
         (esg.ClusterError("no workers"), esg.ClusterError),
     ],
 )
+@pytest.mark.parametrize("output", ["out.csv", "out.parquet", "out.xlsx"])
 def test_a_failed_report_replaces_nothing_and_keeps_the_result(
-    tmp_path, monkeypatch, failure, kind
+    tmp_path, monkeypatch, failure, kind, output
 ):
-    greeks.run(**small_book(), output="out.csv")
+    greeks.run(**small_book(), output=output)
     Path("out.html").write_text("old")
     before, later = contents(tmp_path), small_book(scenarios={"seed": 5})
     monkeypatch.setattr(pages, "valuation_report", raising(failure))
     with pytest.raises(kind, match=r"out\.html: cannot") as caught:
-        greeks.run(**later, output="out.csv", report="out.html")
+        greeks.run(**later, output=output, report="out.html")
     assert contents(tmp_path) == before
     xr.testing.assert_identical(
         pickle.loads(pickle.dumps(caught.value)).result, greeks.run(**later)
