@@ -3,25 +3,23 @@
 import numpy as np
 
 from esg.core.blocks import Array
+from esg.files.table import fold
 from greeks.inforce.columns import Columns
 from greeks.inforce.fields import SETTLES, WITHDRAWS, Fields, has
 from greeks.inforce.timing import first_given
 
-_TOTALS = [
-    case(word)
-    for word in ("total", "totals", "grand total")
-    for case in (str, str.title, str.upper)
-]
-
 
 def refuse_totals(columns: Columns) -> None:
-    """A row of totals would otherwise bring many errors that miss the point, or be valued."""
+    """A last row of totals would bring many errors that miss the point, or else be valued."""
     table = columns.table
+    last = np.arange(len(table)) == len(table) - 1
     for column in {0, columns.where.get("id", 0)}:
-        if (rows := table.among(column, _TOTALS)).any():
-            skip = f'{{ "{table.header[column]}" = "{table.cells(column)[rows][0]}" }}'
-            table.flag(rows, column, f"is a row of totals; skip it by contract.leave_out = {skip}")
-            table.finish()
+        if fold(cell := str(table.cells(column)[-1])) in ("total", "totals", "grandtotal"):
+            blanks = (table.among(other, [""]) for other in range(len(table.header)))
+            if any((each == last).all() for each in blanks):  # so it is no policy of that name
+                skip = f'contract.leave_out = {{ "{table.header[column]}" = "{cell}" }}'
+                table.flag(last, column, f"is a row of totals; skip it by {skip}")
+                table.finish()
 
 
 def _rider(columns: Columns, rider: Fields, per_year: int) -> None:

@@ -13,9 +13,8 @@ COLUMNS = ["by", "name", "policies", "account", "base"]
 def _by_rider(inforce: Inforce) -> Iterator[tuple[Any, ...]]:
     for number, product in enumerate(inforce.products):
         rows = inforce.product_of == number
-        for name, rider in (
-            zip(product.riders, inforce.riders, strict=False) if len(product.riders) > 1 else ()
-        ):
+        several = product.riders if len(product.riders) > 1 else {}
+        for name, rider in zip(several, inforce.riders, strict=False):
             base = float(rider["guarantee_base"][rows] @ rider["count"][rows])
             yield "rider", f"{product.code}: {name}", int(rows.sum()), None, base
 

@@ -117,6 +117,10 @@ def test_a_row_of_totals_is_named_with_its_remedy():
     with pytest.raises(esg.InputError, match="row 2, column id: 'TOTAL' is a row of totals"):
         inforce(**book)
     assert inforce(**book, leave_out={"id": "TOTAL"}).ids == ["a"]
+    assert inforce(**book | {"policies": [rows[0], rows[0] | {"id": "Total"}]}).ids == [
+        "a",
+        "Total",
+    ]
 
 
 def test_flags_for_a_cluster_or_a_bucket_that_is_not_named_bring_cautions(tmp_path):
