@@ -73,7 +73,7 @@ class Dating:
             if "spot" not in levels:
                 raise InputError(f"contract.levels.{following[0]} is missing, and so is spot")
             text = f"contract.levels has no {', '.join(following)}, so each moved as the spot did"
-            stated = any(market.index(name).spot for name in following)
+            stated = any(market.level(name) != market.spot for name in following)
             self.notes.append(Caution(f"{text}, whatever its own level.") if stated else f"{text}.")
         elif not market.indices and "spot" not in levels:
             raise InputError("contract.levels.spot is missing")
