@@ -124,3 +124,20 @@ def test_a_volatility_curve_passes_over_a_maturity_just_before_another(maturitie
     calibration = {"options": {"quotes": rows}, "fixed": fixed, "volatility_curve": True}
     found = esg.calibrate(market=MARKET, calibration=calibration)
     assert found.market["volatility_curve"]["tenors"] == maturities[1:]
+
+
+def test_a_sound_fit_of_noisy_quotes_with_a_curve_brings_no_caution():
+    assert not fit(noisy(), volatility_curve=True).cautions
+
+
+def test_a_chain_never_replaces_the_markets_own_curve(read):  # noqa: F811
+    start = read(quotes.chain_text(), market={"curve": quotes.flat(0.05)})[1]
+    assert start.table["curve"] == quotes.flat(0.05)
+
+
+def test_a_volatility_curve_needs_a_quote_within_half_a_deviation_of_the_money():
+    fixed = {"variance": HESTON, "correlation": {"equity_variance": CORRELATION}}
+    near, far = ([{"maturity": 1, "strike": each, "volatility": 0.2}] for each in (4400, 4450))
+    assert fit(near, fixed=fixed, volatility_curve=True).market["volatility_curve"]["tenors"] == [1]
+    with pytest.raises(esg.InputError, match="needs quotes near the money"):
+        fit(far, fixed=fixed, volatility_curve=True)

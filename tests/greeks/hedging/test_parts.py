@@ -4,14 +4,17 @@ import datetime
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import esg
 import greeks
 from esg.market.parameters import Market
+from greeks.hedging.hedge import notes_of
 from greeks.hedging.instruments import Struck
 from greeks.hedging.series import Series, current_series, gain, live_series
-from greeks.hedging.settings import Instrument, rebalancing_rules
+from greeks.hedging.settings import Hedge, Instrument, rebalancing_rules
 from greeks.hedging.trades import risk_weights
+from greeks.hedging.units import in_desk_units
 from greeks.projection.rolling import Mark
 from greeks.valuation.preparing import prepare
 from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, moving
@@ -245,3 +248,26 @@ def test_a_step_that_undoes_little_brings_no_caution(client):
     found = greeks.explain(before, merged(before, moves), scheduler=client)
     assert found.steps.step.iloc[-1] == "same policies"
     assert not any("undoes" in each for each in found.cautions)
+
+
+def test_the_desks_unit_for_each_greek_to_quotes():
+    measures = ["swaption_vega_5y", "surface_vega", "par_rho_10y", "rho_2y", "rate_convexity"]
+    columns = {"measure": measures, "estimate": np.ones(5), "stderr": np.ones(5)}
+    result = xr.Dataset({name: ("row", each) for name, each in columns.items()})
+    found = in_desk_units(result.assign_attrs(inputs={"market": BLACK}))
+    assert found.scale.tolist() == [1e-4, 0.01, 1e-4, 1e-4]
+
+
+def test_nothing_is_paid_on_a_back_tests_first_date_or_owed_after_its_last(client):
+    run = merged(SOLD, {"contract": {"maturity": 2 / 365, "strike": 120}})
+    settings = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
+    days = greeks.backtest(run, moving(4), hedge=settings, scheduler=client).days
+    assert days.paid.tolist() == pytest.approx([0, 0, 120 - days.spot[2], 0, 0])
+    assert not days[["liability", "stderr", "delta"]][2:].any(axis=None)
+
+
+@pytest.mark.parametrize(("strike", "is_odd"), [(39, True), (41, False), (159, False), (161, True)])
+def test_a_strike_far_from_the_spot_brings_a_caution(strike, is_odd):
+    put = {"type": "put", "maturity": 1, "strike": strike}
+    settings = Hedge.parse({"greeks": ["delta"], "instruments": [put]}, "hedge")
+    assert any("is struck at" in each for each in notes_of(prepare(SOLD), settings)) == is_odd

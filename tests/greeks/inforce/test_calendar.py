@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import esg
 from esg.core.notes import cautions
 from tests.greeks.books import inforce
 
@@ -90,3 +91,12 @@ def test_how_far_two_cells_may_differ(given, name, sound, doubtful):
     for value in *sound, *doubtful:
         said = cautions(placed("2025-12-31", **given, **{name: value})["notes"])
         assert any(f"{name} is {value:g}, but" in each for each in said) == (value in doubtful)
+
+
+def test_one_dated_policy_needs_a_valuation_date_and_a_maturity_needs_a_date_of_the_scenarios():
+    defaults = {"benefits": "maturity", "age": 60, "account": 100, "guarantee_base": 100}
+    policies = [{"term": 5, "issue_date": "2024-12-31"}, {"term": 5}]
+    with pytest.raises(esg.InputError, match="valuation_date is missing"):
+        inforce(policies=policies, defaults=defaults, valuation_date=None)
+    with pytest.raises(esg.InputError, match="falls between dates"):
+        inforce(policies=[{"term": 5.5}], defaults=defaults, grid={"dates_per_year": 1})

@@ -434,3 +434,11 @@ def test_a_funds_fee_is_yearly_and_each_sex_has_its_own_table(traced, tmp_path):
         near(
             [trace.opening_account[12], trace.opening_in_force[12]], [100 * exp(-0.012), 1 - deaths]
         )
+
+
+def test_monthly_expenses_compound_and_withdrawals_wait_for_their_age(traced):
+    terms = LIFETIME | {"withdrawal_age": 61.1, "withdrawals_per_year": 4}
+    terms |= {"policy_expense": 12, "expense_inflation": 0.05}
+    trace = traced(terms, per_year=12, years=2)
+    near(trace.expenses, 1.05 ** (np.arange(1, 25) / 12))
+    near(trace.opening_withdrawn[[14, 15, 17, 18]], [0, 2.5, 2.5, 5])
