@@ -54,10 +54,8 @@ class Fit:
     @classmethod
     def of(cls, market: object, calibration: object) -> Self:
         settings = Calibration.parse(calibration, "calibration")
-        stages, start = (
-            problems.Problems(settings, previous_values(settings)),
-            Start.of(market, settings),
-        )
+        stages = problems.Problems(settings, previous_values(settings))
+        start = Start.of(market, settings)
         fit = cls(settings, start.market, [], start.quotes, start.table, start.notes)
         for problem in fit._problems(stages):
             fit.solutions.append(solve(problem, fit.market))

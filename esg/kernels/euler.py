@@ -55,10 +55,8 @@ def _fine_step(
         of_rate = of_rates[later]
         r = maximum(rate, 0.0)
         rate, sum_rate = _advance(rate, r, sqrt(r) * driver, of_rate), sum_rate + r
-    variance, sum_second = (
-        _advance(variance, v, shock, of_variance),
-        fma(volatility, second, sum_second),
-    )
+    variance = _advance(variance, v, shock, of_variance)
+    sum_second = fma(volatility, second, sum_second)
     return variance, rate, sum_variance + v, sum_rate, sum_first + shock, sum_second
 
 

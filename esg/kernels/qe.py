@@ -102,11 +102,9 @@ def _fine_step(
     of_variance = of_variances[later]
     variance, rate, sum_variance, sum_rate, sum_first, sum_second, correction = state
     (decayed, floor, weight, gain), half_square = of_variance[5:], mixing[2] ** 2 / 2
-    first, second, expected = (
-        load(normals, (0,)),
-        load(normals, (1,)),
-        fma(variance, decayed, floor),
-    )
+    first = load(normals, (0,))
+    second = load(normals, (1,))
+    expected = fma(variance, decayed, floor)
     tilt = mixing[2] * gain - half_square * weight
     variance, surprise, cumulant = _advance(variance, first, of_variance, tilt)
     integral = maximum(fma(surprise, weight, expected), 0.0)
@@ -146,10 +144,8 @@ def step(
 ) -> None:
     """As `esg.kernels.euler.step`."""
     (blocks, steps), zero = increments.shape[:2], splat(0, np.float32)
-    steps, mixing = (
-        steps // out.shape[1],
-        (correlation, math.sqrt(1 - correlation**2), equity_variance),
-    )
+    steps = steps // out.shape[1]
+    mixing = (correlation, math.sqrt(1 - correlation**2), equity_variance)
     rate = zero if of_rates is None else zero + of_rates[0][0]
     for block in range(0, blocks, 2):
         other = min(block + 1, blocks - 1)

@@ -46,10 +46,8 @@ class Options:
     ) -> None:
         """`moneyness` is strike / forward. With `fine`, it takes twice the points."""
         self.maturities, self.moneyness = maturities, moneyness
-        self._guess, (degree, first, last) = (
-            volatilities * np.sqrt(maturities),
-            (20, -2, 10) if fine else (12, -1, 7),
-        )
+        self._guess = volatilities * np.sqrt(maturities)
+        (degree, first, last) = (20, -2, 10) if fine else (12, -1, 7)
         times, self._which = np.unique(maturities, return_inverse=True)
         typical = np.bincount(self._which, self._guess) / np.bincount(self._which)
         edges = np.append(0, 2.0 ** np.arange(first, last + 1)) / typical[:, None]

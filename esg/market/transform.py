@@ -49,10 +49,8 @@ def of_variance(market: Market, index: Index, z: Array, times: Array) -> tuple[A
     `times` must ascend, one for each z.
     """
     variance = market.variance.model_copy(update={"theta": 1.0})
-    unit, (total, slope) = (
-        market.model_copy(update={"variance": variance}),
-        np.zeros((2, len(z)), complex),
-    )
+    unit = market.model_copy(update={"variance": variance})
+    (total, slope) = np.zeros((2, len(z)), complex)
     for start, end, scale in _backwards(market, index, times[-1]):
         on = slice(np.searchsorted(times, start, "right"), None)
         span = np.minimum(times[on], end) - start
@@ -98,11 +96,9 @@ def _stencils(points: int) -> tuple[Array, Array, Array]:
 def _solved(market: Market, index: Index, z: Array, times: Array, fineness: int) -> Array:
     """log g today. Its growth is taken out at each step, so that only its shape is stepped."""
     variance, given, rate = market.variance, market.correlation, market.rate
-    kappa, sigma, (unit, first, second) = (
-        variance.kappa,
-        variance.sigma,
-        _stencils(_POINTS * fineness),
-    )
+    kappa = variance.kappa
+    sigma = variance.sigma
+    (unit, first, second) = _stencils(_POINTS * fineness)
     top = 1.3 * math.sqrt(variance.v0 + variance.theta + 1e-8)
     top += 2.2 * sigma * math.sqrt(variance.decayed_time(times[-1]))
     y, first, second = unit * top, first / top**2, second * (sigma / top) ** 2

@@ -71,10 +71,8 @@ def _factor_tests(name: str, factor: Process, date: int, time: float) -> Iterato
 
 
 def _price_tests(market: Market, date: int, time: float) -> Iterator[Test]:
-    bond, prepaid = (
-        float(formulas.bond(market, time)),
-        market.spot * math.exp(-market.dividend_yield * time),
-    )
+    bond = float(formulas.bond(market, time))
+    prepaid = market.spot * math.exp(-market.dividend_yield * time)
     yield Test("martingale", time, 1.0, 0.0, lambda c: c.index[date] * c.discount[date] / prepaid)
     yield Test("bond", time, bond, bond * time * 1e-4, lambda c: c.discount[date])
     if market.variance.mean_integral(time) < 1e-8:

@@ -24,12 +24,10 @@ class Replay:
         self, state: Array, period: int, growth: Array, bonds: Array
     ) -> tuple[Array, dict[str, float]]:
         """The next state, and the total of each flow. `bonds` are by years to run."""
-        graph, given, after, paid = (
-            self._recording.graph,
-            self._given,
-            state.copy(),
-            dict[str, float](),
-        )
+        graph = self._recording.graph
+        given = self._given
+        after = state.copy()
+        paid = dict[str, float]()
         market = {"period": 1.0, "move": 1.0, "passed": period - 1.0, "carried": 1.0}
 
         def annuity(start: Array, left: Array) -> Array:

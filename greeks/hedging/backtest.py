@@ -65,10 +65,8 @@ def _course(run: Run, settings: Hedge, history: History, client: Client) -> Cour
         for day, mark in enumerate(marks)
         if not roll.has_ended(first + day)
     ]
-    greeks, by_index = (
-        greeks_needed(settings, history),
-        check_indices(settings.instruments, run.case),
-    )
+    greeks = greeks_needed(settings, history)
+    by_index = check_indices(settings.instruments, run.case)
     days = value_days(
         lambda day: question_at(run, roll, first + day, greeks),
         struck,

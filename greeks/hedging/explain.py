@@ -212,10 +212,8 @@ def explain(
         "explained": float(1 - np.abs(of_market.unexplained).sum() / total) if total else None,
     }
     if any(each.held for each in instruments):
-        first, moves = (
-            before.case.market,
-            {each.label: each.after for each in _steps(before, after)},
-        )
+        first = before.case.market
+        moves = {each.label: each.after for each in _steps(before, after)}
         markets = {_TIME: first, **moves, "assumptions": after.case.market}
         gains = gains_by_step(instruments, first, _days(before, after), markets)
         table["hedge"] = table.step.map(gains).fillna(0.0)

@@ -68,11 +68,9 @@ class Struck:
             return (
                 self.strike * (bonds * accruals).sum(axis=1) + bonds[:, -1] - 1
             ) * self.notional(market)
-        index, size, lift = (
-            market.index(terms.index),
-            terms.multiplier or 1.0,
-            np.exp(added(years)[:, 0]),
-        )
+        index = market.index(terms.index)
+        size = terms.multiplier or 1.0
+        lift = np.exp(added(years)[:, 0])
         forwards = forward(market, index, years) * levels * lift
         if terms.type == "future":
             return size * (forwards - self.strike)

@@ -29,11 +29,9 @@ def _words(heading: str) -> set[str]:
 
 def _likely_field(columns: Columns, column: int) -> str | None:
     """A field with no column that is spelt nearly so, or a defaulted one that the heading holds."""
-    heading, fields, cells = (
-        columns.table.header[column],
-        columns.headed,
-        columns.table.cells(column),
-    )
+    heading = columns.table.header[column]
+    fields = columns.headed
+    cells = columns.table.cells(column)
     kinds = {kind for kind in {field.kind for field in fields.values()} if resembles(cells, kind)}
     fitting = [
         name

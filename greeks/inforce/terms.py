@@ -85,11 +85,9 @@ def _cohorts(inforce: Inforce, living: Fields) -> tuple[Array, Array, Array]:
 
 
 def _withdrawals(inforce: Inforce, living: Fields, ages: Array, owners: Array) -> Terms:
-    per_year, elapsed, issued = (
-        inforce.per_year,
-        living["elapsed"],
-        np.nan_to_num(living["issue_age"]),
-    )
+    per_year = inforce.per_year
+    elapsed = living["elapsed"]
+    issued = np.nan_to_num(living["issue_age"])
     every = np.maximum(per_year // living["withdrawals_per_year"], 1)
     due = np.clip(calendar.first_at((ages - issued) * per_year - 1e-6), elapsed + 1, NEVER)
     since = np.ceil(due / every) * every

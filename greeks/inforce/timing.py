@@ -38,10 +38,8 @@ def valuation_day(columns: Columns, fields: Fields) -> float:
 def _months(fields: Fields, renews: Array, day: float) -> tuple[Array, Array]:
     """Since issue, and to the next maturity."""
     since = np.nan_to_num(calendar.months_since(fields["issue_date"], day))
-    by_date, term = (
-        calendar.months_until(fields["maturity_date"], day),
-        calendar.in_months(fields["term"]),
-    )
+    by_date = calendar.months_until(fields["maturity_date"], day)
+    term = calendar.in_months(fields["term"])
     terms = np.where(renews, calendar.whole(since / np.maximum(term, 1)) + 1, 1)
     return since, np.where(np.isnan(fields["maturity_date"]), terms * term - since, by_date)
 

@@ -122,12 +122,10 @@ class Case:
         return self._states[shift]
 
     def _state(self, shift: Shift) -> State:
-        market, recipe, assets, yields = (
-            self.market,
-            self.source.header.recipe,
-            self.assets,
-            self.yields,
-        )
+        market = self.market
+        recipe = self.source.header.recipe
+        assets = self.assets
+        yields = self.yields
         if shift.time:
             first = recipe.opening - shift.time * recipe.dates_per_year
             recipe = recipe.model_copy(update={"first": first})

@@ -135,10 +135,8 @@ class Lineup:
         for piece in self.pieces:
             first, stop = (np.searchsorted(piece.owners, policies[ranks], end) for end in _ENDS)
             if len(each := np.repeat(np.arange(len(policies)), stop - first)):
-                who, mine = (
-                    ranks[each],
-                    first[each] + np.arange(len(each)) - np.searchsorted(each, each),
-                )
+                who = ranks[each]
+                mine = first[each] + np.arange(len(each)) - np.searchsorted(each, each)
                 today = {name: values[mine] for name, values in piece.today.items()}
                 data = piece.compiled.data(piece.block.terms, piece.rows[mine], today)
                 own = (given[who] for given in (seating.seats, turns, held, funds, shares))

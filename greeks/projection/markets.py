@@ -141,11 +141,9 @@ class Markets:
 
     def world(self, priced: bool = False) -> World:
         """With no move of today's levels. With `priced`, even a lone index is given by prices."""
-        funds, real, (_, _, limits, yields) = (
-            self.case.funds,
-            self.case.real,
-            self.case.state(self.shift),
-        )
+        funds = self.case.funds
+        real = self.case.real
+        (_, _, limits, yields) = self.case.state(self.shift)
         rest = self.short_rate, yields.bonds, yields.shifted(self.shift)
         discount = _as(real, self.discount)
         if funds.direct and not priced:

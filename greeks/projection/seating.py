@@ -56,10 +56,8 @@ class Seating(NamedTuple):
     def spread(cls, inforce: Inforce, scenarios: range) -> Self:
         """It depends on the policies alone, so that runs in other markets share their noise."""
         first = -(-scenarios.start // REPLICATES)
-        sittings, order = (
-            max(scenarios.stop // REPLICATES - first, 1),
-            np.lexsort(likeness(inforce)),
-        )
+        sittings = max(scenarios.stop // REPLICATES - first, 1)
+        order = np.lexsort(likeness(inforce))
         ends = np.append(0, np.cumsum(_turns(risks(inforce)[order], sittings)))
         filled, cuts = np.searchsorted(ends, ends + sittings * _FINE, "right") - 1, [0]
         while cuts[-1] < len(order):

@@ -75,10 +75,8 @@ def _explain(found: Findings) -> Iterator[Chart]:
 def _backtest(found: Findings) -> Iterator[Chart]:
     days, rules = found.tables["days"], found.tables["rules"]
     dates = pd.to_datetime(days.date)
-    profits, markets = (
-        figure("Both", "Hedged alone", across=""),
-        figure("Index", "Liability", across=""),
-    )
+    profits = figure("Both", "Hedged alone", across="")
+    markets = figure("Index", "Liability", across="")
     profits[0].plot(dates, days.unhedged, color=GREY, label="unhedged")
     for axes, values in zip(
         [*profits, *markets], (days.hedged, days.hedged, days.spot, days.liability), strict=True

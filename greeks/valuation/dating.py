@@ -59,10 +59,8 @@ class Dating:
             self.filed = self.filed.model_copy(update={"curve": terms.curve})
 
     def _at_levels(self, given: Mapping[str, float]) -> Market:
-        market, names = (
-            self._market,
-            {name.lower(): name for name in ["spot", *(self._market.indices or ())]},
-        )
+        market = self._market
+        names = {name.lower(): name for name in ["spot", *(self._market.indices or ())]}
         for name in given:
             if name.lower() not in names:
                 raise InputError(

@@ -59,10 +59,8 @@ def solve(valued: Valued, count: int) -> tuple[Array, Array]:
             break
         open_, earlier, fees = trial != fees, fees, trial
         before, last = last, valued(fees)[0]
-        low, high = (
-            np.where(open_ & (last > 0), fees, low),
-            np.where(open_ & (last <= 0), fees, high),
-        )
+        low = np.where(open_ & (last > 0), fees, low)
+        high = np.where(open_ & (last <= 0), fees, high)
     net, errors = valued(fees)
     with np.errstate(all="ignore"):
         errors = errors * _STEP / np.abs(valued(fees + _STEP)[0] - net)

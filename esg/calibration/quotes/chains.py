@@ -152,10 +152,10 @@ class Chain:
 
 
 def _add_forwards(quotes: Quotes, spot: float) -> pd.DataFrame:
-    (bids, asks, usable), rows = (
-        (each.reshape(2, -1) for each in (quotes["bid"], quotes["ask"], quotes.usable)),
-        len(quotes.frame) // 2,
+    (bids, asks, usable) = (
+        each.reshape(2, -1) for each in (quotes["bid"], quotes["ask"], quotes.usable)
     )
+    rows = len(quotes.frame) // 2
     strikes, times = quotes["strike"][:rows], quotes["maturity"][:rows]
     gaps, slack = (bids + asks)[0] / 2 - (bids + asks)[1] / 2, (asks - bids).sum(axis=0) / 2
     paired, found = (usable & (bids > 0)).all(axis=0), np.full((2, rows), np.nan)

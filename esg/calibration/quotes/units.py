@@ -83,10 +83,8 @@ def as_decimals(
     quotes.drop(~(quotes["volatility"] > 0), "with no quote")
     if not quotes.usable.any():
         return
-    written, unit = (
-        np.median(quotes["volatility"][quotes.usable]),
-        unit or _unit_in(cells.said(of_strikes=False)),
-    )
+    written = np.median(quotes["volatility"][quotes.usable])
+    unit = unit or _unit_in(cells.said(of_strikes=False))
     for name in {"volatility", "spread"}.intersection(frame):
         frame[name] /= np.where(frame.percent, 1, _SCALES[unit or "decimal"])
     if not kind.low <= (median := np.median(quotes["volatility"][quotes.usable])) <= kind.high:

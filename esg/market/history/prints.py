@@ -39,10 +39,8 @@ def _flag_jumps(table: Table, column: int, values: Array, days: Array, kind: Kin
 
 def read_series(table: Table, columns: list[int], days: Array, kind: Kind) -> tuple[Array, bool]:
     """As [row, column]; and whether they were percentages with no sign, as most were too large."""
-    found, unsigned = (
-        np.empty((len(table), len(columns))),
-        np.empty((len(table), len(columns)), bool),
-    )
+    found = np.empty((len(table), len(columns)))
+    unsigned = np.empty((len(table), len(columns)), bool)
     for place, column in enumerate(columns):
         found[:, place] = table.numbers(column, rows=table.quoted(column))
         unsigned[:, place] = ~table.containing(column, "%") & np.isfinite(found[:, place])

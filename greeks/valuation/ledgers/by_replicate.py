@@ -45,11 +45,9 @@ class Waiting(NamedTuple):
         spans, seen = np.empty((len(policies), 2), int), np.zeros(len(policies), int)
         sums = np.zeros((len(self.sums), len(policies), REPLICATES))
         for each, at in zip((self, other), np.split(places, [len(self.policies)]), strict=True):
-            spans[at], seen[at], sums[:, at] = (
-                each.spans,
-                seen[at] + each.seen,
-                sums[:, at] + each.sums,
-            )
+            spans[at] = each.spans
+            seen[at] = seen[at] + each.seen
+            sums[:, at] = sums[:, at] + each.sums
         return type(self)(policies, spans, seen, sums)
 
 

@@ -67,12 +67,10 @@ class ByScenario:
         self._scenarios, self._values = range(0), np.empty(0)
 
     def _end_tile(self) -> None:
-        shape, outer, scenarios, self._scenarios = (
-            self._shape,
-            self._outer,
-            self._scenarios,
-            range(0),
-        )
+        shape = self._shape
+        outer = self._outer
+        scenarios = self._scenarios
+        self._scenarios = range(0)
         if not scenarios:
             return
         shape.add_policies(self._values, self._batch.groups, self.totals, self._columns.start)
