@@ -104,7 +104,7 @@ class Fit:
             yield from review.of_parameters(solution, self.settings)
         for key, quotes in self.quotes.items():
             first = next(each.problem for each in self.solutions if each.problem.key == key)
-            if first.weights.ndim == 1:
+            if not first.is_exact:
                 model = first.model(market)
             else:  # an index's curve, which was fitted to only some of its quotes
                 index = market.index(key.rpartition(".")[2])

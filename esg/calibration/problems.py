@@ -166,7 +166,7 @@ class Problems:
         ]
         parameters, build = [*self._free(wanted)], with_values
         if settings.feller:
-            parameters, build = self._feller(parameters, market)
+            parameters, build = self._feller(parameters)
         nearest = kept.iloc[np.argsort(np.abs(np.log(kept.moneyness.to_numpy())), kind="stable")]
         levels = nearest.groupby("maturity").volatility.first() ** 2
         names = [each.name for each in VARIANCE[:4]]
@@ -189,7 +189,7 @@ class Problems:
             coupled=transform.is_coupled(market),
         )
 
-    def _feller(self, parameters: list[Parameter], market: Market) -> tuple[list[Parameter], Any]:
+    def _feller(self, parameters: list[Parameter]) -> tuple[list[Parameter], Any]:
         """The condition becomes a bound, on a ratio that takes the place of one parameter."""
         free = {each.name for each in parameters}
         for name in "variance.sigma", "variance.theta", "variance.kappa":

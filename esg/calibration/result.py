@@ -79,7 +79,7 @@ class Calibrated(Shown):
             for each in fitted_parameters(fit.settings)
         ]
         for solution in fit.solutions:
-            if solution.problem.weights.ndim == 2:
+            if solution.problem.is_exact:
                 rows += [
                     [name, f"{x:.4f}"] for name, x in solution.problem.values(solution.x).items()
                 ]

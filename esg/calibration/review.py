@@ -34,13 +34,13 @@ def of_parameters(solution: Solution, settings: Calibration) -> Iterator[str]:
             yield f"The fit of {key} ends on its bound, the Feller condition."
         elif side and name in dotted(settings.bounds):
             yield f"{text}, {value:.3g}."
-        elif side and problem.weights.ndim == 2:
+        elif side and problem.is_exact:
             yield Caution(f"{text}, so that quote is not repriced; it may be stale.")
         elif side:
             yield Caution(
                 f"{text}, {value:.3g}; hold it by calibration.fixed, or check the quotes."
             )
-    if (free := sides == 0).any() and problem.weights.ndim == 1:
+    if (free := sides == 0).any() and not problem.is_exact:
         jacobian, count = solution.jacobian[free], len(solution.residuals)
         noise = max(math.hypot(*solution.residuals), _NOISE) ** 2 / count
         information = jacobian @ jacobian.T / noise + np.diag(problem.pulls[free] ** 2 / _NOISE**2)

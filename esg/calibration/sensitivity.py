@@ -66,11 +66,11 @@ def _responses(fit: Fit, pushes: list[Array], *, refitted: bool) -> Array:
             pushed = pushed * np.asarray(quotes.get("moves", 1.0) * (1 - 2 * slope * errors))
         if refitted and np.abs(residuals).max() > 1e-7:
             weights = problem.weights
-            along = residuals * weights if weights.ndim == 1 else residuals @ weights
+            along = residuals @ weights if problem.is_exact else residuals * weights
             curvature += _hessian(lambda x, along=along, model=model: model(x, True) @ along, x)  # type: ignore[misc]
         push = jacobian[free] @ problem.weighed(pushed).T - curvature[free] @ found[: len(x)]
         strengths, directions = np.linalg.eigh(curvature[np.ix_(free, free)])
-        firm = strengths > _FLAT * (problem.weights.ndim == 1)
+        firm = strengths > _FLAT * (not problem.is_exact)
         found[free] = (directions[:, firm] / strengths[firm]) @ directions[:, firm].T @ push
     return found
 
@@ -86,7 +86,7 @@ def _bumps(fit: Fit, by_coordinate: Array, size: float) -> tuple[list[Move], Arr
                 higher, lower = (
                     fit.market_at([*points[:number], end, *points[number + 1 :]]) for end in ends
                 )
-                moves.append(Move(higher, lower, problem.weights.ndim == 2))
+                moves.append(Move(higher, lower, problem.is_exact))
                 weights.append(response / (ends[0] - ends[1]).sum())
     return moves, np.reshape(weights, (-1, by_coordinate.shape[1])).T
 

@@ -51,12 +51,17 @@ class Problem:
     build: Callable[[Market, Values], Market]
     model: Model
     quotes: pd.DataFrame
-    weights: Array  # [quote], or [condition, quote] where as many conditions must hold exactly
+    weights: Array  # [quote], or [condition, quote] if it `is_exact`
     starts: Sequence[Values]  # what each lacks is neutral
     good: float = 0.0  # a fit this close and on no bound needs no further start
     previous: Values | None = None
     pull: float = 0.0
     coupled: bool = False
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it has as many conditions as parameters, as a volatility curve does."""
+        return self.weights.ndim == 2
 
     def coordinates(self, values: Values) -> Array:
         return np.array([p.coordinate(values.get(p.name, p.neutral)) for p in self.parameters])
@@ -76,11 +81,11 @@ class Problem:
     @property
     def pulls(self) -> Array:
         known = [p.name in (self.previous or {}) for p in self.parameters]
-        return np.maximum(self.pull * np.array(known), ANCHOR * (self.weights.ndim == 1))
+        return np.maximum(self.pull * np.array(known), ANCHOR * (not self.is_exact))
 
     def weighed(self, errors: Array) -> Array:
         """From errors[..., quote]."""
-        return errors * self.weights if self.weights.ndim == 1 else errors @ self.weights.T
+        return errors @ self.weights.T if self.is_exact else errors * self.weights
 
 
 def slopes(function: Callable[[Array], Array], x: Array, value: Array) -> Array:
@@ -148,7 +153,7 @@ def solve(problem: Problem, before: Market) -> Solution:
             break
     for number in range(_MOST_ROUNDS * problem.coupled):
         at, level = best.x, error(best.x)
-        sloped = number > 0 and problem.weights.ndim == 1
+        sloped = number > 0 and not problem.is_exact
         tilt = slopes(error, at, level) if sloped else np.zeros((len(at), len(level)))
 
         def corrected(x: Array, at: Array = at, level: Array = level, tilt: Array = tilt) -> Array:

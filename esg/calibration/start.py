@@ -156,6 +156,8 @@ class Start:
             _supply(opened, table, settings, notes)
         parsed = _parsed(table, settings)
         table.setdefault("rate", dict(CERTAIN))
+        if parsed.curve and parsed.curve.quotes:  # a DataFrame could not be written
+            table["curve"] = parsed.curve.record()
         if settings.swaptions:
             found.append(read_swaptions(settings.swaptions, parsed))
         if settings.options and opened is not None:

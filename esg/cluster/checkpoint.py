@@ -6,7 +6,6 @@ same order. The file has a line of JSON that says what they are for, a pickle, a
 
 import hashlib
 import json
-import logging
 import pickle
 import time
 from collections.abc import Iterator, Mapping
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from esg.core.errors import InputError
+from esg.core.progress import log
 from esg.files.writing import whole
 
 _MARK = b"va-greeks checkpoint\n"
@@ -22,7 +22,6 @@ _SECONDS, _SHARE = 5.0, 0.05  # the least between saves, and the most of the tim
 _NUMPY = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
 _SEAL = 32
 
-log = logging.getLogger("va-greeks")
 Nodes = dict[tuple[int, int], Any]
 
 

@@ -16,7 +16,7 @@ from esg.cluster.dispatch import Dispatch, Task
 from esg.cluster.task import PYTHON, Job, PartedJob, Partial, build
 from esg.cluster.tree import Tree
 from esg.core.errors import ClusterError
-from esg.core.progress import Counted, progress_bar
+from esg.core.progress import Counted, log, progress
 
 _TASK_SECONDS = 1.0  # long beside the scheduler's cost, short beside a user's patience
 _SECONDS_PER_THREAD = 0.02  # on a large cluster tasks lengthen, so that their rate stays level
@@ -24,6 +24,12 @@ _SHORTEST_SECONDS, _LONGEST_SECONDS = 0.1, 30.0
 _BACKLOG_BYTES = 2**25  # of parts, for each thread
 # What each setback costs a task. Dask itself lets one outlive three workers before it is "killed".
 _SETBACKS, _MOST_SETBACKS = {"killed": 4, "paused": 4, "stranded": 1, "undelivered": 1}, 12
+_AGAIN = {
+    "killed": "its workers died",
+    "paused": "its worker is short of memory",
+    "stranded": "a worker was lost",
+    "undelivered": "its data did not arrive",
+}
 
 
 def _failure(state: str, detail: Any) -> Exception:
@@ -76,7 +82,7 @@ def fold(
     job: Job[Partial] | PartedJob[Partial],
     chunks: range,
     client: Client,
-    label: Counted | str,
+    label: Counted,
     part: Callable[[int], Any] | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Partial:
@@ -89,12 +95,8 @@ def fold(
     tree = Tree(len(chunks), job.merge, checkpoint.next_fold() if checkpoint else None)
     gaps, again, seconds_per_chunk = tree.gaps(), list[Task](), None
     with (
-        closing(
-            Dispatch(
-                job, chunks, gaps, part, client, label if isinstance(label, str) else label.verb
-            )
-        ) as out,
-        progress_bar(label, len(chunks)) as advance,
+        closing(Dispatch(job, chunks, gaps, part, client, label.verb)) as out,
+        progress(label, len(chunks)) as advance,
     ):
         advance(len(chunks) - sum(map(len, gaps)))
         while out or again or gaps:
@@ -116,6 +118,7 @@ def fold(
                     seconds_per_chunk = max(detail[1] / done, 1e-6)
                     advance(done)
                 elif setbacks < _MOST_SETBACKS:
+                    log.info("A task is sent again, as %s.", _AGAIN[state])
                     again.append(task._replace(setbacks=setbacks))
                 else:
                     raise _failure(state, detail)

@@ -9,6 +9,7 @@ from distributed import Client
 
 from esg.cluster.dask_private import scheduler_call
 from esg.core.errors import ClusterError
+from esg.core.progress import log
 
 LOOK_SECONDS = 1.0
 _LOST = "lost the connection to the Dask scheduler"
@@ -41,7 +42,10 @@ class Watch:
             raise ClusterError(_LOST)
         if time.monotonic() - self._looked < LOOK_SECONDS:
             return set()
-        present, self.workers = self._ask("ncores"), self._ask("ncores_running")
+        present, running = self._ask("ncores"), self._ask("ncores_running")
+        if running != self.workers:
+            log.info("Workers: %d. Threads: %d.", len(running), sum(running.values()))
+        self.workers = running
         self._looked = now = time.monotonic()
         self._paused = {each: self._paused.get(each, now) for each in present - self.workers.keys()}
         if self.workers:

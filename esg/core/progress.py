@@ -1,9 +1,14 @@
-"""A progress bar on standard error, when that is a terminal."""
+"""Progress, in the log and as a bar on standard error when that is a terminal."""
 
+import logging
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
+
+log = logging.getLogger("va-greeks")
+_LOG_SECONDS = 30
 
 
 class Counted(NamedTuple):
@@ -15,19 +20,37 @@ class Counted(NamedTuple):
 
 
 @contextmanager
-def progress_bar(label: Counted | str, steps: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function that advances the bar by some of its steps."""
+def _bar(label: Counted) -> Iterator[Callable[[float], None]]:
     if not (sys.stderr and sys.stderr.isatty()):
-        yield lambda done: None
+        yield lambda _: None
         return
     from rich.console import Console
     from rich.progress import Progress
 
-    verb, total, things = Counted(label, steps, "chunks") if isinstance(label, str) else label
     columns: list[Any] = [*Progress.get_default_columns()]
-    columns.append(f"{{task.completed:,.0f}} of {total:,} {things}")
+    columns.append(f"{{task.completed:,.0f}} of {label.total:,} {label.things}")
     with Progress(
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
     ) as bar:
-        task = bar.add_task(verb, total=total)
-        yield lambda done: bar.advance(task, done * total / steps)
+        task = bar.add_task(label.verb, total=label.total)
+        yield lambda share: bar.update(task, completed=share * label.total)
+
+
+@contextmanager
+def progress(label: Counted, steps: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that is told of each further number of steps done."""
+    started = logged = time.monotonic()
+    work, done = f"{label.verb} {label.total:,} {label.things}", 0
+
+    def advance(more: int) -> None:
+        nonlocal done, logged
+        done += more
+        show(done / steps)
+        if time.monotonic() - logged >= _LOG_SECONDS:
+            logged = time.monotonic()
+            log.info("%s: %d%% after %.0f s.", work, 100 * done // steps, logged - started)
+
+    log.info("%s.", work)
+    with _bar(label) as show:
+        yield advance
+    log.info("%s: done in %.1f s.", work, time.monotonic() - started)

@@ -62,3 +62,7 @@ def proven_order(cells: Iterable[str]) -> str | None:
     """The only order that some date requires, if there is one."""
     proven = {order for found in map(readings, cells) if len(found) == 1 for order in found} - {""}
     return proven.pop() if len(proven) == 1 else None
+
+
+def day_of(ordinal: float) -> datetime.date:
+    return datetime.date.fromordinal(int(ordinal))

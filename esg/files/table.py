@@ -1,5 +1,6 @@
 """A table with a header, read column by column. Bad cells are gathered and reported together."""
 
+import copy
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -7,7 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -79,6 +80,13 @@ class Table:
         self._problems = [problem for problem in self._problems if problem[0] not in dropped]
         self._kept = (np.arange(len(self)) if self._kept is None else self._kept)[~rows]
         self.lines = self.lines[~rows]
+
+    def only(self, rows: Array) -> Self:
+        """These rows, with problems of their own."""
+        part = copy.copy(self)
+        part._problems, part._bad_cells = [], set()
+        part.leave_out(~rows)
+        return part
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -319,11 +327,16 @@ def read_table(
     return table
 
 
-def table_of(
-    name: str, records: list[dict[str, Any]], options: FileOptions, most_rows: int
-) -> Table:
-    """A table given in a run file or from Python, read by the same rules. Rows count from 1."""
+def sheet_of(name: str, records: list[dict[str, Any]]) -> Sheet:
+    """Rows given in a run file or from Python, as a file's. They count from 1, after the header."""
     header = list(dict.fromkeys(key for record in records for key in record))
     require_narrow(len(header), name)
     rows = ([spell(record.get(key)) for key in header] for record in records)
-    return Table(name, header, Sheet("", enumerate(rows, 1)), options, most_rows)
+    return Sheet("", enumerate(chain([header], rows)))
+
+
+def table_of(
+    name: str, records: list[dict[str, Any]], options: FileOptions, most_rows: int
+) -> Table:
+    sheet = sheet_of(name, records)
+    return Table(name, next(sheet.rows)[1], sheet, options, most_rows)

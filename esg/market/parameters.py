@@ -184,6 +184,10 @@ class Market(Settings):
         """What a contract follows: a book the `named` indices, and any other the spot."""
         return [*self.indices.values()] if named and self.indices else [MAIN]
 
+    def correlation_of(self, named: bool) -> list[list[float]]:
+        """Among the indices that are `followed`."""
+        return (named and self.index_correlation) or [[1.0]]
+
     def dividends(self, index: Index) -> float:
         return self.dividend_yield if index.dividend_yield is None else index.dividend_yield
 

@@ -12,7 +12,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from esg.core.errors import InputError
-from esg.core.progress import Counted, progress_bar
+from esg.core.progress import Counted, progress
 from esg.files.writing import require_writable, together, whole
 from esg.scenarios.paths import IndexPaths
 from esg.scenarios.series import Funds, par_yields, zero_rates
@@ -55,7 +55,7 @@ def to_table(
         whole(target) as scratch,
         scratch.open("wb") as file,
         _WRITERS[target.suffix.lower()](file, (first := next(tables)).schema) as writer,
-        progress_bar(Counted("Exporting", paths.source.header.count), len(chunks)) as advance,
+        progress(Counted("Exporting", paths.source.header.count), len(chunks)) as advance,
     ):
         for table in chain([first], tables):
             writer.write_table(table)
@@ -97,7 +97,7 @@ def to_academy(
         scratches = (stack.enter_context(staging.staged(target)) for target in targets)
         files = [stack.enter_context(scratch.open("wb")) for scratch in scratches]
         advance = stack.enter_context(
-            progress_bar(Counted("Exporting", paths.source.header.count), len(header.chunks))
+            progress(Counted("Exporting", paths.source.header.count), len(header.chunks))
         )
         for chunk in map(paths.load, header.chunks):
             yields = (par_yields(paths, chunk, tenor) for tenor in tenors)

@@ -105,5 +105,8 @@ def write(
             break
         for key, content in schema.documents(header).items():
             location.publish(key, content)
+    else:
+        if problems := schema.problems(location, _still_ours(location, header)):
+            raise StoreError(f"{location.name}: {problems[0]} as soon as written; {chunks.REMEDY}")
     location.tidy()
     return header, written

@@ -43,8 +43,7 @@ class Source:
 
     @classmethod
     def in_flight(cls, market: object, scenarios: object) -> Self:
-        parsed = Market.parse(market, "market"), Scenarios.parse(scenarios, "scenarios")
-        return cls(Header.of(*parsed))
+        return cls.at(Market.parse(market, "market"), Scenarios.parse(scenarios, "scenarios"))
 
     @classmethod
     def at(cls, market: Market, scenarios: Scenarios) -> Self:

@@ -49,7 +49,7 @@ class Assets:
     def of(cls, market: Market, grid: Grid, ends: Array, named: bool) -> Self:
         """With `named`, the market's indices are used, and not its spot alone."""
         indices = market.followed(named)
-        correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
+        correlation = np.array(market.correlation_of(named))
         mixing = np.linalg.cholesky(_inner_correlation(market, correlation))
         periods = [Periods.of(market, grid, ends, index) for index in indices]
         first = periods[0].times[0]

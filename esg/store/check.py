@@ -6,6 +6,7 @@ from typing import Self
 from distributed import Client
 
 from esg.cluster.fold import fold
+from esg.core.progress import Counted
 from esg.store import chunks, schema
 from esg.store.header import Header
 from esg.store.location import Location
@@ -41,5 +42,6 @@ class _Inspect:
 
 def check(location: Location, header: Header, client: Client) -> Findings:
     problems = schema.problems(location, header) if header.complete else ["it is unfinished"]
-    found: Findings = fold(_Inspect(location, header), header.chunks, client, "Checking")
+    label = Counted("Checking", len(header.chunks), "chunks")
+    found: Findings = fold(_Inspect(location, header), header.chunks, client, label)
     return Findings.of(problems).merge(found)

@@ -38,7 +38,9 @@ class _Row:
         self.rho_sums = lanes(frame.scratch)
         self.slope_sums = self.rho_sums.past((frame.key_count + 1) * code.lanes)
         for_funds = self.slope_sums.past(frame.directions * code.lanes)
-        self.funds = (OneIndex if program.direct else Mix)(code, frame, at, for_funds)
+        self.funds = (
+            OneIndex(code, frame, at) if program.direct else Mix(code, frame, at, for_funds)
+        )
         self.tape = Cursor(for_funds.past((frame.periods + 2 * frame.slots) * code.lanes))
         starts = frame.starts.past(2 * at["row"])
         self.numbers, self.spans = Cursor(frame.numbers.past(starts[0])), (starts[1], starts[3])

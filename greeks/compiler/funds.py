@@ -41,12 +41,27 @@ def _move(code: Code, frame: Frame, at: dict[str, Value], asset: Operand) -> Val
     return lanes(frame.moves.past((asset * frame.move_count + own) * LANES + at["lane"]))[0]
 
 
-class OneIndex:
+class _Funds:
+    """In the sweep, a return is the ratio of a date's price to the one before."""
+
+    _code: Code
+    _growth: Value
+
+    def begin_sweep(self) -> None:
+        self._later = self._code.variable(0.0, wide=True)
+
+    def _to_log_price(self, to_growth: Value) -> Value:
+        to_log_growth, later = to_growth * self._growth, self._later.value
+        self._later.value = to_log_growth
+        return to_log_growth - later
+
+
+class OneIndex(_Funds):
     """Every row holds the one index. Its returns are read as they are, before today's move."""
 
     TAPED = 0
 
-    def __init__(self, code: Code, frame: Frame, at: dict[str, Value], scratch: Memory) -> None:
+    def __init__(self, code: Code, frame: Frame, at: dict[str, Value]) -> None:
         self._code, self._frame = code, frame
         mirrored = (frame.draws < frame.paths).to(INTEGER, "zext")
         row = at["block"] * frame.draws + (at["path"] >> mirrored)
@@ -61,17 +76,9 @@ class OneIndex:
     def growth(self, period: Value, tape: Tape | None) -> Value:
         return self._in_period(self._frame.returns, period)
 
-    def begin_sweep(self) -> None:
-        self._later = self._code.variable(0.0, wide=True)
-
     def recall(self, period: Value, tape: Tape) -> Value:
         self._growth = self.growth(period, None)
         return self._growth
-
-    def _to_log_price(self, to_growth: Value) -> Value:
-        to_log_growth, later = to_growth * self._growth, self._later.value
-        self._later.value = to_log_growth
-        return to_log_growth - later
 
     def take(self, period: Value, to_growth: Value, slopes: Memory | None) -> Value:
         """Pass on the derivative to a return. Gives that to the logarithm of the date's price."""
@@ -87,7 +94,7 @@ class OneIndex:
         to_levels.add(0, to_move * self.move)
 
 
-class Mix(OneIndex):
+class Mix(_Funds):
     """Each row holds its own shares of funds.
 
     Every later price is proportional to the first, which is linear in today's levels. So a move of

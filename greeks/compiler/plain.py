@@ -32,6 +32,7 @@ class _Market:
 class Period(NamedTuple):
     opening: dict[str, Any]
     flows: dict[str, Any]
+    rates: dict[str, Any]
 
 
 def periods(
@@ -53,4 +54,4 @@ def periods(
         opening, now = rules.shown(policy, Record(values)), Now(policy, np.float64(period), market)
         with np.errstate(all="ignore"):
             rules.step(policy, Record(values), now)
-        yield Period(opening, now.flows)
+        yield Period(opening, now.flows, now.rates)

@@ -68,6 +68,7 @@ class Now:
         self._policy, self._market = policy, market
         self.period = period  # the first is 1
         self.flows: dict[str, Number] = {}
+        self.rates: dict[str, Number] = {}
 
     @property
     def growth(self) -> Number:
@@ -108,6 +109,10 @@ class Now:
 
     def pay(self, kind: str, amount: Number) -> None:
         self.flows[kind] = self.flows.get(kind, 0.0) + amount
+
+    def show(self, **rates: Number) -> None:
+        """For a trace alone."""
+        self.rates |= rates
 
 
 class Rules(Protocol):

@@ -40,7 +40,7 @@ class Gmwb(Contract):
     def notes(self, key: str) -> Iterator[str]:
         yield from super().notes(key)
         if self.mortality:
-            life = np.zeros(1), np.array([self.age]), np.zeros(1), np.array([self.term])
+            life = np.full(1, np.nan), np.array([self.age]), np.zeros(1), np.array([self.term])
             yield from self.mortality.notes_on(*life, None)
 
     def portfolio(self, header: Header) -> Portfolio:

@@ -13,10 +13,13 @@ def _vega(greek: str, sample: Sample) -> Array:
     return tangents.change(sample, greek) / sum(tangents.steps(sample.case, greek))
 
 
-PATHWISE, SWEPT_BUMPS = (  # the second unless a run names its methods
-    [
-        Estimator(greek, method, partial(_vega, greek), Depth.TANGENTS, tangents.needs_feller, tiny)
+def _estimators(method: str, delicate: bool) -> list[Estimator]:
+    needs = Depth.TANGENTS, tangents.needs_feller
+    return [
+        Estimator(greek, method, partial(_vega, greek), *needs, delicate)
         for greek in tangents.MOVES
     ]
-    for method, tiny in (("pathwise", True), ("bump", False))
-)
+
+
+PATHWISE = _estimators("pathwise", delicate=True)
+SWEPT_BUMPS = _estimators("bump", delicate=False)  # unless a run names its methods

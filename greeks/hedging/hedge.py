@@ -20,7 +20,7 @@ from greeks.hedging.settings import Hedge
 from greeks.hedging.shocks import shocked
 from greeks.hedging.trades import Solver, hedged_rows, risk_weights
 from greeks.hedging.units import CONVENTION, in_desk_units
-from greeks.projection.settings import QUOTED
+from greeks.projection.settings import QUOTED, Estimate
 from greeks.valuation.run import Run
 
 _SPANNED, _POOR = 1e-6, 0.2  # shares of the liability's risk that a hedge leaves
@@ -37,7 +37,7 @@ def with_greeks(tables: dict[str, Any], settings: Hedge) -> dict[str, Any]:
             isinstance(calibration, Mapping) and key in calibration
         ):
             raise InputError(f'hedge.greeks has "{greek}", which needs calibration.{key}')
-    own = estimate.get("greeks", ["delta", "gamma"])
+    own = estimate.get("greeks", Estimate.model_fields["greeks"].default)
     greeks = (
         [*own, *(each for each in settings.greeks if each not in own)]
         if isinstance(own, list)
@@ -65,9 +65,7 @@ def notes_of(run: Run, settings: Hedge) -> Iterator[str]:
             yield f"The {each.label} that is held is taken as at par today; give it its rate."
         if each.strike and not 0.4 <= each.strike / spot <= 1.6:
             yield Caution(f"{each.label} is struck at {each.strike / spot:.0%} of the spot.")
-    if any(each.type in ("put", "call") for each in settings.instruments) and not has_exact_options(
-        case.market
-    ):
+    if any(each.is_option for each in settings.instruments) and not has_exact_options(case.market):
         yield "Options are priced with a correlated CIR rate's volatility at its mean."
     if min(settings.shocks.volatility, default=0) < -(case.market.variance.v0**0.5):
         raise InputError("hedge.shocks.volatility: takes today's volatility below 0")

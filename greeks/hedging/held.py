@@ -16,11 +16,11 @@ def gains_by_step(
 ) -> dict[str, float]:
     """Given the market after each step, of which the first lets the days pass."""
     start, gains = Mark(0, first), np.zeros(len(markets))
-    for number, terms in enumerate(instruments):
+    for terms in instruments:
         if terms.held:
             maturity = terms.maturity and terms.maturity + days / 365
             struck = Struck.of(terms.model_copy(update={"maturity": maturity}), start.market)
-            series, price = Series(number, struck, 0, 0), struck.worth(start.market)
+            series, price = Series(struck, 0, 0), struck.worth(start.market)
             each = [gain(series, start, Mark(days, to), (price, None)) for to in markets.values()]
             gains += terms.held * np.diff(each, prepend=0)
     return dict(zip(markets, gains.tolist(), strict=True))

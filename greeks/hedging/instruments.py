@@ -110,20 +110,16 @@ class Struck:
         for suffix, spot in ("", market.spot), (f"_{own}", market.level(own)):
             found[f"delta{suffix}"] = (up - down) / (2 * _SPOT_STEP * spot)
             found[f"gamma{suffix}"] = (
-                (up + down - 2 * today) / (_SPOT_STEP * spot) ** 2 * self.is_option
+                (up + down - 2 * today) / (_SPOT_STEP * spot) ** 2 * self.terms.is_option
             )
-        if self.is_option:
+        if self.terms.is_option:
             found |= self._vegas(case, measures)
         return np.array([found.get(measure, 0.0) for measure in measures])
 
     @property
-    def is_option(self) -> bool:
-        return self.terms.type in ("put", "call")
-
-    @property
     def has_a_price(self) -> bool:
         """Futures, and swaps at par, cost nothing to enter."""
-        return self.is_option or self.terms.rate is not None
+        return self.terms.is_option or self.terms.rate is not None
 
     def _vegas(self, case: Case, measures: Sequence[str]) -> dict[str, float]:
         found, market = {}, case.market

@@ -19,7 +19,6 @@ _HELD_ON = 40  # days after it was replaced, within which a monthly rule lets it
 
 
 class Series(NamedTuple):
-    instrument: int
     struck: Struck
     day: float
     spot: float
@@ -39,7 +38,7 @@ def _is_spent(series: Series, mark: Mark, last_day: float) -> bool:
     struck = series.on(mark.day)
     if series.has_expired(mark.day):
         return True
-    if not struck.is_option or mark.day + struck.left * 365 > last_day - 1:
+    if not struck.terms.is_option or mark.day + struck.left * 365 > last_day - 1:
         return False
     drift = abs(math.log(mark.market.level(struck.terms.index) / series.spot))
     return struck.age >= struck.left or (drift > _DRIFT and not struck.terms.strike)
@@ -57,7 +56,7 @@ def current_series(
                 today.append(found[-1][number])
             else:
                 struck, spot = Struck.of(terms, mark.market), mark.market.level(terms.index)
-                today.append(Series(number, struck, mark.day, spot))
+                today.append(Series(struck, mark.day, spot))
         found.append(today)
     return found
 
@@ -81,7 +80,7 @@ def gain(series: Series, before: Mark, after: Mark, prices: tuple[float, float |
     """On one unit, net of financing. `prices` are its own on both days, if it is priced on both."""
     struck, growth = series.on(after.day), financing(before, after)
     later = struck.worth(after.market) if prices[1] is None else prices[1]
-    if struck.is_option:
+    if struck.terms.is_option:
         return later - prices[0] * growth
     if struck.terms.tenor:  # its floating leg has accrued
         return later - prices[0] * growth - struck.notional(before.market) * (growth - 1)

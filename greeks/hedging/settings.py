@@ -11,6 +11,7 @@ from esg.core.errors import InputError
 from esg.core.notes import UNLIMITED, Usual, number
 from esg.files.numbers import readings
 from esg.files.settings import Date, Positive, Settings, as_list
+from greeks.projection.settings import RateShocks, SpotShocks
 
 Hedged = Literal[
     "delta", "gamma", "rho", "key_rate_rho", "par_rho", "vega", "vega_long", "surface_vega",
@@ -23,6 +24,7 @@ _KEYS = {
     "put": {"index", "multiplier", "maturity", "expiry", "moneyness", "strike"},
 }
 _KEYS["call"] = _KEYS["put"]
+_ONE_END = "give either maturity or expiry"
 
 
 class Instrument(Settings):
@@ -50,7 +52,7 @@ class Instrument(Settings):
     def _dated(cls, given: Any) -> Any:
         if isinstance(given, Mapping) and isinstance(given.get("maturity"), datetime.date | str):
             if "expiry" in given:
-                raise ValueError("give either maturity or expiry")
+                raise ValueError(_ONE_END)
             return {"expiry" if key == "maturity" else key: item for key, item in given.items()}
         return given
 
@@ -70,12 +72,16 @@ class Instrument(Settings):
                 raise ValueError(f"a {self.type} has no {key}")
         needed = {"swap": "tenor", "future": "type"}.get(self.type, "maturity")
         if self.expiry and self.maturity:
-            raise ValueError("give either maturity or expiry")
+            raise ValueError(_ONE_END)
         if getattr(self, needed) is None and not self.expiry:
             raise ValueError(f"a {self.type} needs its {needed}")
-        if self.type in ("put", "call") and bool(self.strike) == bool(self.moneyness):
+        if self.is_option and bool(self.strike) == bool(self.moneyness):
             raise ValueError("give either strike, or moneyness as a share of the spot")
         return self
+
+    @property
+    def is_option(self) -> bool:
+        return self.type in ("put", "call")
 
     @property
     def label(self) -> str:
@@ -90,12 +96,8 @@ class Instrument(Settings):
 
 
 class Shocks(Settings):
-    spot: Annotated[list[Annotated[float, Field(gt=-1, le=10)]], Usual(-1, 1, "a shock of {}")] = (
-        Field(default=[-0.2, -0.05, 0.05, 0.2], max_length=41)
-    )
-    rate: Annotated[
-        list[Annotated[float, Field(ge=-0.2, le=0.2)]], Usual(-0.05, 0.05, "a shock of {}")
-    ] = Field(default=[-0.005, 0.005], max_length=21)
+    spot: SpotShocks = Field(default=[-0.2, -0.05, 0.05, 0.2], max_length=41)
+    rate: RateShocks = Field(default=[-0.005, 0.005], max_length=21)
     volatility: Annotated[
         list[Annotated[float, Field(ge=-1, le=1)]], Usual(-0.3, 0.5, "a shock of {}")
     ] = Field(default=[0.05], max_length=21)

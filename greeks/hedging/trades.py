@@ -71,7 +71,6 @@ class Solver:
 
     risks: Array  # [risk, instrument]
     traded: list[int]
-    instruments: Sequence[Instrument]
 
     @classmethod
     def of(cls, risks: Array, instruments: Sequence[Instrument]) -> Self:
@@ -79,13 +78,10 @@ class Solver:
         ranks = [{"future": 0, "swap": 1}.get(each.type, 2) for each in instruments]
         for number in np.argsort(ranks, kind="stable").tolist():
             basis = np.linalg.qr(risks[:, traded])[0] if traded else np.zeros((len(risks), 0))
-            if (
-                np.linalg.norm(risks[:, number] - basis @ (basis.T @ risks[:, number]))
-                > _NEW * sizes[number]
-                > 0
-            ):
+            unspanned = np.linalg.norm(risks[:, number] - basis @ (basis.T @ risks[:, number]))
+            if unspanned > _NEW * sizes[number] > 0:
                 traded.append(number)
-        return cls(risks, traded, instruments)
+        return cls(risks, traded)
 
     def _fit(self, columns: list[int], target: Array) -> Array:
         sizes = np.linalg.norm(self.risks[:, columns], axis=0)
@@ -93,14 +89,14 @@ class Solver:
 
     def trades(self, wanted: Array) -> Array:
         """From wanted[risk, ...], to [instrument, ...]."""
-        found = np.zeros((len(self.instruments), *wanted.shape[1:]))
+        found = np.zeros((self.risks.shape[1], *wanted.shape[1:]))
         if self.traded:
             found[self.traded] = self._fit(self.traded, wanted)
         return found
 
     def whole_trades(self, wanted: Array) -> Array:
         """The lumpiest is rounded first, and those that are left make up for it."""
-        found, left = np.zeros(len(self.instruments)), [*self.traded]
+        found, left = np.zeros(self.risks.shape[1]), [*self.traded]
         left.sort(key=lambda number: -np.linalg.norm(self.risks[:, number]))
         while left:
             found[left[0]] = np.rint(self._fit(left, wanted - self.risks @ found)[0])

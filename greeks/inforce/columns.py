@@ -1,10 +1,11 @@
 """Each field of each policy and rider, from the nearest source that gives it."""
 
+import copy
 import math
 from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -60,7 +61,7 @@ class Columns:
         defined = [Product.parse(code, terms, book) for code, terms in book.products.items()]
         self.notes = [note for product in defined for note in product.notes()]
         self.assumed: dict[tuple[str, str], Array] = {}
-        self.left_out: list[dict[str, Any]] = []
+        self.left_out: list[tuple[str, Columns]] = []  # each with its reason
         self.origins: dict[tuple[str, int], Array] = {}  # by field and rider
         self.age_tables: list[dict[float, float]] = []
         self.known = {
@@ -124,10 +125,19 @@ class Columns:
             ]
             self.leave_out(np.array(matches)[places], f"{heading} = {entry}")
 
+    def _only(self, rows: Array) -> Self:
+        """Whatever is then found in these rows goes unsaid."""
+        part = copy.copy(self)
+        part.table, part.product_of = self.table.only(rows), self.product_of[rows]
+        part.used = {*self.used}
+        part.notes, part.left_out, part.age_tables = [], [], []
+        part.assumed, part.origins, part._read = {}, {}, {}
+        return part
+
     def leave_out(self, rows: Array, reason: str) -> None:
         if rows.all():
             raise InputError(f"{self.table.name}: no policy remains once {reason} is left out")
-        self.left_out.append({"reason": reason, "policies": int(rows.sum())})
+        self.left_out.append((reason, self._only(rows)))
         self.table.leave_out(rows)
         remaining, self.product_of = np.unique(self.product_of[~rows], return_inverse=True)
         self.products, self._read = [self.products[at] for at in remaining], {}

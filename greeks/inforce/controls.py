@@ -19,6 +19,12 @@ def _by_rider(inforce: Inforce) -> Iterator[tuple[Any, ...]]:
             yield "rider", f"{product.code}: {name}", int(rows.sum()), None, base
 
 
+def _sums(rows: list[list[Any]]) -> Iterator[float | None]:
+    """Of the policies, accounts and bases. One that is unknown leaves its sum unknown."""
+    for column in zip([0, 0.0, 0.0], *rows, strict=True):
+        yield None if None in column else sum(column)
+
+
 def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
     """Amounts are the file's, times each row's count. The base is that of the first rider, and a
     policy's is shared among its funds as its account is.
@@ -26,12 +32,12 @@ def control_totals(inforce: Inforce) -> list[dict[str, Any]]:
     holdings, count, valued = inforce.holdings, inforce.fields["count"], len(inforce.ids)
     amounts = holdings.amounts * count[:, None]
     accounts, bases = amounts.sum(axis=1), np.nan_to_num(inforce.fields["guarantee_base"]) * count
-    left_out = sum(row["policies"] for row in inforce.left_out)
-    rows: list[tuple[Any, ...]] = [
-        ("file", "read", valued + left_out, None, None),
-        ("file", "left out", left_out, None, None),
-        ("file", "valued", valued, float(accounts.sum()), float(bases.sum())),
-    ]
+    parts = {
+        "left out": [[row[key] for key in COLUMNS[2:]] for row in inforce.left_out],
+        "valued": [[valued, float(accounts.sum()), float(bases.sum())]],
+    }
+    parts = {"read": parts["left out"] + parts["valued"]} | parts
+    rows: list[tuple[Any, ...]] = [("file", name, *_sums(own)) for name, own in parts.items()]
     labels, members = inforce.by_product
     sums = (np.bincount(members, each, len(labels)).tolist() for each in (None, accounts, bases))
     rows += [("product", *each) for each in zip(labels, *sums, strict=True)]

@@ -35,6 +35,14 @@ class Holdings:
     amounts: Array  # [policy, slot]
     names: Sequence[str] = ()  # [fund]
 
+    def shares(self, policies: Array | slice = slice(None)) -> Array:
+        """[policy, slot]: of each account. An empty one follows its first fund."""
+        amounts = self.amounts[policies]
+        accounts = amounts.sum(axis=1)
+        shares = amounts / np.maximum(accounts, 1e-300)[:, None]
+        shares[accounts == 0, 0] = 1
+        return shares
+
 
 def _read_map(given: FundMap, assets: list[str]) -> dict[str, Array]:
     """A row for each fund, its name first, and a column for each asset."""

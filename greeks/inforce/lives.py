@@ -22,11 +22,7 @@ class Lives:
 
     def _insured(self, life: str, policies: Array) -> tuple[Array, Array, Array]:
         sex, age = (self.fields[life + name][policies] for name in ("sex", "issue_age"))
-        return (
-            np.nan_to_num(sex),
-            age,
-            np.maximum(self.fields["elapsed"][policies], 0) / self.per_year,
-        )
+        return sex, age, np.maximum(self.fields["elapsed"][policies], 0) / self.per_year
 
     def _having(self, life: str) -> Array:
         return np.flatnonzero(self.fields[f"{life}issue_age"] >= 0)

@@ -93,10 +93,11 @@ class Inforce:
             *lives.notes(any_has(riders, "income")),
         ]
         notes += [*horizon.notes(columns, riders, lives, market), *review.summary(columns)]
+        left_out = [*review.left_out(columns, asset_names(market))]
         return cls(
             per_year, ids.tolist(), riders, columns.age_tables, columns.products,
             columns.product_of, lives, holdings, groups, group(columns, "product", limited=False),
-            notes, review.defaults(columns), columns.left_out, day, "id" in columns.where,
+            notes, review.defaults(columns), left_out, day, "id" in columns.where,
         )  # fmt: skip
 
     @property

@@ -1,16 +1,18 @@
 """What is doubtful, unused or assumed in policies that can be valued."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
 from esg.core.blocks import Array
+from esg.core.errors import InputError
 from esg.core.notes import Caution, Usual
 from esg.files.settings import nearest
 from esg.market.parameters import BOND_DURATION, Market
 from greeks.inforce.columns import Columns, Origin
 from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, WITHDRAWS, Fields, any_has, has
-from greeks.inforce.funds import Holdings
+from greeks.inforce.funds import Holdings, read_holdings
 
 _COVER = Usual(0.1, 10, "guarantee bases of {} of the accounts")
 _STALE_DAYS = 10
@@ -105,7 +107,8 @@ def shared_columns(columns: Columns, riders: list[Fields]) -> None:
         remedy = f"give each rider that differs a column of its own, as RIDER_{name}"
         columns.caution(overruled, f"the {name} column overrules a rider's own {name}; {remedy}")
         if name in ("rider_fee", "guarantee_charge"):
-            twice = several & ~overruled & (riders[0][name] + riders[1][name] > 0)
+            charged = [rows & (rider[name] > 0) for rows, rider in zip(taken, riders, strict=True)]
+            twice = several & ~overruled & np.any(charged, axis=0)
             columns.caution(twice, f"the {name} column is charged once for each rider; {remedy}")
         elif name == "guarantee_base" and several.any():
             columns.notes.append(f"The riders of {several.sum():,} policies share one {name}.")
@@ -204,9 +207,22 @@ def defaults(columns: Columns) -> list[dict[str, object]]:
     ]
 
 
+def left_out(columns: Columns, assets: list[str]) -> Iterator[dict[str, object]]:
+    """Those rows need not be sound, so their amounts are None unless all can be read."""
+    for reason, part in columns.left_out:
+        account = base = None if len(part.table) else 0.0
+        with suppress(InputError):
+            if len(part.table):
+                counts, bases = part.values("count"), part.values("guarantee_base")
+                accounts = read_holdings(part, assets).amounts.sum(axis=1)
+                part.table.finish()
+                account, base = float(accounts @ counts), float(np.nan_to_num(bases) @ counts)
+        yield {"reason": reason, "policies": len(part.table), "account": account, "base": base}
+
+
 def summary(columns: Columns) -> Iterator[str]:
-    if rows := columns.left_out:
-        yield f"Left out: {'; '.join('{reason} ({policies:,})'.format(**row) for row in rows)}."
+    if counts := [f"{reason} ({len(part.table):,})" for reason, part in columns.left_out]:
+        yield f"Left out: {'; '.join(counts)}."
     if rows := defaults(columns):
         used = ("{field}: {default} ({policies:,})".format(**row) for row in rows)
         yield f"Defaults used, and for how many policies: {'; '.join(used)}."

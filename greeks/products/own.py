@@ -31,8 +31,10 @@ class Period:
 
     def __init__(self, policy: Record, state: Record, now: Now) -> None:
         self._policy, self._now, self._opening = policy, now, state.in_force
-        self._dying = state.in_force * lives.dying(policy, state, now)
-        self._lapsing = (state.in_force - self._dying) * policy.lapse[now.year]
+        dying, lapsing = lives.dying(policy, state, now), policy.lapse[now.year]
+        now.show(death_rate=dying, lapse_rate=lapsing)
+        self._dying = state.in_force * dying
+        self._lapsing = (state.in_force - self._dying) * lapsing
         self._staying = state.in_force = state.in_force - self._dying - self._lapsing
 
     growth = property(lambda self: self._now.growth + 0.0)

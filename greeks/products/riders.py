@@ -57,6 +57,7 @@ class Annuity(Rules):
             shortfall = np.maximum(reduce(np.maximum, covers) - state.account, 0)
             now.pay("death_claims", shortfall * (state.in_force * dying))
         state.in_force *= 1 - dying
+        now.show(death_rate=dying, lapse_rate=0.0)
         if not policy.lapses:
             return
         lapsing, living = policy.lapse[now.year], riders[0]
@@ -70,6 +71,7 @@ class Annuity(Rules):
         charge = policy.surrender_charges[now.year]
         now.pay("surrender_charges", state.in_force * lapsing * state.account * charge)
         state.in_force *= 1 - lapsing
+        now.show(lapse_rate=lapsing)
 
     def shown(self, policy: Record, state: Record) -> dict[str, Number]:
         bases = [rider.base for rider in self._riders(policy, state)]

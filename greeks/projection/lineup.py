@@ -120,11 +120,7 @@ class Lineup:
 
     def batch(self, seating: Seating, groups: Sequence[tuple[list[str], Array]]) -> Batch:
         portfolio, policies = self.portfolio, seating.policies
-        holdings = portfolio.holdings
-        amounts = holdings.amounts[policies]
-        account = amounts.sum(axis=1)
-        shares = amounts / np.maximum(account, 1e-300)[:, None]
-        shares[account == 0, 0] = 1
+        holdings, shares = portfolio.holdings, portfolio.holdings.shares(policies)
         held, used_first = np.count_nonzero(shares, axis=1), np.argsort(shares == 0, 1, "stable")
         funds, shares = (
             np.take_along_axis(each, used_first[:, : held.max()], 1)

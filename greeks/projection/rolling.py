@@ -63,7 +63,7 @@ def _weights(portfolio: Portfolio, market: Market) -> Array:
     """[fund, asset], with any target volatility at work."""
     holdings, indices = portfolio.holdings, market.followed(bool(portfolio.inforce))
     scales = np.array([[each.scale * market.pieces(each, 0).scales[0]] for each in indices])
-    correlation = np.array(market.index_correlation if len(indices) > 1 else [[1.0]])
+    correlation = np.array(market.correlation_of(bool(portfolio.inforce)))
     weights = holdings.weights.copy()
     limits = target_limits(weights, holdings.targets, scales, correlation)
     weights[:, :-2] /= np.maximum(market.variance.v0**0.5 / limits, 1)
@@ -90,9 +90,7 @@ class Roll:
         """Of a lineup that can be resumed. The first mark is of the file's `date`."""
         portfolio, holdings = lineup.portfolio, lineup.portfolio.holdings
         replays = [Replay(each.recording, each.block.terms, each.rows) for each in lineup.pieces]
-        shares = holdings.amounts / np.maximum(holdings.amounts.sum(axis=1), 1e-300)[:, None]
-        shares[~shares.any(axis=1), 0] = 1
-        period = _Period((), shares, [each.start() for each in replays])
+        period = _Period((), holdings.shares(), [each.start() for each in replays])
         growth = np.ones(len(holdings.fees))
         ends, positions = period_days(portfolio, date), [Position(period, growth, 0.0, {})]
         kept, slack = np.exp(-holdings.fees * portfolio.dates[0]), 365 * portfolio.SLACK

@@ -13,10 +13,8 @@ Greek = Literal[
     "rate_convexity", "delta_rate", "delta_volatility", "par_rho", "surface_vega", "swaption_vega",
     "theta",
 ]  # fmt: skip
-QUOTED = {
-    "surface_vega": "options",
-    "swaption_vega": "swaptions",
-}  # with the quotes that each needs
+# Each with the quotes that it needs.
+QUOTED = {"surface_vega": "options", "swaption_vega": "swaptions"}
 Method = Literal[
     "bump", "pathwise", "likelihood_ratio", "mixed", "mixed_pw_lr", "bump_pathwise", "random_bump",
     "conditional",
@@ -37,13 +35,15 @@ class Bump(Settings):
     )
 
 
+SpotShocks = Annotated[list[Annotated[float, Field(gt=-1, le=10)]], Usual(-1, 1, "a shock of {}")]
+RateShocks = Annotated[
+    list[Annotated[float, Field(ge=-0.2, le=0.2)]], Usual(-0.05, 0.05, "a shock of {}")
+]
+
+
 class Ladder(Settings):
-    spot: Annotated[list[Annotated[float, Field(gt=-1, le=10)]], Usual(-1, 1, "a shock of {}")] = (
-        Field([0.0], min_length=1, max_length=101)
-    )
-    rate: Annotated[
-        list[Annotated[float, Field(ge=-0.2, le=0.2)]], Usual(-0.05, 0.05, "a shock of {}")
-    ] = Field([0.0], min_length=1, max_length=41)
+    spot: SpotShocks = Field([0.0], min_length=1, max_length=101)
+    rate: RateShocks = Field([0.0], min_length=1, max_length=41)
 
     @field_validator("spot", "rate")
     @classmethod

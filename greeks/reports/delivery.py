@@ -42,11 +42,11 @@ class Delivery:
                 "cash_flows": wanted.cash_flows,
                 "ladder": wanted.ladder,
                 "exposures": wanted.greeks,
+                "group_exposures": groups and wanted.greeks,
             }
             names = [name for name, present in expected.items() if present]
-            output.check(
-                self.output, inputs, names, max(groups, len(inforce.ids) if inforce else 0)
-            )
+            rows = groups * self.run.question.plan.estimates, len(inforce.ids) if inforce else 0
+            output.check(self.output, inputs, names, max(rows))
         if self.report:
             require_writable(self.report, PAGES, inputs)
         if self.checkpoint and self.checkpoint.suffix.lower() in (*output.SUFFIXES, *PAGES):

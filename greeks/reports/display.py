@@ -11,6 +11,7 @@ from esg.core.console import Panel, rounded
 from esg.core.text import printable
 from greeks.hedging.units import CONVENTION, in_desk_units
 from greeks.reports.tables import estimates, tables
+from greeks.reports.tables import exposures as exposure_table
 
 
 @overload
@@ -26,7 +27,7 @@ def money(*values: Any) -> str | list[str]:
 
 
 def exposures(result: xr.Dataset) -> Panel:
-    table = tables(result, policies=False)["exposures"]
+    table = exposure_table(result)
     rows = [[row.measure, row.move, *rounded(row.amount, row.stderr)] for row in table.itertuples()]
     title = "Exposures: a positive amount raises the liability"
     return Panel(title, ["Greek", "For", "Amount", "Std error"], rows, 2)

@@ -19,7 +19,7 @@ from esg.pages.shown import Shown
 from greeks.hedging.findings import Findings
 from greeks.reports import desk, output
 from greeks.reports.delivery import keeping
-from greeks.reports.tables import tables
+from greeks.reports.tables import COUNTS, tables
 
 _TITLES = {"hedge": "Morning report", "explain": "The change in value", "backtest": "Back-test"}
 
@@ -27,6 +27,10 @@ _TITLES = {"hedge": "Morning report", "explain": "The change in value", "backtes
 def _all(found: Findings) -> Iterator[Findings]:
     yield found
     yield from found.more
+
+
+def _rows(table: pd.DataFrame) -> list[Any]:
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 class Outcome(Shown):
@@ -52,11 +56,7 @@ class Outcome(Shown):
         return {"version": __version__} | self._figures | said
 
     def _json(self) -> dict[str, Any]:
-        rows = {
-            name: table.astype(object).where(table.notna(), None).to_dict("records")
-            for name, table in self._tables.items()
-        }
-        return rows | self._attributes()
+        return {name: _rows(table) for name, table in self._tables.items()} | self._attributes()
 
     def _panels(self) -> Iterator[Panel]:
         return desk.panels(self._found)
@@ -67,7 +67,7 @@ class Outcome(Shown):
     def _write(self, target: Path | None, report: Path | None) -> None:
         with together() as files:
             if target:
-                rows = {key: each for key, each in self._json().items() if key == "controls"}
+                rows = {name: _rows(each) for name, each in self._tables.items() if name in COUNTS}
                 output.stage(self._tables, self._attributes() | rows, self._panels(), target, files)
             if report:
                 with files.staged(report) as scratch:

@@ -30,6 +30,7 @@ _SIDE_TABLES = {
     "cash_flows": r"year,flow(,cash_flow(_discounted)?(_stderr)?){4}",
     "ladder": r"spot_shock,rate_shock(,(value|delta)(_stderr)?){4}",
     "exposures": "measure,move,amount,stderr",
+    "group_exposures": "group_by,group,measure,move,amount,stderr",
     "residual": "measure,move,hedged,liability,hedge,residual,stderr",
     "shocks": "spot,rate,volatility,liability,stderr,hedge,net",
     "steps": "step,change,stderr,predicted,unexplained(,hedge)?",

@@ -9,8 +9,11 @@ from greeks.hedging.units import in_desk_units
 from greeks.inforce import controls
 
 # A book's attributes that are tables too, with their columns.
-COUNTS = {"defaults": ["field", "default", "policies"], "left_out": ["reason", "policies"]}
-COUNTS["controls"] = controls.COLUMNS
+COUNTS = {
+    "defaults": ["field", "default", "policies"],
+    "left_out": ["reason", "policies", "account", "base"],
+    "controls": controls.COLUMNS,
+}
 
 
 def _estimates(result: xr.Dataset) -> pd.DataFrame:
@@ -19,10 +22,20 @@ def _estimates(result: xr.Dataset) -> pd.DataFrame:
     return table.rename(columns={"estimator": "method"})
 
 
-def _exposures(result: xr.Dataset) -> pd.DataFrame:
+def exposures(result: xr.Dataset) -> pd.DataFrame:
     table = in_desk_units(result).reset_index(drop=True)
     amounts = {"amount": table.estimate * table.scale, "stderr": table.stderr * table.scale}
     return table[["measure", "move"]].assign(**amounts)
+
+
+def _group_exposures(result: xr.Dataset) -> pd.DataFrame:
+    units = in_desk_units(result)
+    groups = pd.DataFrame({name: result[name].values for name in ("group_by", "group")})
+    amounts = {
+        column: (result[f"group_{name}"].values[:, units.index] * units.scale.to_numpy()).ravel()
+        for column, name in (("amount", "estimate"), ("stderr", "stderr"))
+    }
+    return groups.merge(units[["measure", "move"]], how="cross").assign(**amounts)
 
 
 def _wide(
@@ -77,8 +90,10 @@ def tables(
     for name, columns in COUNTS.items():
         if rows := result.attrs.get(name):
             found[name] = pd.DataFrame(rows, columns=columns)
-    if len(exposures := _exposures(result)):
-        found["exposures"] = exposures
+    if len(table := exposures(result)):
+        found["exposures"] = table
+        if "groups" in found:
+            found["group_exposures"] = _group_exposures(result)
     return found
 
 

@@ -30,6 +30,7 @@ def _amount(value: float, digits: int = 2) -> str:
 def print_trace(trace: xr.Dataset) -> None:
     table = trace.to_dataframe().reset_index()
     digits = {"time": 3, "opening_in_force": 5, "fund_return": 4, "discount": 5}
+    digits |= {"death_rate": 6, "lapse_rate": 6}
     rows = [
         [_amount(cell, digits.get(name, 2)) for name, cell in row.items()]
         for row in table.to_dict("records")

@@ -8,6 +8,7 @@ from esg.core.errors import InputError
 from greeks.compiler import plain
 from greeks.compiler.frame import NOTHING, World
 from greeks.compiler.rules import ANNUITY_YEARS
+from greeks.inforce.lives import LIVES
 from greeks.inforce.reading import Inforce
 from greeks.inforce.terms import leading, rider_order
 from greeks.projection.sample import Sample, Tile
@@ -28,8 +29,8 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
     """
     past, carried = question.lineup.past, question.lineup.carried
     portfolio, per_year = question.lineup.portfolio, question.case.yields.dates.per_year
-    funds, amounts = portfolio.holdings.funds[policy], portfolio.holdings.amounts[policy]
-    shares = amounts / amounts.sum() if amounts.any() else np.eye(len(amounts))[0]
+    funds = portfolio.holdings.funds[policy]
+    (shares,) = portfolio.holdings.shares(np.array([policy]))
     worth = _by_scenario(np.einsum("sfdl,f->sdl", world.returns[:, path, funds], shares))
     known, today = np.cumprod([1.0, *(each.growth[policy] for each in past)]), len(past)
     worth *= known[-1] * (1.0 if carried is None else carried[policy])
@@ -65,6 +66,8 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
         else np.average(table("opening", name), axis=0, weights=weights)
         for name in rows[0][0].opening
     }
+    for name in rows[0][0].rates:
+        columns[name] = np.average(table("rates", name), axis=0, weights=weights)
     columns["fund_return"] = (worth[1:] / worth[:-1] - 1)[today:][:end]
     flows = question.lineup.flows
     columns |= {flow.name: table("flows", flow.name).sum(axis=0) for flow in flows}
@@ -91,6 +94,14 @@ def _rider_names(inforce: Inforce, policy: int) -> dict[str, str]:
     return {f"opening_base_{at}": f"opening_{names[n]}_base" for at, n in enumerate(order)}
 
 
+def _ages(inforce: Inforce, policy: int, passed: int, periods: int) -> dict[str, Array]:
+    """At each period's start, of the lives whose ages are known."""
+    fields = inforce.fields
+    years = (fields["elapsed"][policy] + passed + np.arange(periods)) / inforce.per_year
+    issued = {life: fields[f"{life}issue_age"][policy] for life in LIVES}
+    return {f"{life}age": age + years for life, age in issued.items() if age >= 0}
+
+
 def trace(question: Question, policy: str | None, scenario: int, path: int) -> xr.Dataset:
     case, portfolio = question.case.in_arithmetic("double"), question.lineup.portfolio
     header, number = case.source.header, _number(portfolio.inforce, policy)
@@ -114,8 +125,11 @@ def trace(question: Question, policy: str | None, scenario: int, path: int) -> x
     value = float(traced["discounted_net"].sum())
     if not np.isfinite([*traced.values()]).all():
         raise InputError("this path is not finite: the inputs are too extreme")
+    periods = len(traced["discount"])
+    if portfolio.inforce:
+        traced = _ages(portfolio.inforce, number, portfolio.passed, periods) | traced
     return xr.Dataset(
         {name: ("time", values) for name, values in traced.items()},
-        coords={"time": case.periods.times[: len(traced["discount"])]},
+        coords={"time": case.periods.times[:periods]},
         attrs={"policy": policy or "1", "scenario": scenario, "path": path, "value": value},
     )

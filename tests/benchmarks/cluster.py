@@ -16,6 +16,7 @@ import esg
 import greeks
 from esg.cluster.clients import local_client
 from esg.cluster.fold import fold
+from esg.core.progress import Counted
 from tests.benchmarks.measure import report, side_by_side
 from tests.support import bare, job, outer_tables, tables
 
@@ -52,7 +53,7 @@ def scheduler_seconds_per_task(client):
 
     length, module._LONGEST_SECONDS = module._LONGEST_SECONDS, 1e-9
     before = clocks()
-    fold(Idle(), range(TASKS), client, "Idling")
+    fold(Idle(), range(TASKS), client, Counted("Idling", 1))
     module._LONGEST_SECONDS = length
     return [(after - start) / TASKS for after, start in zip(clocks(), before, strict=True)], length
 

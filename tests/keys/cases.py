@@ -92,6 +92,8 @@ for base, table in (PUT, "market.curve"), (ROLLED, "contract.curve"):
     terms = {"kind": "zero", "compounding": "annual", "unit": "decimal"}
     run = having(base, table, file="curve.csv", column="low", **terms)
     cases(run, table, file="other_curve.csv", column="high", **READING)
+    run = having(base, table, quotes=[{"tenor": 5, "rate": 0.03}], **terms)
+    cases(run, table, quotes=[{"tenor": 5, "rate": 0.04}])
     chosen = {"series": "A", "date": "2026-03-02", "date_order": "dmy"}
     run = having(base, table, file="curves.csv", **chosen, **terms)
     cases(run, table, series="B", date="2026-02-03", date_order="mdy")

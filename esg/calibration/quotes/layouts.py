@@ -107,7 +107,7 @@ def _one(table: Table, columns: list[int], what: str) -> int | None:
 def _of_one_day(table: Table, column: int, given: QuoteFile, key: str) -> datetime.date:
     days = table.dates(column, [*range(len(table.header))])
     table.finish()
-    first, last = (datetime.date.fromordinal(int(each)) for each in (days.min(), days.max()))
+    first, last = dates.day_of(days.min()), dates.day_of(days.max())
     if (date := given.date or first).toordinal() not in days or (first < last and not given.date):
         problem = f"= {date}: no row has it" if given.date else "is missing"
         raise InputError(f"{key}.date {problem}; {table.name} runs from {first} to {last}")

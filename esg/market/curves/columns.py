@@ -9,10 +9,11 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.files import numbers
+from esg.files.dates import day_of
 from esg.files.table import Table, fold
 from esg.files.tenors import YEARS, codes, tenor, unit_in
 from esg.market.curves.families import Series, families
-from esg.market.curves.quotes import CurveOptions, day, days_in, rows_of
+from esg.market.curves.quotes import CurveOptions, days_in, rows_of
 from esg.market.curves.table import TENOR_HEADINGS, CurveTable, is_date, is_tenor
 
 _MATURITY = re.compile(r"matur|expir|pillar|^end|pay")
@@ -74,7 +75,7 @@ def _from_dates(found: CurveTable, column: int, options: CurveOptions) -> Tenors
     table, date, rows = found.table, options.date, np.ones(len(found.table), bool)
     if found.date_column not in (None, column):
         rows = rows_of(found, date)
-        date = day(days_in(table, found.date_column or 0, date)[rows][0])
+        date = day_of(days_in(table, found.date_column or 0, date)[rows][0])
     days = days_in(table, column, date)
     if not _matures(table, column):
         # Under a heading such as Date they may be a history, which must not pass for a curve.
@@ -90,7 +91,7 @@ def _from_dates(found: CurveTable, column: int, options: CurveOptions) -> Tenors
             )
     if date is None:
         raise InputError(
-            f"market.curve.date is missing; the dates in {table.name}, from {day(days.min())}, "
+            f"market.curve.date is missing; the dates in {table.name}, from {day_of(days.min())}, "
             "are maturities, so set it to the day that they are measured from"
         )
     table.flag(rows & (days < date.toordinal()), column, f"is before market.curve.date, {date}")

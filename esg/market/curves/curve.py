@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -68,10 +67,16 @@ class Curve(CurveOptions):
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
     day_count: Literal["act/360", "act/365", "act/act", "30/360"] | None = None
 
+    @model_validator(mode="before")
+    @classmethod
+    def _a_frame_is_the_quotes(cls, given: Any) -> Any:
+        return {"quotes": given} if hasattr(given, "columns") else given
+
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        if bool(self.file) == bool(self.tenors) or len(self.tenors or ()) != len(self.values or ()):
-            raise ValueError("give either file, or tenors and as many values")
+        origins = sum(map(bool, [self.file, self.quotes, self.tenors]))
+        if origins != 1 or len(self.tenors or ()) != len(self.values or ()):
+            raise ValueError("give either file, or quotes, or tenors and as many values")
         if self.kind == "par" and self.compounding == "continuous":
             raise ValueError("a par rate's compounding is how often it pays, so not continuous")
         return self
@@ -79,8 +84,8 @@ class Curve(CurveOptions):
     @cached_property
     def _given(self) -> Quotes:
         """First use reads the file. What was read is pickled too, for workers that lack it."""
-        if self.file:
-            return read_quotes(Path(self.file), self)
+        if self.origin:
+            return read_quotes(self)
         tenors = np.array(self.tenors)
         return Quotes(tenors, np.array(self.values), np.zeros(len(tenors), bool))
 
@@ -101,14 +106,14 @@ class Curve(CurveOptions):
         said, questions = self._given.claims, []
         if said.no_curve and (said.no_curve != STARTS or "forward" in str(self.kind)):
             raise InputError(
-                f"market.curve: {self.file} holds {said.no_curve}, which make no curve"
+                f"market.curve: {self.origin} holds {said.no_curve}, which make no curve"
                 + "; give the tenors that they end at, headed Tenor" * (said.no_curve == STARTS)
             )
         if self.kind is None:
             kinds = '"zero", "discount", "par", "forward" or "instantaneous_forward"'
             questions.append(f"kind = {kinds}" + f" (the file says {said.kind})" * bool(said.kind))
         if self.kind != "discount":
-            if self._unit is None and self.file and len(bare):
+            if self._unit is None and self.origin and len(bare):
                 questions.append(f'unit = "percent" or "decimal" (a quote is {bare[0]:g})')
             if self.compounding is None and self._kind != "instantaneous_forward":
                 hint = f" (the file says {said.compounding})" * bool(said.compounding)
@@ -131,14 +136,14 @@ class Curve(CurveOptions):
         raise InputError(f"market.curve: a forward rate runs from the tenor before, so {problem}")
 
     @cached_property
-    def quotes(self) -> tuple[Array, Array]:
+    def quoted(self) -> tuple[Array, Array]:
         """The quoted tenors in order, and their quotes as decimals."""
         given = self._given
         order = np.argsort(given.tenors)
         order = order[~np.isnan(given.values[order])]
         if not len(order):
-            raise InputError(f"market.curve: {self.file} has no quotes for this curve and date")
-        tenors, values, signed = given.tenors[order], given.values[order], given.in_percent[order]
+            raise InputError(f"market.curve: {self.origin} has no quotes for this curve and date")
+        tenors, values, signed = given.tenors[order], given.values[order], given.scaled[order]
         self._settle(values[~signed])
         values = values / np.where(signed | (self._unit != "percent"), 1, 100)
         low, high = (0, 3) if self.kind == "discount" else (-0.2, 1)
@@ -166,7 +171,7 @@ class Curve(CurveOptions):
         basis = self.day_count or self._given.day_count or "act/365"
         if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
             raise InputError(
-                f"{self.file}: unknown day count {basis!r}; set market.curve.day_count"
+                f"{self.origin}: unknown day count {basis!r}; set market.curve.day_count"
             )
         return accrual
 
@@ -175,12 +180,12 @@ class Curve(CurveOptions):
         """If it is quoted as par rates: their tenors, coupons a year, and a year's accrual."""
         if self.kind != "par":
             return None
-        return self.quotes[0], _PER_YEAR[self.compounding or ""], self._accrual
+        return self.quoted[0], _PER_YEAR[self.compounding or ""], self._accrual
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
         """Tenors and log discount factors, from time zero."""
-        tenors, values = self.quotes
+        tenors, values = self.quoted
         per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self._accrual
         continuous = per_year * np.log1p(rates / per_year) if per_year else rates
         if self._kind == "discount":
@@ -200,23 +205,24 @@ class Curve(CurveOptions):
 
     def without_file(self) -> Self:
         """The same curve, for a record that must stand alone."""
-        if not self.file:
+        if not self.origin:
             return self
         tenors, logs = (each[1:] for each in self.nodes)
         return type(self)(tenors=tenors.tolist(), values=np.exp(logs).tolist(), kind="discount")
 
     def notes(self, key: str) -> Iterator[str]:
-        given, (tenors, values) = self._given, self.quotes
+        given, (tenors, values) = self._given, self.quoted
         yield from super().notes(key)
         yield from contradictions(key, given, self._kind, self._unit, self.compounding)
         yield from odd_rates(key, *self.nodes)
-        if self._unit == "percent" and not given.in_percent.any():
+        if self._unit == "percent" and not given.scaled.any():
             yield from tiny_rates(key, tenors, values)
         yield from given.notes
         if self._kind != self.kind:
             yield f"{key} has instantaneous forward rates, as its file says."
         yield from assumptions(key, given, self._kind, tenors)
-        idle = dict.fromkeys([] if self.file else CurveOptions.model_fields, "without a file")
+        unread = ["encoding", "sheet"] if self.quotes else CurveOptions.model_fields
+        idle = dict.fromkeys([] if self.file else unread, "without a file")
         if self.kind == "discount":
             idle |= dict.fromkeys(["compounding", "day_count"], "on discount factors")
         elif self.day_count and given.day_count:

@@ -25,7 +25,7 @@ def contradictions(
     said, rates = given.claims, kind != "discount"
     if (kind, said.kind) == ("instantaneous_forward", "forward") and not said.period:
         kind = "forward"  # the word alone may mean either
-    bare = not given.in_percent[~np.isnan(given.values)].all()
+    bare = not given.scaled[~np.isnan(given.values)].all()
     for name, taken, stated in (
         ("kind", kind, said.kind),
         ("unit", unit, said.unit if rates and bare else None),

@@ -3,33 +3,57 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import BeforeValidator, field_serializer
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.text import first_few
 from esg.files import dates
-from esg.files.settings import Date
+from esg.files.cells import spell
+from esg.files.dates import day_of
+from esg.files.settings import Date, records
 from esg.files.table import FileOptions, Table
 from esg.market.curves.claims import Claims
 from esg.market.curves.table import CurveTable
+
+
+def _rows(frame: Any) -> Any:
+    """A DataFrame's index with no name holds its dates or tenors, unless it only counts rows."""
+    if hasattr(frame, "columns") and frame.index.names == [None]:
+        lone = len(frame.columns) == 1 and getattr(frame.index, "start", None) != 0
+        if lone or frame.index.dtype.kind != "i":
+            dated = len(frame) and hasattr(frame.index[0], "year")
+            frame = frame.rename_axis("date" if dated else "tenor")
+    return records(frame)
 
 
 class CurveOptions(FileOptions):
     """Keys that pick one curve out of a file."""
 
     file: str | None = None
+    quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_rows)] = None  # in its place
     column: str | None = None
     series: str | None = None
     date: Date | None = None
+
+    @field_serializer("quotes")
+    def _spelt(self, rows: list[dict[str, Any]] | None) -> Any:
+        return rows and [{key: spell(cell) for key, cell in row.items()} for row in rows]
+
+    @property
+    def origin(self) -> str | None:
+        """The name of the table that is read, if one is."""
+        return self.file or ("market.curve.quotes" if self.quotes else None)
 
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
     tenors: Array
     values: Array  # NaN at a tenor that is listed but not quoted
-    in_percent: Array  # whether a quote is already a decimal, as one with a percent sign is
+    scaled: Array  # whether a quote is already a decimal, as one with a percent sign is
     heading: str = ""
     day_count: str | None = None
     claims: Claims = field(default_factory=Claims)
@@ -60,10 +84,6 @@ def days_in(table: Table, column: int, date: datetime.date | None) -> Array:
     return days
 
 
-def day(ordinal: float) -> datetime.date:
-    return datetime.date.fromordinal(int(ordinal))
-
-
 def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None = None) -> Array:
     """Which rows hold the date asked for. `quoted` tells the rows that are not holidays."""
     table, column = found.table, found.date_column
@@ -77,7 +97,7 @@ def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None 
     if date is None and table.find("date") is None and len(set(table.cells(column))) == 1:
         return np.ones(len(table), bool)
     days = days_in(table, column, date)
-    span = f"{table.name} runs from {day(days.min())} to {day(days.max())}"
+    span = f"{table.name} runs from {day_of(days.min())} to {day_of(days.max())}"
     if date is None and days.min() < days.max():
         raise InputError(f"market.curve.date is missing; {span}")
     wanted = date.toordinal() if date else days[0]
@@ -86,5 +106,5 @@ def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None 
         return rows
     near = [*np.sort(usable[usable < wanted])[-1:], *np.sort(usable[usable > wanted])[:1]]
     problem = "its row has no quotes, as on a holiday" if rows.any() else "no row has it"
-    hint = f"; the nearest: {first_few([str(day(each)) for each in near])}" if near else ""
-    raise InputError(f"market.curve.date = {day(wanted)}: {problem}; {span}{hint}")
+    hint = f"; the nearest: {first_few([str(day_of(each)) for each in near])}" if near else ""
+    raise InputError(f"market.curve.date = {day_of(wanted)}: {problem}; {span}{hint}")

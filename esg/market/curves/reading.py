@@ -11,14 +11,20 @@ from esg.core.notes import Caution
 from esg.core.text import first_few
 from esg.files import keyed
 from esg.files.numbers import NOT_QUOTED, is_number
-from esg.files.table import Table
+from esg.files.table import Table, chosen_sheets, sheet_of
 from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
 from esg.market.curves.claims import Claims, claims
 from esg.market.curves.columns import headed_tenors, labelled_tenors, like_tenors
 from esg.market.curves.families import Family, Series, choose, families, left_out
 from esg.market.curves.quotes import CurveOptions, Quotes, over, rows_of, titles
 from esg.market.curves.rows import read_rows
-from esg.market.curves.table import CurveTable, is_tenor, read_curve_table
+from esg.market.curves.table import (
+    MOST_ROWS,
+    CurveTable,
+    is_tenor,
+    most_megabytes,
+    read_curve_table,
+)
 
 _UNITS = re.compile("years|months|weeks|days", re.I)
 
@@ -127,10 +133,15 @@ def _read_keyed(path: Path, options: CurveOptions) -> Quotes:
     return Quotes(tenors, values, np.ones(len(tenors), bool), claims=stated, notes=notes)
 
 
-def read_quotes(path: Path, options: CurveOptions) -> Quotes:
-    if keyed.is_keyed(path):
+def read_quotes(options: CurveOptions) -> Quotes:
+    name = options.origin or ""
+    if options.quotes:
+        sheets = [sheet_of(name, options.quotes)]
+    elif keyed.is_keyed(path := Path(name)):
         return _read_keyed(path, options)
-    found = read_curve_table(path, options, options.date)
+    else:
+        sheets = chosen_sheets(path, options, most_megabytes(path), MOST_ROWS)
+    found = read_curve_table(name, sheets, options, options.date)
     series = _columns(found)
     curves = families(series, found.table.above)
     if _runs_across(found, curves):

@@ -15,7 +15,7 @@ from esg.core.text import named_rows
 from esg.files import dates
 from esg.files.cells import Sheet
 from esg.files.numbers import NOT_QUOTED, is_number
-from esg.files.table import FileOptions, Table, chosen_sheets, fold
+from esg.files.table import FileOptions, Table, fold
 from esg.files.tenors import tenor
 
 Row = tuple[int, list[str]]
@@ -123,7 +123,7 @@ def _locate(rows: list[list[str]]) -> tuple[int, int] | None:
     return None
 
 
-def _top(sheet: Sheet, path: Path) -> list[Row]:
+def _top(sheet: Sheet) -> list[Row]:
     top = []
     for line, given in islice(sheet.rows, _TITLE_ROWS):
         cells = [re.sub("[\udc80-\udcff]", "\ufffd", cell).strip() for cell in given]
@@ -132,7 +132,7 @@ def _top(sheet: Sheet, path: Path) -> list[Row]:
     return top
 
 
-def _megabytes(path: Path) -> int:
+def most_megabytes(path: Path) -> int:
     """The limit on a file's size. Only text in lines of ordinary length may be large."""
     with suppress(OSError):  # reading it will say what is wrong
         if path.is_file() and not zipfile.is_zipfile(path):
@@ -143,17 +143,18 @@ def _megabytes(path: Path) -> int:
     return WORKBOOK_MEGABYTES
 
 
-def _sheet(path: Path, options: FileOptions) -> tuple[Sheet, list[Row], int, int]:
+def _sheet(
+    name: str, sheets: list[Sheet], options: FileOptions
+) -> tuple[Sheet, list[Row], int, int]:
     """The one sheet with a header, its first rows, and where the header and the quotes are."""
-    sheets = chosen_sheets(path, options, _megabytes(path), MOST_ROWS)
-    tops = ((sheet, _top(sheet, path)) for sheet in sheets)
+    tops = ((sheet, _top(sheet)) for sheet in sheets)
     found = [(sheet, top, *at) for sheet, top in tops if (at := _locate([row for _, row in top]))]
     if not found:
-        where = f"{path}, sheet {options.sheet!r}" if options.sheet else path
+        where = f"{name}, sheet {options.sheet!r}" if options.sheet else name
         raise InputError(f"{where}: found no header row with labels over tenors and rates")
     if len(found) > 1:
         names = [sheet.name for sheet, *_ in found]
-        raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
+        raise InputError(f"{name}: several sheets could be meant; set sheet to one of {names}")
     return found[0]
 
 
@@ -178,11 +179,11 @@ class _Sieve:
         self._wanted = self._wanted or found
         return cell, not found or bool(found & self._wanted)
 
-    def sift(self, rows: Iterator[Row], width: int, path: Path) -> Iterator[Row]:
+    def sift(self, rows: Iterator[Row], width: int, name: str) -> Iterator[Row]:
         seen, kept = set(), 0
         for count, (line, cells) in enumerate(rows):
             if count >= MOST_ROWS:
-                raise InputError(f"{path}: has more than the limit of {MOST_ROWS:,} rows")
+                raise InputError(f"{name}: has more than the limit of {MOST_ROWS:,} rows")
             if not (filled := len(cells) - cells.count("")):
                 continue
             if filled == 1 and _is_aside(cells):
@@ -197,17 +198,19 @@ class _Sieve:
                 if cells[self.column]:
                     seen.add(cells[self.column])
             if (kept := kept + max(width, len(cells))) > MOST_CELLS:
-                raise InputError(f"{path}: has more than the limit of {MOST_CELLS:,} cells")
+                raise InputError(f"{name}: has more than the limit of {MOST_CELLS:,} cells")
             yield line, cells
 
 
-def read_curve_table(path: Path, options: FileOptions, date: datetime.date | None) -> CurveTable:
-    sheet, top, at, start = _sheet(path, options)
+def read_curve_table(
+    name: str, sheets: list[Sheet], options: FileOptions, date: datetime.date | None
+) -> CurveTable:
+    sheet, top, at, start = _sheet(name, sheets, options)
     header = top[at][1]
     first = next((cells for _, cells in top[start:] if not _is_aside(cells)), [])
     sieve = _Sieve(_date_column(header, first), date)
-    rows = sieve.sift(chain(top[start:], sheet.rows), len(header), path)
-    table = Table(str(path), header, replace(sheet, rows=rows, bulk=None), options, MOST_DATES)
+    rows = sieve.sift(chain(top[start:], sheet.rows), len(header), name)
+    table = Table(name, header, replace(sheet, rows=rows, bulk=None), options, MOST_DATES)
     between = top[at + 1 : start]
     identifiers = [cells for _, cells in between if sum(map(bool, cells)) > 1][:1]
     table.above = [cells for _, cells in top[:at]] + identifiers

@@ -13,6 +13,7 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.core.text import first_few, named_rows
+from esg.files.dates import day_of
 from esg.files.settings import records
 from esg.files.table import FileOptions, Table, fold, read_table, table_of
 from esg.files.tenors import codes
@@ -25,10 +26,6 @@ _DATE, _SPOT = ("date", "observation_date"), ("spot", "close", "index", "level")
 _MOST_ROWS = 100_000
 _STALE = 5  # dates in a row at one level
 _HOLE = 15  # days missing from a daily history
-
-
-def _date(day: float) -> datetime.date:
-    return datetime.date.fromordinal(int(day))
 
 
 def _table(given: object, options: FileOptions) -> Table:
@@ -58,15 +55,15 @@ def _within(table: Table, dated: int, window: Window, notes: list[str]) -> Array
     """Leaves out the other rows, and returns the days of these."""
     days = table.dates(dated, [dated])
     table.finish()
-    first, last = window[0] or _date(days.min()), window[1] or _date(days.max())
-    span = f"runs from {_date(days.min())} to {_date(days.max())}"
+    first, last = window[0] or day_of(days.min()), window[1] or day_of(days.max())
+    span = f"runs from {day_of(days.min())} to {day_of(days.max())}"
     outside = (days < first.toordinal()) | (days > last.toordinal())
     if (~outside).sum() < 2:
         raise InputError(f"{table.name}: needs two dates from {first} to {last}; it {span}")
     if max(days.min() - first.toordinal(), last.toordinal() - days.max()) > LONG_GAP:
         notes.append(Caution(f"{table.name} {span}, which falls short of {first} to {last}."))
     table.leave_out(outside)
-    table.flag_repeats(np.array([*map(_date, days[~outside])]), dated)
+    table.flag_repeats(np.array([*map(day_of, days[~outside])]), dated)
     return days[~outside]
 
 
@@ -103,7 +100,9 @@ def _of_rows(lines: Array, days: Array, numbers: Array) -> Iterator[str]:
         yield f"blanks in {named_rows(lines[early])} come before any value, and stay blank."
     gaps, usual = np.diff(days), np.median(np.diff(days))
     if len(long := np.flatnonzero(gaps > max(LONG_GAP, 2 * usual))):
-        spans = [f"{_date(days[at])} to {_date(days[at + 1])} (row {lines[at + 1]})" for at in long]
+        spans = [
+            f"{day_of(days[at])} to {day_of(days[at + 1])} (row {lines[at + 1]})" for at in long
+        ]
         text = f"each gap is taken as one step: {first_few(spans)}."
         yield Caution(text) if gaps.max() > max(_HOLE, 3 * usual) else text
     runs = (np.array([*run]) for _, run in groupby(range(len(days)), lambda at: numbers[at, 0]))
@@ -153,4 +152,4 @@ def read_history(given: object, options: FileOptions, market: Market, window: Wi
     if absent := [each for each in market.levels if each not in levels]:
         notes.append(f"{name} has no {first_few(absent)}, so each moves in proportion to the spot.")
     years, levels = np.array([*tenors]), levels.ffill().reset_index(drop=True)
-    return History(name, [*map(_date, days[order])], levels, years, _filled(yields, years), notes)
+    return History(name, [*map(day_of, days[order])], levels, years, _filled(yields, years), notes)

@@ -9,6 +9,7 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from greeks.inforce import calendar
 from greeks.inforce.mortality.coverage import outliving, unselected
 from greeks.inforce.mortality.keys import Source, idle_keys, read_source, shared_by_sexes
 from greeks.inforce.mortality.settings import SEXES, Keys
@@ -40,13 +41,13 @@ class Mortality(Keys):
             return np.full(elapsed.shape, self.year)
         if today is None:
             raise InputError("contract.mortality.year is missing: improvement needs today's year")
-        return np.floor(today - (elapsed - np.floor(elapsed + 1e-9)) + 0.5).astype(int)
+        return np.floor(today - (elapsed - calendar.whole(elapsed)) + 0.5).astype(int)
 
     def _rates(
         self, source: Source, issue_age: Array, elapsed: Array, years: int, today: float | None
     ) -> Array:
         table, issue_age = source.table, np.maximum(issue_age, 0)[:, None]
-        completed = np.floor(elapsed + 1e-9).astype(int)[:, None] + np.arange(years)
+        completed = calendar.whole(elapsed).astype(int)[:, None] + np.arange(years)
         whole = self._whole_ages(table, issue_age)
         if table:
             plain = table.at(whole, completed)
@@ -59,8 +60,8 @@ class Mortality(Keys):
             plain = self._gompertz((whole if self.age_basis else issue_age) + completed)
         adjusted = plain * self.multiplier
         if source.scale:
-            calendar = self._calendar_years(elapsed, today)[:, None] + np.arange(years)
-            adjusted *= source.scale.factors(whole + completed, calendar, self.base_year or 0)
+            reached = self._calendar_years(elapsed, today)[:, None] + np.arange(years)
+            adjusted *= source.scale.factors(whole + completed, reached, self.base_year or 0)
         return np.where(plain == 1, 1, np.minimum(adjusted, 1))  # a table's end stays one
 
     def rates(
@@ -73,7 +74,7 @@ class Mortality(Keys):
         """
         out = np.empty((len(issue_age), years))
         for sex, source in enumerate(self._sources):
-            lives = (female == sex) | (not self.by_sex)
+            lives = (np.nan_to_num(female) == sex) | (not self.by_sex)
             out[lives] = self._rates(source, issue_age[lives], elapsed[lives], years, today)
         return out
 
@@ -86,21 +87,25 @@ class Mortality(Keys):
     def notes_on(
         self, female: Array, issue_age: Array, elapsed: Array, years: Array, today: float | None
     ) -> Iterator[str]:
-        """What must be said of these lives, each followed for its own `years`."""
+        """What must be said of these lives, each followed for its own `years`.
+
+        `female` is NaN where no sex is given.
+        """
         for sex, source in enumerate(self._sources):
             lives = (female == sex) | (not self.by_sex)
             if not ((table := source.table) and lives.any()):
                 continue
             ages, since = issue_age[lives], elapsed[lives]
-            whole, completed = self._whole_ages(table, ages), np.floor(since + 1e-9).astype(int)
-            entered = np.ceil(since + years[lives] - 1e-9).astype(int) - completed
+            whole, completed = self._whole_ages(table, ages), calendar.whole(since).astype(int)
+            entered = calendar.first_at(since + years[lives]).astype(int) - completed
             rates = partial(self._some_rates, source, ages, since, today)
             yield from outliving(table, whole, completed, entered, rates)
             yield from unselected(table, whole, completed)
         first = self._sources[0]
         for used, single in (first.table, self.table), (first.scale, self.improvement):
-            if used and single and used.sex == "male" and (female == 1).any():
-                yield f"{used.name}: is for males, and is used for women too."
+            for own, other, code in ("male", "women", 1), ("female", "men", 0):
+                if used and single and used.sex == own and (female == code).any():
+                    yield f"{used.name}: is for {own}s, and is used for {other} too."
         if first.scale and today is not None and self._overrides(today):
             say = Caution if abs((self.year or 0) + 0.5 - today) > 1.5 else str
             yield say(

@@ -5,9 +5,9 @@ group's estimates. A policy's own tally stays open until all its scenarios have 
 """
 
 from greeks.valuation.ledgers.by_replicate import ByReplicate, ReplicateSums, Waiting
-from greeks.valuation.ledgers.by_scenario import ByScenario, ScenarioSums
+from greeks.valuation.ledgers.by_scenario import ByScenario, Open, ScenarioSums
 from greeks.valuation.ledgers.shape import Figures, Shape
 
 __all__ = ["RECORDS", "ByReplicate", "ByScenario", "ReplicateSums", "ScenarioSums", "Shape"]
 
-RECORDS = Figures, Waiting, ReplicateSums, ScenarioSums  # all that a step's sums are made of
+RECORDS = Figures, Open, Waiting, ReplicateSums, ScenarioSums  # all that a step's sums are made of

@@ -12,29 +12,37 @@ from greeks.projection.lineup import Batch
 from greeks.valuation.ledgers.shape import Figures, Shape
 
 
-def _united(left: dict[int, Any], right: dict[int, Any], add: Any) -> dict[int, Any]:
-    both = {
-        key: (left[key][0] + right[key][0], add(left[key][1], right[key][1]), left[key][2])
-        for key in left.keys() & right.keys()
-    }
-    return left | right | both
+class Open(NamedTuple):
+    """Sums that wait for more."""
+
+    added: int
+    sums: Any
+    whose: Any
+
+
+def _united(left: dict[int, Open], right: dict[int, Open], add: Any) -> dict[int, Open]:
+    both = left | right
+    for key in left.keys() & right.keys():
+        one, other = left[key], right[key]
+        both[key] = Open(one.added + other.added, add(one.sums, other.sums), one.whose)
+    return both
 
 
 class ScenarioSums(NamedTuple):
     """A chunk's totals stay open until all its batches have been added."""
 
-    chunks: dict[int, tuple[int, Array, int]]  # batches added, totals[row, scenario] and the first
-    batches: dict[int, tuple[int, Tally, Array]]  # scenarios added, each policy's tally, and which
+    chunks: dict[int, Open]  # batches added, totals[row, scenario] and the first
+    batches: dict[int, Open]  # scenarios added, each policy's tally, and which
     strands: Array  # [estimate, replicate]: sums, as if those were the units
     whole: Tally | None = None
     figures: tuple[Figures, ...] = ()
 
     def closed(self, shape: Shape) -> Self:
         chunks, batches, whole, figures = dict(self.chunks), dict(self.batches), *self[3:]
-        for key in sorted(key for key, each in chunks.items() if each[0] == shape.batches):
+        for key in sorted(key for key, each in chunks.items() if each.added == shape.batches):
             latest = tally(*chunks.pop(key)[1:], shape.sampling)
             whole = latest if whole is None else merge(whole, latest)
-        for key in [key for key, each in batches.items() if each[0] == len(shape.scenarios)]:
+        for key in [key for key, each in batches.items() if each.added == len(shape.scenarios)]:
             _, own, policies = batches.pop(key)
             figures = (*figures, Figures.of(policies, own.moments()))
         return type(self)(chunks, batches, self.strands, whole, figures)
@@ -106,8 +114,8 @@ class ByScenario:
     def close(self) -> ScenarioSums:
         self._end_tile()
         here, policies = self._outer.scenarios, self._batch.seating.policies
-        chunks = {here.start: (1, self.totals[:, self._outer.columns], here.start)}
-        batches = {int(policies[0]): (len(here), self._own, policies)} if self._own else {}
+        chunks = {here.start: Open(1, self.totals[:, self._outer.columns], here.start)}
+        batches = {int(policies[0]): Open(len(here), self._own, policies)} if self._own else {}
         own = self.totals[: self._shape.estimates, self._outer.columns]
         own = np.pad(own, ((0, 0), (here.start % REPLICATES, -here.stop % REPLICATES)))
         strands = own.reshape(len(own), -1, REPLICATES).sum(axis=1)

@@ -1,5 +1,7 @@
 """What a fit weighs, and each limit at which quotes or a fit are doubted."""
 
+import tomllib
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.optimize import least_squares
 import esg
 from esg.calibration.fit import Fit
 from esg.core.notes import cautions
+from esg.market.parameters import Market
 from tests import quotes
 from tests.esg.calibration.test_fits import MATRIX, SURFACE, fit, noisy
 from tests.esg.calibration.test_quotes import LEVELS, VALUES, YEARS, grid, read  # noqa: F401
@@ -141,3 +144,13 @@ def test_a_volatility_curve_needs_a_quote_within_half_a_deviation_of_the_money()
     assert fit(near, fixed=fixed, volatility_curve=True).market["volatility_curve"]["tenors"] == [1]
     with pytest.raises(esg.InputError, match="needs quotes near the money"):
         fit(far, fixed=fixed, volatility_curve=True)
+
+
+def test_a_curve_from_a_dataframe_is_kept_with_the_fit(tmp_path):
+    frame = pd.DataFrame({"rate": [3.0, 3.0]}, ["1Y", "30Y"])
+    curve = {"quotes": frame, "kind": "zero", "compounding": "continuous", "unit": "percent"}
+    given = {"market": MARKET | {"curve": curve}, "calibration": {"options": {"quotes": SURFACE}}}
+    found = esg.calibrate(**given, output=tmp_path / "fitted.toml")
+    assert found.market["variance"] == pytest.approx(fit().market["variance"])
+    written = tomllib.loads((tmp_path / "fitted.toml").read_text())["market"]
+    assert Market.parse(written, "market").curve.log_discount(10) == pytest.approx(-0.3)

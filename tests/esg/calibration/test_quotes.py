@@ -290,7 +290,7 @@ def test_a_curve_from_the_same_keyed_file(read, tmp_path):
     ]
     curve = {"file": tmp_path / "quotes", "kind": "par", "compounding": "annual"}
     _, start = read("\n".join([KEYED, *swaps]), "swaptions", {"curve": curve})
-    np.testing.assert_allclose(start.market.curve.quotes, [[1, 5], [0.01, 0.02]])
+    np.testing.assert_allclose(start.market.curve.quoted, [[1, 5], [0.01, 0.02]])
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,7 @@ import esg
 import greeks
 from esg.cluster.clients import local_client
 from esg.cluster.fold import fold
+from esg.core.progress import Counted
 from tests.deploy.guards import first_byte
 from tests.greeks.books import EVERY_GUARANTEE, MONTHLY, book
 from tests.support import (
@@ -107,7 +108,7 @@ def test_the_scheduler_holds_few_tasks_however_many_chunks_there_are(client):
             return chunk
 
     before = client.cluster.scheduler.n_tasks
-    assert fold(Count(), range(300_000), client, "Counting") == sum(range(300_000))
+    assert fold(Count(), range(300_000), client, Counted("Counting", 1)) == sum(range(300_000))
     assert client.cluster.scheduler.n_tasks - before < 300
 
 

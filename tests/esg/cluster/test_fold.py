@@ -21,8 +21,10 @@ from distributed.core import Status
 import esg
 from esg.cluster import task
 from esg.cluster.fold import fold
+from esg.core.progress import Counted
 from tests.support import outer_tables, wait_for
 
+ADDING = Counted("Adding", 9, "numbers")
 LOOPBACK = {
     "host": "127.0.0.1",
     "protocol": "tcp://",
@@ -106,7 +108,7 @@ def test_large_things_leave_the_client_once_ride_in_no_task_and_are_dropped():
 
     with running(2) as (cluster, client, _):
         job = Sum(ballast=bytes(160_000), seconds=0.02)
-        assert fold(job, range(24), client, "Adding", counted) == expected(range(24), part)
+        assert fold(job, range(24), client, ADDING, counted) == expected(range(24), part)
         assert made == {0: 1, 1: 1, 2: 1}
         streams = client.scheduler_comm, *cluster.scheduler.stream_comms.values()
         assert sum(stream.byte_count for stream in streams) < 160_000
@@ -122,11 +124,12 @@ def test_the_cluster_holds_only_the_parts_of_the_next_few_tasks(client, monkeypa
         held.append(len(cargo(client.cluster)))
         return part(number)
 
-    fold(Sum(parts=40, seconds=0.01), range(40), client, "Adding", counted)
+    fold(Sum(parts=40, seconds=0.01), range(40), client, ADDING, counted)
     assert len(held) == 40 and 0 < max(held) < 20
 
 
-def test_a_part_that_fails_to_arrive_is_sent_again_but_not_for_ever(client, monkeypatch):
+def test_a_part_that_fails_to_arrive_is_sent_again_but_not_for_ever(client, monkeypatch, caplog):
+    caplog.set_level("INFO", "va-greeks")
     monkeypatch.setattr("esg.cluster.cargo.LOOK_SECONDS", 0)
     scatter, faults = client.scatter, [2]
 
@@ -137,16 +140,17 @@ def test_a_part_that_fails_to_arrive_is_sent_again_but_not_for_ever(client, monk
         return scatter(*args, **options)
 
     monkeypatch.setattr(client, "scatter", flaky)
-    assert fold(Sum(), range(9), client, "Adding", part) == expected(range(9), part)
+    assert fold(Sum(), range(9), client, ADDING, part) == expected(range(9), part)
+    assert "A task is sent again, as its data did not arrive." in caplog.messages
     faults[0] = 1000
     with pytest.raises(esg.ClusterError, match=r"cannot send the job's data.*no route"):
-        fold(Sum(), range(9), client, "Adding", part)
+        fold(Sum(), range(9), client, ADDING, part)
 
 
 def test_workers_that_do_not_hold_a_part_get_its_tasks_too():
     WORKERS.clear()
     with running(3, **{"distributed.scheduler.work-stealing": False}) as (_, client, _):
-        fold(Signed(parts=1), range(4), client, "Adding", part)
+        fold(Signed(parts=1), range(4), client, ADDING, part)
     assert len(set(WORKERS)) == 3
 
 
@@ -155,7 +159,7 @@ def test_parts_that_die_with_their_worker_are_sent_again(ballast):
     GATE.clear()
     with running(1) as (cluster, client, pool):
         scheduler = cluster.scheduler
-        folded = pool.submit(fold, Sum(ballast=ballast), range(9), client, "Adding", part)
+        folded = pool.submit(fold, Sum(ballast=ballast), range(9), client, ADDING, part)
         wait_for(lambda: any(client.processing().values()))
         cluster.sync(scheduler.remove_worker, *scheduler.workers, stimulus_id="died")
         assert not cargo(cluster)
@@ -170,7 +174,7 @@ def test_a_task_that_kills_each_holder_of_its_part_ends_the_run(monkeypatch):
     GATE.clear()
     with running(0) as (cluster, client, pool):
         scheduler = cluster.scheduler
-        folded = pool.submit(fold, Sum(), range(1), client, "Adding", part)
+        folded = pool.submit(fold, Sum(), range(1), client, ADDING, part)
         for count in 1, 2:
             cluster.scale(count)
             wait_for(lambda: any(each.waiters for each in cargo(cluster)))
@@ -183,7 +187,7 @@ def test_a_task_that_kills_each_holder_of_its_part_ends_the_run(monkeypatch):
 def test_work_that_someone_cancels_is_not_sent_again(parts):
     GATE.clear()
     with running(1) as (_, client, pool):
-        folded = pool.submit(fold, Sum(), range(1), client, "Adding", parts)
+        folded = pool.submit(fold, Sum(), range(1), client, ADDING, parts)
         (key,) = wait_for(lambda: next(iter(client.processing().values())))
         client.cancel(Future(key, client), force=True)
         with pytest.raises(esg.ClusterError, match="cancelled the work"):
@@ -195,7 +199,7 @@ def test_a_cluster_that_stays_paused_is_an_error(parts):
     with running(1, **{"va-greeks.worker-wait": "0.5s"}) as (cluster, client, pool):
         pause(cluster, cluster.workers[0])
         with pytest.raises(esg.ClusterError, match=r"paused for 0\.5 s.* --memory-limit"):
-            pool.submit(fold, Sum(), range(9), client, "Adding", parts).result(60)
+            pool.submit(fold, Sum(), range(9), client, ADDING, parts).result(60)
 
 
 @pytest.mark.slow
@@ -204,7 +208,7 @@ def test_the_tasks_of_a_worker_that_stays_paused_go_to_the_others(parts):
     GATE.clear()
     settings = {"va-greeks.worker-wait": "0.5s", "distributed.scheduler.work-stealing": False}
     with running(2, **settings) as (cluster, client, pool):
-        folded = pool.submit(fold, Sum(), range(9), client, "Adding", parts)
+        folded = pool.submit(fold, Sum(), range(9), client, ADDING, parts)
         worker = wait_for(lambda: [w for w in cluster.workers.values() if w.state.ready])[0]
         pause(cluster, worker)
         GATE.set()
@@ -216,7 +220,7 @@ def test_the_tasks_of_a_worker_that_stays_paused_go_to_the_others(parts):
 def test_an_adaptive_cluster_grows_from_nothing_to_its_maximum(parts):
     with running(0) as (cluster, client, pool):
         cluster.adapt(minimum=0, maximum=4, interval="200ms")
-        folded = pool.submit(fold, Sum(seconds=0.2), range(10**5), client, "Adding", parts)
+        folded = pool.submit(fold, Sum(seconds=0.2), range(10**5), client, ADDING, parts)
         wait_for(lambda: folded.done() or len(cluster.scheduler.workers) == 4, 60)
         assert not folded.done()
         assert len(cluster.scheduler.tasks) < 100
@@ -226,7 +230,7 @@ def test_a_worker_on_another_python_is_refused_by_name(client, monkeypatch):
     theirs = task.PYTHON
     monkeypatch.setattr(task, "PYTHON", "3.2")
     with pytest.raises(esg.ClusterError, match=f"a worker has Python {theirs}, but this client"):
-        fold(Sum(), range(3), client, "Adding", part)
+        fold(Sum(), range(3), client, ADDING, part)
 
 
 def test_a_task_holds_no_bytecode_and_loads_without_this_package():

@@ -2,12 +2,14 @@
 
 import csv
 import datetime
+import json
 import pickle
 import random
 import re
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 
 import esg
@@ -15,6 +17,7 @@ import greeks
 from esg.core.notes import cautions
 from esg.files.tenors import codes, tenor
 from esg.market.curves import table as curve_table
+from esg.market.curves.curve import Curve
 from tests.esg.market.test_curves import ZERO, curve, par_rate, zero_rates
 from tests.support import SAMPLES, tables
 
@@ -114,7 +117,7 @@ LAYOUTS = [
 @pytest.mark.parametrize(("text", "options", "remark"), LAYOUTS, ids=range(len(LAYOUTS)))
 def test_layouts_give_their_quotes_and_say_what_is_left_out(read, text, options, remark):
     given = read(text, **options)
-    np.testing.assert_allclose(given.quotes, [[0.5, 2, 10], [0.01, 0.02, 0.03]])
+    np.testing.assert_allclose(given.quoted, [[0.5, 2, 10], [0.01, 0.02, 0.03]])
     assert remark in " ".join(notes(given)) if remark else not notes(given)
     assert not cautions(notes(given))
 
@@ -128,7 +131,7 @@ def test_layouts_give_their_quotes_and_say_what_is_left_out(read, text, options,
     ],
 )
 def test_maturity_dates(read, text, options):
-    np.testing.assert_allclose(read(text, **options).quotes, [[1, 2], [0.01, 0.02]])
+    np.testing.assert_allclose(read(text, **options).quoted, [[1, 2], [0.01, 0.02]])
 
 
 REFUSED = [
@@ -241,7 +244,7 @@ def test_any_order_and_spelling_of_a_history_gives_the_same_quotes(read, seed):
     chance.shuffle(rows)
     text = "\n".join(",".join(map(str, row)) for row in [header, *rows])
     expected = [(m / 12, rates[day, family, m] / 100) for m in months if m != absent]
-    np.testing.assert_allclose(read(text, date=day, series=family).quotes, np.transpose(expected))
+    np.testing.assert_allclose(read(text, date=day, series=family).quoted, np.transpose(expected))
 
 
 def test_a_curve_and_its_notes_travel_without_the_file(read, tmp_path):
@@ -366,3 +369,38 @@ def test_every_eiopa_column(name):
     for country, rates in zip(header[1:], published[1:], strict=True):
         given = sample(path, column=country, kind="zero", unit="decimal", compounding="annual")
         np.testing.assert_allclose(np.expm1(zero_rates(given, published[0])), rates, atol=1e-14)
+
+
+RATES, DAYS = [1.0, 2.0, 3.0], pd.to_datetime(["2026-01-02", "2026-01-05"])
+
+
+@pytest.mark.parametrize(
+    ("frame", "keys"),
+    [
+        (pd.DataFrame({"maturity": [9, 1, 2, 3], "rate": [9, *RATES]}).iloc[[1, 2, 3]], {}),
+        (pd.DataFrame({"rate": RATES}, ["12M", "2Y", "3Y"]), {}),
+        (pd.DataFrame({"rate": RATES}, [1, 2, 3]), {}),
+        (pd.DataFrame({"rate": RATES}, range(1, 4)), {}),
+        (pd.DataFrame({"EUR": RATES, "USD": 7.0}, [1.0, 2.0, 3.0]), {"column": "EUR"}),
+        (pd.DataFrame([[7.0] * 3, RATES], DAYS, ["1Y", "2Y", "3Y"]), {"date": "2026-01-05"}),
+        (pd.DataFrame([RATES], columns=["1Y", "2Y", "3Y"]), {}),
+    ],
+)
+def test_a_dataframe_is_read_as_a_file_is(frame, keys):
+    given = {"quotes": frame, "kind": "zero", "compounding": "annual", **keys}
+    with pytest.raises(esg.InputError, match='unit = "percent" or "decimal"'):
+        Curve.parse(given, "market.curve").log_discount(1)
+    curve = Curve.parse(given | {"unit": "percent"}, "market.curve")
+    again = Curve.parse(json.loads(json.dumps(curve.record())), "market.curve")
+    for each in curve, again, curve.without_file():
+        assert np.exp(-each.log_discount(np.arange(1, 4))) == pytest.approx(
+            [1.01, 1.02**2, 1.03**3]
+        )
+    assert not any("no effect" in note for note in curve.notes("market.curve"))
+
+
+def test_a_dataframe_without_tenors_or_terms_is_refused():
+    with pytest.raises(esg.InputError, match=r"market\.curve\.quotes: found no header"):
+        Curve.parse(pd.DataFrame({"rate": RATES}), "market.curve").log_discount(1)
+    with pytest.raises(esg.InputError, match="ambiguous; set kind"):
+        Curve.parse(pd.DataFrame({"rate": RATES}, [1, 2, 5]), "market.curve").log_discount(1)

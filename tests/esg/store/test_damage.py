@@ -231,3 +231,15 @@ def test_a_writer_whose_store_is_taken_over_leaves_no_mix_that_passes(
         generate(count=100)
     with pytest.raises(esg.StoreError, match="another place or store"):
         run(tmp_path / "set", scenarios=None)
+
+
+def test_metadata_that_never_stays_written_is_an_error(store, generate, monkeypatch):
+    publish = Folder.publish
+
+    def forgetful(self, key, *given, **options):
+        return None if key == "rate/zarr.json" else publish(self, key, *given, **options)
+
+    (store / "rate/zarr.json").unlink()
+    monkeypatch.setattr(Folder, "publish", forgetful)
+    with pytest.raises(esg.StoreError, match=r"rate/zarr\.json.* as soon as written"):
+        generate()

@@ -191,6 +191,8 @@ def test_deaths_and_lapses_apply_around_a_rule_as_they_do_to_a_rider(run):
     assert result.cautions == []
     trace = greeks.trace(**tables(scenarios=grid, contract=contract), policy=1)
     assert (trace.opening_base[0], trace.opening_account[0]) == (100, 90)
+    staying = (1 - trace.death_rate.values) * (1 - trace.lapse_rate.values)
+    np.testing.assert_allclose(trace.opening_in_force[1:], staying.cumprod()[:-1])
 
 
 def remembers_the_last_return(policy, state, now, last=[1]):  # noqa: B006

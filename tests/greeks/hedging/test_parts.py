@@ -69,7 +69,7 @@ def test_what_each_instrument_gains_in_ten_days(name):
         Mark(10, market(spot=97, curve=flat(0.032))),
         (struck.worth(before.market), None),
     )
-    assert gain(Series(0, struck, 0, 100), before, after, prices) == pytest.approx(expected, 1e-7)
+    assert gain(Series(struck, 0, 100), before, after, prices) == pytest.approx(expected, 1e-7)
 
 
 def test_a_calls_price_and_greeks_and_the_desks_units(client):

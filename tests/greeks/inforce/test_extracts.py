@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import esg
 from esg.core.notes import cautions
 from esg.files.settings import nearest
+from greeks.inforce.controls import control_totals
 from greeks.inforce.fields import FIELDS
 from tests.greeks.books import inforce
 
@@ -202,6 +203,8 @@ E,live,,maturity,2031-12-31,4,4
         "died = *": 1,
         "matured": 1,
     }
+    assert [row["account"] for row in found.left_out] == [None, 0, 2, None]
+    assert [row["account"] for row in control_totals(found)[:3]] == [None, None, 5]
     with pytest.raises(esg.InputError, match=r"row 5, column maturity_date.*leave_out_matured"):
         read(policies, leave_out=leave_out)
     with pytest.raises(esg.InputError, match="no policy remains"):
@@ -230,3 +233,29 @@ def test_spellings_of_one_product_or_sex_are_one_group_and_close_products_are_tw
 )
 def test_a_data_frames_index(index, ids):
     assert inforce(policies=pd.DataFrame(TERMS | {"account": 90}, index=index)).ids == ids
+
+
+def test_what_is_left_out_reconciles_the_file_with_what_is_valued(read):
+    policies = """id,status,count,equity,bond,guarantee_base,benefits,term
+A,live,2,10,1,20,maturity,5
+B,dead,3,100,10,200,?,
+C,dead,1,1000,,2000,?,
+D,gone,1,5,5,7,?,
+"""
+    found = read(policies, leave_out={"status": ["dead", "gone"]}, defaults={"age": 60})
+    assert [[*row.values()][1:] for row in found.left_out] == [[2, 1330, 2600], [1, 10, 7]]
+    assert [[*row.values()][1:] for row in control_totals(found)[:3]] == [
+        ["read", 4, 1362, 2647],
+        ["left out", 3, 1340, 2607],
+        ["valued", 1, 22, 40],
+    ]
+    assert not cautions(found.notes)
+
+
+@pytest.mark.parametrize(("fee", "cautioned"), [(0, False), (0.01, True)])
+def test_a_fee_column_is_judged_by_the_riders_that_take_it(fee, cautioned):
+    riders = {name: {"benefits": "death"} for name in "abcd"}
+    own = dict.fromkeys(["a_rider_fee", "b_rider_fee"], 0.01 - fee)
+    policy = {"product": "p", "account": 1, "guarantee_base": 1, "age": 60, "rider_fee": fee} | own
+    notes = inforce(policies=[policy], products={"p": {"riders": riders}}).notes
+    assert any("charged once for each rider" in note for note in notes) == cautioned

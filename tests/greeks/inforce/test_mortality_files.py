@@ -505,6 +505,9 @@ def test_lives_that_outlive_a_table(basis):
     assert len(on_life(whole, 109, 5)) == 1 and not cautions(on_life(whole, 109, 5))
     assert cautions(on_life(whole, 115, 5))
     assert "used for women too" in on_life(basis(table="Males\n" + PLAIN), 60, 5, sex=1)[0]
+    for_women = basis(table="Females\n" + PLAIN)
+    assert "used for men too" in on_life(for_women, 60, 5)[0]
+    assert not on_life(for_women, 60, 5, sex=1) and not on_life(for_women, 60, 5, sex=np.nan)
 
 
 def test_a_gmwb_says_so_too_and_again_from_its_inputs(tmp_path):

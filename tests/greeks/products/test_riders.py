@@ -442,3 +442,17 @@ def test_monthly_expenses_compound_and_withdrawals_wait_for_their_age(traced):
     trace = traced(terms, per_year=12, years=2)
     near(trace.expenses, 1.05 ** (np.arange(1, 25) / 12))
     near(trace.opening_withdrawn[[14, 15, 17, 18]], [0, 2.5, 2.5, 5])
+
+
+def test_a_trace_shows_ages_and_the_rates_that_thin_the_policies(traced):
+    law = {"modal_age": 85, "dispersion": 10}
+    trace = traced(DEATH, {"term": 2}, per_year=4, mortality=law, lapse=[0.1, 0.2])
+    near(trace.age, 60 + np.arange(8) / 4)
+    force = np.exp((np.floor(trace.age) - 85) / 10) * np.expm1(0.1)
+    near(trace.death_rate, -np.expm1(-force / 4))
+    near(trace.lapse_rate, 1 - np.repeat([0.9, 0.8], 4) ** 0.25)
+    near(
+        trace.opening_in_force[1:], np.cumprod((1 - trace.death_rate) * (1 - trace.lapse_rate))[:-1]
+    )
+    assert "joint_age" not in trace and not traced(DEATH).lapse_rate.any()
+    assert traced(LIFETIME, {"joint_age": 55}).joint_age[2] == 57

@@ -78,7 +78,7 @@ def test_files_that_cannot_be_put_back_are_kept_and_named(tmp_path, monkeypatch)
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 def test_an_earlier_runs_tables_go_and_a_users_own_files_stay(tmp_path, suffix):
     greeks.run(**small_book(estimate=EVERY_TABLE), output=f"out{suffix}")
-    assert len(contents(tmp_path)) == 8
+    assert len(contents(tmp_path)) == 9
     Path(f"out_defaults{suffix}").write_text("field,default,policies,who chose it\n")
     greeks.run(
         **small_book(

@@ -30,7 +30,7 @@ def test_text_stays_text_in_a_workbook(write, tmp_path):
     result = write(output=tmp_path / "out.xlsx")
     workbook = openpyxl.load_workbook(tmp_path / "out.xlsx")
     sheets = ["estimates", "groups", "policies", "cash_flows", "defaults", "controls", "exposures"]
-    assert workbook.sheetnames == [*sheets, "inputs", "cautions", "summary"]
+    assert workbook.sheetnames == [*sheets, "group_exposures", "inputs", "cautions", "summary"]
     assert workbook.active.title == "summary"
     summary = {row[0].value: row for row in reversed([*workbook["summary"]])}
     assert summary["value"][2].number_format.startswith("#,##0")

@@ -133,11 +133,11 @@ def test_defaults_and_rows_left_out_are_tables_everywhere():
     for shown in " ".join(text.split()), Path("out.html").read_text("utf-8"):
         assert "Left out: id = B (1)" in shown and "rider_fee: 0 (2)" in shown
     printed = json.loads(invoke("greeks", "run", "run.toml", "--json").stdout)
-    assert printed["left_out"] == [{"reason": "id = B", "policies": 1}]
+    assert printed["left_out"] == [{"reason": "id = B", "policies": 1, "account": 9e6, "base": 9e6}]
     assert {"field": "rider_fee", "default": "0", "policies": 2} in printed["defaults"]
     saved = pd.read_csv("out_inputs.csv", index_col="key")["value"]
     assert all(json.loads(saved[name]) == printed[name] for name in ("defaults", "left_out"))
-    assert list(greeks.run("all.toml").tables())[-3:] == ["defaults", "controls", "exposures"]
+    assert list(greeks.run("all.toml").tables())[-4:-2] == ["defaults", "controls"]
 
 
 def test_every_command_fits_and_loses_no_number(monkeypatch):
@@ -239,3 +239,28 @@ def test_a_file_name_that_is_not_utf8_is_recorded(suffix):
     else:
         inputs = getattr(pd, f"read_{suffix[1:]}")(f"out_inputs{suffix}")
     assert r"caf\udce9.csv" in inputs["value"].tolist()
+
+
+def test_a_log_has_timed_lines_and_leaves_the_results_alone(monkeypatch):
+    write_run_file(Path("run.toml"), **small_book())
+    monkeypatch.setattr("esg.core.progress._LOG_SECONDS", 0)
+    logged, plain = (
+        invoke("greeks", "run", "run.toml", "--json", *each) for each in (["--log"], [])
+    )
+    assert logged.stdout == plain.stdout and not plain.stderr
+    stamps, said = zip(*(line.split(" ", 1) for line in logged.stderr.splitlines()), strict=True)
+    assert all(pd.Timestamp(each).tzinfo for each in stamps)
+    assert said[0].endswith(f"run, of va-greeks {greeks.__version__}.")
+    assert {"Valuing 64 scenarios.", "Workers: 1. Threads: 2."} <= {*said}
+    assert said[-2].startswith("Valuing 64 scenarios: 100% after")
+    assert said[-1].startswith("Valuing 64 scenarios: done in")
+
+
+def test_each_groups_exposures_are_those_of_its_policies_alone():
+    given = small_book(estimate={"greeks": ["delta", "gamma", "rho"], "methods": ["bump", "mixed"]})
+    given["contract"]["policies"][1] |= {"account": 5e6}
+    table = greeks.run(**given).tables()["group_exposures"].set_index(["group_by", "group"])
+    for policy in given["contract"]["policies"]:
+        alone = greeks.run(**given | {"contract": given["contract"] | {"policies": [policy]}})
+        own = table.loc[[("region", policy["id"])]].reset_index(drop=True)
+        pd.testing.assert_frame_equal(own, alone.tables()["exposures"], rtol=1e-9)

@@ -14,6 +14,7 @@ import esg
 import greeks
 from esg.cluster import checkpoint, fold
 from esg.cluster.tree import Tree
+from esg.core.progress import Counted
 from greeks.valuation.job import Job
 from tests.greeks.valuation.test_spread import changes, many
 from tests.support import command, started, tables, wait_for, write_run_file
@@ -89,9 +90,9 @@ def test_tasks_fit_the_holes_that_a_run_left(client, saved):
         tree.add(chunk, 1, chunk)
     kept.save(now=True)
     resumed = fold.fold(
-        Listing(), range(100), client, "", None, checkpoint.Checkpoint(saved, {}, ())
+        Listing(), range(100), client, Counted("", 1), None, checkpoint.Checkpoint(saved, {}, ())
     )
-    assert resumed == fold.fold(Listing(), range(100), client, "")
+    assert resumed == fold.fold(Listing(), range(100), client, Counted("", 1))
 
 
 def test_other_inputs_are_refused_by_name_and_the_file_is_kept(attempt, saved, tmp_path):
