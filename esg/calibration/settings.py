@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from esg.core.notes import UNLIMITED, Usual, number
-from esg.files.settings import Date, Positive, Settings, Whole, records
+from esg.files.settings import Date, Positive, Settings, Whole, counts_rows, records
 from esg.files.table import FileOptions
 from esg.market.volatility import Grading
 
@@ -15,9 +15,11 @@ Range = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 def _quotes(frame: Any) -> Any:
     """A grid's index holds its labels, even with no name."""
-    if hasattr(frame, "columns") and frame.index.names == [None]:
-        labels = [str(each)[:1].isdigit() for each in frame.columns]
-        frame = frame.rename_axis("") if labels and labels[0] else frame
+    unnamed = hasattr(frame, "columns") and frame.index.names == [None]
+    if unnamed and any(str(each)[:1].isdigit() for each in frame.columns[:1]):
+        if counts_rows(frame):
+            raise ValueError("is a grid, so its index must hold the maturities or the strikes")
+        frame = frame.rename_axis("")
     return records(frame)
 
 

@@ -113,10 +113,19 @@ def as_list(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def counts_rows(frame: Any) -> bool:
+    """Whether a DataFrame has the index that it gets by default."""
+    return frame.index.dtype.kind == "i" and frame.index.tolist() == [*range(len(frame))]
+
+
 def records(frame: Any) -> Any:
     """A DataFrame's rows, led by its index if that has a name. Anything else stays as it is."""
+    if isinstance(frame, list) and frame and isinstance(frame[0], int | float):
+        raise ValueError("must be rows or a DataFrame; a Series gives one by to_frame()")
     if not hasattr(frame, "columns"):
         return frame
+    if frame.columns.nlevels > 1:
+        raise ValueError("has several levels of headings; keep one")
     if named := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(named)
     if frame.columns.has_duplicates:

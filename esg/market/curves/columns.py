@@ -135,6 +135,11 @@ def like_tenors(table: Table, used: list[int], quotes: str | None) -> list[int]:
     ]
 
 
+def _numbers_rows(table: Table, column: int) -> bool:
+    """As pandas does, from 0."""
+    return table.cells(column).tolist() == [*map(str, range(len(table)))]
+
+
 def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, dated: bool) -> Tenors:
     numeric = [i for i in used if _share(table, i, numbers.is_number) > 0.5]
     varying = [i for i in numeric if len(set(table.cells(i)[rows])) > 1]
@@ -147,14 +152,21 @@ def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, date
         return coded
     if named := [i for i in used if fold(table.header[i]) in ("tenor", "maturity")]:
         return _from_numbers(table, named[0], rows)  # which reports its bad cells
-    if dated and rows.sum() == 1:  # in one row of a history, any round rate would pass for a tenor
-        alike = [i for i in alike if i not in numeric or fold(table.header[i]) in ("t", *YEARS)]
-    if not alike or observations or (len(alike) > 1 and used[0] not in alike):
+    timed = [i for i in alike if fold(table.header[i]) in ("t", *YEARS)]
+    if sure := timed or labelled_tenors(table, alike):
+        alike = sure[:1]
+    elif dated and rows.sum() == 1:  # in a row of a history, any round rate would pass for a tenor
+        alike = [i for i in alike if i not in numeric]
+    leads = used[0] in alike and not _numbers_rows(table, used[0])
+    if not alike or observations or (len(alike) > 1 and not leads):
         raise InputError(
             f"{table.name}: cannot tell which column has the tenors; head it Tenor, or give "
             "codes for two tenors or more"
         )
-    return _from_numbers(table, alike[0], rows)
+    tenors, heading = _from_numbers(table, alike[0], rows), table.header[alike[0]]
+    if alike[0] in numeric and fold(heading) not in ("", "t") and not unit_in(heading):
+        tenors.note = f"market.curve takes the column {heading!r} for its tenors."
+    return tenors
 
 
 def find_tenors(found: CurveTable, used: list[int], options: CurveOptions) -> Tenors:

@@ -14,19 +14,24 @@ from esg.core.text import first_few
 from esg.files import dates
 from esg.files.cells import spell
 from esg.files.dates import day_of
-from esg.files.settings import Date, records
-from esg.files.table import FileOptions, Table
+from esg.files.settings import Date, counts_rows, records
+from esg.files.table import FileOptions, Table, fold
 from esg.market.curves.claims import Claims
-from esg.market.curves.table import CurveTable
+from esg.market.curves.table import TENOR_HEADINGS, CurveTable
 
 
 def _rows(frame: Any) -> Any:
     """A DataFrame's index with no name holds its dates or tenors, unless it only counts rows."""
-    if hasattr(frame, "columns") and frame.index.names == [None]:
-        lone = len(frame.columns) == 1 and getattr(frame.index, "start", None) != 0
-        if lone or frame.index.dtype.kind != "i":
-            dated = len(frame) and hasattr(frame.index[0], "year")
-            frame = frame.rename_axis("date" if dated else "tenor")
+    if not hasattr(frame, "columns") or frame.index.names != [None] or counts_rows(frame):
+        return records(frame)
+    if frame.index.dtype.kind != "i":
+        dated = len(frame) and hasattr(frame.index[0], "year")
+        return records(frame.rename_axis("date" if dated else "tenor"))
+    if not any(fold(str(each)).startswith((*TENOR_HEADINGS, "date")) for each in frame.columns):
+        raise ValueError(
+            "its index could hold tenors or row numbers; name it, as by "
+            'rename_axis("tenor"), or drop it by reset_index(drop=True)'
+        )
     return records(frame)
 
 

@@ -1,10 +1,13 @@
 """Each rule by which a curve's file is read or doubted, on both sides of its limit."""
 
+import zipfile
+
 import numpy as np
 import pytest
 
 import esg
 from esg.core.notes import cautions
+from esg.market.curves.table import most_megabytes
 from tests.esg.market.test_curves import ZERO, curve, par_rate, zero_rates
 
 TENORS = np.array([1.0, 5.0])
@@ -98,3 +101,161 @@ def test_keyed_lines_of_two_currencies_are_two_curves(read):
     assert zero_rates(read(text, series="USD"), TENORS) == pytest.approx(0.04)
     with pytest.raises(esg.InputError, match="ZERO/RATE/EUR, ZERO/RATE/USD"):
         zero_rates(read(text, series="ZERO"))
+
+
+TODAY, TWO = {"date": "2020-01-02"}, [[1, 5], [0.02, 0.03]]
+PARAMETERS = "coupons,1\nlast point,20\nalpha,0.1\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "quoted"),
+    [
+        ("n,term,rate\n7,1,2\n8,5,3\n", {"column": "rate"}, TWO),
+        ("n,bucket,rate\n7,1Y,2\n8,5Y,3\n", {"column": "rate"}, TWO),
+        ("reset,bucket,rate\n3M,1Y,2\n3M,5Y,3\n", {}, TWO),
+        ("rate,t\n2,1\n3,5\n", {}, TWO),
+        ("mid,t\n2,1\n3,5\n", {"column": "mid"}, TWO),
+        ("t,mid\n0.083333,2\n0.166667,3\n", {}, [[0.083333, 0.166667], [0.02, 0.03]]),
+        ("code,t,mid\nS3,1,2\nS4,5,3\n", {}, TWO),
+        ("code,places,mid\nS1Y,6,2\nS5Y,6,3\n", {"column": "mid"}, TWO),
+        ("code,n,obs value\nS1Y,6,2\nS5Y,7,3\n", {}, TWO),
+        ("Date,text,code,mid\n2020-01-02,swap 2Y,S1Y,2\n2020-01-02,swap 7Y,S5Y,3\n", {}, TWO),
+        (",bucket,rate\n0,1Y,2\n1,5Y,3\n", {"column": "rate"}, TWO),
+        (",T,rate\n0,1,2\n1,5,3\n", {"column": "rate"}, TWO),
+        ("label,days,rate\n11M,365,2\n4Y,1825,3\n", {"column": "rate"}, TWO),
+        ("Date,t,rate\n2020-01-02,1,2\n", {}, [[1], [0.02]]),
+        ("Date,bucket,rate\n2020-01-02,1Y,2\n", {}, [[1], [0.02]]),
+        ("Date,bucket,rate\n2021-01-09,1Y,2\n2025-01-09,5Y,3\n", {}, TWO),
+        ("day,t,rate\n2021-01-09,1,2\n2025-01-09,5,3\n", {}, TWO),
+        ("Maturity,Date,rate\n2021-01-01,2020-01-02,2\n2024-12-31,2020-01-02,3\n", {}, TWO),
+        ("Date,Maturity,rate\n2020-01-02,2021-01-01,2\n", {}, [[1], [0.02]]),
+        ("Date,rate\n2020-01-03,2\n2020-02-04,3\n", TODAY, [[1 / 365, 33 / 365], [0.02, 0.03]]),
+        ("Date,fixing 3M,fixing 6M,bucket,rate\n2020-01-02,7,7,1Y,2\n2020-01-02,7,7,5Y,3\n",
+         {"column": "rate"}, TWO),
+        ("Date,fixing 3M,fixing 6M,tenor,rate\n2021-01-09,7,7,1,2\n2025-01-09,7,7,5,3\n",
+         {"column": "rate"}, TWO),
+        ("of,1Y,5Y\n43832,2,3\n", TODAY, TWO),
+        ("days,rate\n36500,2\n43800,3\n", {}, [[100, 120], [0.02, 0.03]]),
+        ("tenor,ccy,rate\n1,EUR,2\n5,EUR,3\n", {"series": "EUR"}, TWO),
+        ("tenor,ccy,rate\n1,EUR,2\n5,EUR,3\n1,USD,7\n5,USD,7\n", {"column": "EUR"}, TWO),
+        ("tenor,n,ccy,rate\n1,1,EUR,2\n5,1,EUR,3\n1,2,USD,7\n5,2,USD,7\n",
+         {"series": "EUR", "column": "rate"}, TWO),
+        ("tenor,id,ccy,rate\n1,a,EUR,2\n5,b,EUR,3\n1,c,USD,7\n5,d,USD,7\n", {"series": "EUR"}, TWO),
+        ("tenor,rate\n1,2%\n5,3%\n", {"unit": None}, TWO),
+        ("tenor,rate\n0,1\n1,2\n5,3\n", {}, TWO),
+        ("Yields in percent\ntenor,mid\n1,2\n5,3\n", {"unit": None}, TWO),
+        ("a,b,c\nsource,5,7\nkey,tenor,rate\nx,1,2\ny,5,3\n", {}, TWO),
+        (f",EUR,USD\n,id_a,id_b\n{PARAMETERS}1,2,7\n5,3,7\n", {"column": "EUR"}, TWO),
+        (f"t,rate\n{PARAMETERS}1,2\n5,3\n", {}, TWO),
+        ("name,tenor,rate\nfirst,1,2\nsecond,5,3\nthird,7,4\n10Y,10,5\n", {},
+         [[1, 5, 7, 10], [0.02, 0.03, 0.04, 0.05]]),
+        ("tenor,rate\n200,-19\n1,100\n", {}, [[1, 200], [1, -0.19]]),
+    ],
+)  # fmt: skip
+def test_where_the_tenors_and_quotes_are_found(read, text, options, quoted):
+    np.testing.assert_allclose(read(text, **options).quoted, quoted)
+
+
+FORWARD = {"kind": "forward"}
+FACTORS = {"kind": "discount", "unit": None, "compounding": None}
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("tenor,unit,rate\n1,y,2\n5,y,3\n7,?,4\n", {}, "is not a unit"),
+        ("Date,rate\n2020-01-03,2\n2020-02-03,3\n", TODAY, "found no tenors"),
+        ("Date,n,rate\n2021-01-09,1,2\n2025-01-09,5,3\n", {}, "date is missing"),
+        ("Date,mid\n2020-01-02,2\n", {}, "cannot tell which column"),
+        ("name,a,b\nx,1,2\n1Y,5,3\n", {}, "cannot tell which column"),
+        (",horizon,rate\n0,1,2\n1,5,3\n", {"column": "rate"}, "cannot tell which column"),
+        ("tenor,rate,day count\n1,2,act/360\n5,3,30/360\n", {}, "row 3, .* differs from the first"),
+        ("Yields in percent\ntenor,a,b\n1,2,2\n", {"unit": None, "column": "a"}, "set unit"),
+        ("tenor,rate\ncoupons,1\nalpha,0.1\n1,2\n5,3\n", {}, "'coupons' is not a number"),
+        ("tenor,rate\n1,2\n5x\n", {}, "row 3"),
+        ("tenor,rate\n1,2\n201,3\n", {}, "at most 200 years, but has 201"),
+        ("tenor,rate\n1,2\n5,101\n", {}, "1.01 at 5 years must be"),
+        ("tenor,rate\n1,2\n5,-21\n", {}, "-0.21 at 5 years must be"),
+        ("tenor,factor\n1,2.9\n5,3.1\n", FACTORS, "3.1 at 5 years must be"),
+        ("tenor,rate\n1,2\n2,3\n3,.\n4,3\n", FORWARD, "no quote at tenor 3$"),
+        ("tenor,1 year forward\n1,2\n2,3\n3.1,3\n", FORWARD, "do not join up"),
+        ("tenor,1 year forward\n2,3\n3,3\n", FORWARD, "do not join up"),
+        ("Date,S1Y,S5Y,T1Y,T5Y\n2020-01-02,2,3,2,3\n", {}, "^market.curve.series is missing"),
+    ],
+)
+def test_what_makes_no_curve(read, text, options, message):
+    with pytest.raises(esg.InputError, match=message):
+        zero_rates(read(text, **options))
+
+
+INSTANT, YEARS_ALONE = {"kind": "instantaneous_forward"}, (5, 7, 10, 15, 20, 25)
+KEYED = "20200102 IR_SWAP/RATE/EUR/1Y 0.02\n20200102 IR_SWAP/RATE/EUR/5Y 0.03\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "quiet", "doubted", "words"),
+    [
+        *(("Date,S3,S{}\n2020-01-02,2,3\n", {}, x, x + 1, "for years;") for x in YEARS_ALONE),
+        ("Date,{0}3,{0}6\n2020-01-02,2,3\n", {}, "DGS", "ZERO", "for years;"),
+        ("Rates by months\nDate,1,{}\n2020-01-02,2,3\n", {}, "5Y", 5, "title says months"),
+        ("tenor,{}forward\n1,2\n2,3\n", INSTANT, "", "1 year ", 'labels mean "forward"'),
+        ("tenor,rate\n{},2\n5,3\n", INSTANT, 1, 1.1, "Caution: curve has no forward rate before"),
+        ("tenor,rate\n{},2\n5,3\n", INSTANT, 0, 0.5, "no forward rate before"),
+        ("tenor,rate\n{},2\n5,3\n", {}, 0.5, 0, "leaves out its quote at tenor 0"),
+        ("tenor,rate\n1,2\n{},3\n", FORWARD, 2.01, 2.03, "uneven tenors"),
+        ("tenor,rate\n{},2\n4,3\n", FORWARD, 2, 3, "uneven tenors"),
+        ("tenor,rate in bp\n1,2%\n5,3{}\n", {}, "%", "", 'labels mean "basis points"'),
+        ("tenor,rate\n1,0.02{}\n5,0.03\n", {}, "%", "", "if its quotes are decimals"),
+        ("tenor,rate\n1,0\n5,{}\n", {}, 0, 0.03, "if its quotes are decimals"),
+        ("tenor,rate\n1,0.05\n3,{}\n", {}, 0.115, 0.112, "if its quotes are decimals"),
+        ("tenor,rate,{}\n1,2,act/360\n", {"day_count": "30/360"}, "x", "day count", "replaces"),
+        ("t,rate\n1,2\n{}\n5,3\n", {}, ",", "a remark,", "leaves out row 3"),
+    ],
+)  # fmt: skip
+def test_what_is_said_of_a_curve(read, text, options, quiet, doubted, words):
+    def said(cell):
+        notes = [*read(text.format(cell), **options).notes("curve")]
+        return " ".join([*notes, *(f"Caution: {each}" for each in cautions(notes))])
+
+    assert words not in said(quiet) and words in said(doubted)
+
+
+def test_curves_that_bring_no_note_and_keys_that_do(read):
+    assert not [*read("tenor,factor in bp\n1,0.98\n", **FACTORS).notes("curve")]
+    tiny = curve(tenors=[1], values=[0.0001], **ZERO | {"unit": "decimal"})
+    trailing = read("tenor,rate\n1,2\n2,3\n3,.\n", **FORWARD)
+    assert not [*tiny.notes("curve"), *cautions(trailing.notes("curve"))]
+    assert "column has no effect" in " ".join(read(KEYED, kind="zero", column="x").notes("curve"))
+    with pytest.raises(esg.InputError, match="as many values"):
+        curve(tenors=[1, 2], values=[2], **ZERO)
+
+
+def test_the_first_instantaneous_forward_rate_holds_back_to_today():
+    keys = ZERO | INSTANT
+    assert curve(tenors=[2], values=[3], **keys).log_discount(4.0) == pytest.approx(-0.12)
+    assert curve(tenors=[2, 4], values=[3, 5], **keys).log_discount(4.0) == pytest.approx(-0.14)
+
+
+def test_a_par_curve_keeps_its_terms_and_any_curve_can_stand_without_its_file(read):
+    par = read("tenor,rate\n1,2\n5,3\n", kind="par", compounding="quarterly", day_count="act/360")
+    tenors, *terms = par.par_terms
+    assert (tenors.tolist(), terms) == ([1, 5], [4, 365.25 / 360])
+    alone = par.without_file()
+    assert alone.file is alone.par_terms is None and alone.without_file() is alone
+    assert alone.log_discount(TENORS) == pytest.approx(par.log_discount(TENORS))
+
+
+@pytest.mark.parametrize(
+    ("content", "megabytes"),
+    [
+        (b"x\n" * 10**6 + b"x", 400),
+        (b"x\r" * 10**6, 400),
+        (b"\n" + b"x" * 2 * 10**6, 40),
+        (None, 40),
+    ],
+    ids=range(4),
+)
+def test_only_text_in_ordinary_lines_may_be_large(tmp_path, content, megabytes):
+    path = tmp_path / "curve"
+    path.write_bytes(content) if content else zipfile.ZipFile(path, "w").close()
+    assert most_megabytes(path) == megabytes

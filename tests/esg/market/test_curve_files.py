@@ -379,8 +379,8 @@ RATES, DAYS = [1.0, 2.0, 3.0], pd.to_datetime(["2026-01-02", "2026-01-05"])
     [
         (pd.DataFrame({"maturity": [9, 1, 2, 3], "rate": [9, *RATES]}).iloc[[1, 2, 3]], {}),
         (pd.DataFrame({"rate": RATES}, ["12M", "2Y", "3Y"]), {}),
-        (pd.DataFrame({"rate": RATES}, [1, 2, 3]), {}),
-        (pd.DataFrame({"rate": RATES}, range(1, 4)), {}),
+        (pd.Series(RATES, [1, 2, 3]).rename_axis("tenor").to_frame(), {}),
+        (pd.DataFrame([["2026-01-05", *RATES]], [7], ["Date", "1Y", "2Y", "3Y"]), {}),
         (pd.DataFrame({"EUR": RATES, "USD": 7.0}, [1.0, 2.0, 3.0]), {"column": "EUR"}),
         (pd.DataFrame([[7.0] * 3, RATES], DAYS, ["1Y", "2Y", "3Y"]), {"date": "2026-01-05"}),
         (pd.DataFrame([RATES], columns=["1Y", "2Y", "3Y"]), {}),
@@ -399,8 +399,21 @@ def test_a_dataframe_is_read_as_a_file_is(frame, keys):
     assert not any("no effect" in note for note in curve.notes("market.curve"))
 
 
-def test_a_dataframe_without_tenors_or_terms_is_refused():
-    with pytest.raises(esg.InputError, match=r"market\.curve\.quotes: found no header"):
-        Curve.parse(pd.DataFrame({"rate": RATES}), "market.curve").log_discount(1)
-    with pytest.raises(esg.InputError, match="ambiguous; set kind"):
-        Curve.parse(pd.DataFrame({"rate": RATES}, [1, 2, 5]), "market.curve").log_discount(1)
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        (pd.DataFrame({"rate": RATES}), r"market\.curve\.quotes: found no header"),
+        (pd.DataFrame({"rate": RATES}, [1.0, 2, 5]), "ambiguous; set kind"),
+        (pd.DataFrame({"rate": RATES}, [1, 2, 5]), "could hold tenors or row numbers"),
+        (pd.DataFrame({"EUR": RATES, "USD": RATES}, [1, 2, 5]), "could hold tenors or row numbers"),
+        ({"quotes": pd.Series(RATES, ["1Y", "2Y", "5Y"])}, r"to_frame\(\)"),
+        (pd.DataFrame({("a", "1Y"): RATES, ("a", "2Y"): RATES}), "several levels of headings"),
+    ],
+)
+def test_a_dataframe_that_leaves_its_tenors_or_terms_open_is_refused(given, message):
+    with pytest.raises(esg.InputError, match=message):
+        Curve.parse(given, "market.curve").log_discount(1)
+
+
+def test_tenors_under_an_unknown_heading_are_remarked_on(read):
+    assert "takes the column 'EUR' for its tenors" in notes(read("EUR,USD\n3,2\n3.5,2.5\n"))[0]
