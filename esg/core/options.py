@@ -1,17 +1,15 @@
 """Command-line options that both commands share."""
 
 import json
-import logging
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
 from esg.core.console import log_cautions
-from esg.core.progress import log
+from esg.core.progress import logged
 from esg.core.version import __version__
 
 _TLS_SETTINGS = {
@@ -38,13 +36,7 @@ def _configure_tls(context: click.Context, option: click.Parameter, path: str | 
 
 def _start_log(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        handler = logging.StreamHandler()
-        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
-        context.call_on_close(partial(log.removeHandler, handler))
-        context.call_on_close(partial(log.setLevel, log.level))
-        log.addHandler(handler)
-        log.setLevel(logging.INFO)
-        log.info("%s, of va-greeks %s.", context.command_path, __version__)
+        context.with_resource(logged(f"{context.command_path}, of va-greeks {__version__}"))
 
 
 def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -61,8 +53,8 @@ def cluster_options(command: Callable[..., None]) -> Callable[..., None]:
         "--scheduler", metavar="ADDRESS", is_eager=True, help="A running Dask scheduler."
     )
     text = "Write timed lines on progress and workers to standard error."
-    logged = click.option("--log", is_flag=True, expose_value=False, callback=_start_log, help=text)
-    return workers(scheduler(logged(command)))
+    log = click.option("--log", is_flag=True, expose_value=False, callback=_start_log, help=text)
+    return workers(scheduler(log(command)))
 
 
 def _value(key: str, text: str) -> Any:

@@ -20,6 +20,23 @@ class Counted(NamedTuple):
 
 
 @contextmanager
+def logged(title: str) -> Iterator[None]:
+    """Write the log to standard error."""
+    handler, level, started = logging.StreamHandler(), log.level, time.monotonic()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"))
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.info("%s.", title)
+    try:
+        yield
+    finally:
+        ending = "Failed" if sys.exception() else "Finished"
+        log.info("%s after %.1f s.", ending, time.monotonic() - started)
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+@contextmanager
 def _bar(label: Counted) -> Iterator[Callable[[float], None]]:
     if not (sys.stderr and sys.stderr.isatty()):
         yield lambda _: None
@@ -39,16 +56,16 @@ def _bar(label: Counted) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def progress(label: Counted, steps: int) -> Iterator[Callable[[int], None]]:
     """Yield a function that is told of each further number of steps done."""
-    started = logged = time.monotonic()
+    started = latest = time.monotonic()
     work, done = f"{label.verb} {label.total:,} {label.things}", 0
 
     def advance(more: int) -> None:
-        nonlocal done, logged
+        nonlocal done, latest
         done += more
         show(done / steps)
-        if time.monotonic() - logged >= _LOG_SECONDS:
-            logged = time.monotonic()
-            log.info("%s: %d%% after %.0f s.", work, 100 * done // steps, logged - started)
+        if time.monotonic() - latest >= _LOG_SECONDS:
+            latest = time.monotonic()
+            log.info("%s: %d%% after %.0f s.", work, 100 * done // steps, latest - started)
 
     log.info("%s.", work)
     with _bar(label) as show:

@@ -9,6 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from esg.core.errors import InputError
+from esg.core.progress import log
+from esg.core.text import printable
 from esg.files.settings import show, suggest
 from esg.files.text import decode, read_bytes, undecoded
 
@@ -110,6 +112,7 @@ def _parse(text: str, path: Path) -> dict[str, Any]:
 
 def read_run_file(file: str | os.PathLike[str]) -> dict[str, Any]:
     path = Path(file)
+    log.info("Reading %s.", printable(str(path)))
     text = decode(read_bytes(path, megabytes=10), path)
     try:
         tables: dict[str, Any] = _resolve(_parse(text, path), path)

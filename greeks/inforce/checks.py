@@ -9,17 +9,25 @@ from greeks.inforce.fields import SETTLES, WITHDRAWS, Fields, has
 from greeks.inforce.timing import first_given
 
 
-def refuse_totals(columns: Columns) -> None:
-    """A last row of totals would bring many errors that miss the point, or else be valued."""
+def totals_label(columns: Columns) -> int | None:
+    """The column that calls the last row a row of totals, if it is one."""
     table = columns.table
     last = np.arange(len(table)) == len(table) - 1
     for column in {0, columns.where.get("id", 0)}:
-        if fold(cell := str(table.cells(column)[-1])) in ("total", "totals", "grandtotal"):
+        if fold(str(table.cells(column)[-1])) in ("total", "totals", "grandtotal"):
             blanks = (table.among(other, [""]) for other in range(len(table.header)))
             if any((each == last).all() for each in blanks):  # so it is no policy of that name
-                skip = f'contract.leave_out = {{ "{table.header[column]}" = "{cell}" }}'
-                table.flag(last, column, f"is a row of totals; skip it by {skip}")
-                table.finish()
+                return column
+    return None
+
+
+def refuse_totals(columns: Columns) -> None:
+    """A last row of totals would bring many errors that miss the point, or else be valued."""
+    if (column := totals_label(columns)) is not None:
+        table = columns.table
+        skip = f'contract.leave_out = {{ "{table.header[column]}" = "{table.cells(column)[-1]}" }}'
+        table.flag(table.lines == table.lines[-1], column, f"is a row of totals; skip it by {skip}")
+        table.finish()
 
 
 def _rider(columns: Columns, rider: Fields, per_year: int) -> None:

@@ -117,8 +117,10 @@ class Columns:
 
     def _leave_out_by(self, heading: str, entries: list[Any]) -> None:
         column = self.column_of(heading, "contract.leave_out")
-        for entry in map(spell, entries):
-            cells, places = distinct(self.table.text(column))
+        for given in entries:
+            entry, (cells, places) = spell(given), distinct(self.table.text(column))
+            if isinstance(given, int):  # a number has no leading zeros to match
+                cells = [cell.lstrip("0") or "0" if cell.isdecimal() else cell for cell in cells]
             matches = [
                 values.is_entry(cell) if entry == "*" else plain_code(cell) == plain_code(entry)
                 for cell in cells

@@ -87,13 +87,13 @@ class Inforce:
         for rider in riders:
             review.begun(columns, rider, per_year)
         review.assumptions(columns, riders, holdings, market, day)
+        left_out = [*review.left_out(columns, asset_names(market))]
         notes = [
             *columns.notes,
             *headings.notes(columns, day),
             *lives.notes(any_has(riders, "income")),
         ]
         notes += [*horizon.notes(columns, riders, lives, market), *review.summary(columns)]
-        left_out = [*review.left_out(columns, asset_names(market))]
         return cls(
             per_year, ids.tolist(), riders, columns.age_tables, columns.products,
             columns.product_of, lives, holdings, groups, group(columns, "product", limited=False),

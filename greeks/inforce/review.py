@@ -1,7 +1,6 @@
 """What is doubtful, unused or assumed in policies that can be valued."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution, Usual
 from esg.files.settings import nearest
 from esg.market.parameters import BOND_DURATION, Market
+from greeks.inforce.checks import totals_label
 from greeks.inforce.columns import Columns, Origin
 from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, WITHDRAWS, Fields, any_has, has
 from greeks.inforce.funds import Holdings, read_holdings
@@ -207,16 +207,25 @@ def defaults(columns: Columns) -> list[dict[str, object]]:
     ]
 
 
+def _amounts(part: Columns, assets: list[str]) -> tuple[float | None, float | None]:
+    """Of the accounts and the bases. A row of totals adds nothing."""
+    if not len(part.table) or (len(part.table) == 1 and totals_label(part) is not None):
+        return 0.0, 0.0
+    counts, bases = part.values("count"), part.values("guarantee_base")
+    accounts = read_holdings(part, assets).amounts.sum(axis=1)
+    part.table.finish()
+    return float(accounts @ counts), float(np.nan_to_num(bases) @ counts)
+
+
 def left_out(columns: Columns, assets: list[str]) -> Iterator[dict[str, object]]:
     """Those rows need not be sound, so their amounts are None unless all can be read."""
     for reason, part in columns.left_out:
-        account = base = None if len(part.table) else 0.0
-        with suppress(InputError):
-            if len(part.table):
-                counts, bases = part.values("count"), part.values("guarantee_base")
-                accounts = read_holdings(part, assets).amounts.sum(axis=1)
-                part.table.finish()
-                account, base = float(accounts @ counts), float(np.nan_to_num(bases) @ counts)
+        try:
+            account, base = _amounts(part, assets)
+        except InputError as failure:
+            account = base = None
+            first = " ".join(each.strip() for each in str(failure).splitlines()[:2])
+            columns.notes.append(f"What is left out as {reason} cannot be totalled. {first}.")
         yield {"reason": reason, "policies": len(part.table), "account": account, "base": base}
 
 

@@ -117,7 +117,7 @@ def panels(result: xr.Dataset) -> Iterator[Panel]:
         ]
         rows = [
             [
-                row["group"],
+                row["group"] or "(blank)",
                 f"{row['policies']:,}",
                 *(text for name in shown for text in rounded(row[name], row[f"{name}_stderr"])),
             ]

@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 from distributed import Client
 
+from esg.core.progress import log
 from esg.core.text import flattened
 from esg.files.settings import show
 from esg.pages.html import render
@@ -21,6 +22,7 @@ _FAN = 2048  # scenarios
 def valuation_report(
     question: Question, result: xr.Dataset, replicates: Replicates, client: Client
 ) -> str:
+    log.info("Drawing the report.")
     case, more = question.case, sketch(question, result, client)
     count = min(result.attrs["scenarios_used"], _FAN)
     source = replace(case.source, header=case.source.header.resized(count=count))

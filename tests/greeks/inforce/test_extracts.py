@@ -204,6 +204,7 @@ E,live,,maturity,2031-12-31,4,4
         "matured": 1,
     }
     assert [row["account"] for row in found.left_out] == [None, 0, 2, None]
+    assert sum("cannot be totalled" in each and "row" in each for each in found.notes) == 2
     assert [row["account"] for row in control_totals(found)[:3]] == [None, None, 5]
     with pytest.raises(esg.InputError, match=r"row 5, column maturity_date.*leave_out_matured"):
         read(policies, leave_out=leave_out)
@@ -240,13 +241,18 @@ def test_what_is_left_out_reconciles_the_file_with_what_is_valued(read):
 A,live,2,10,1,20,maturity,5
 B,dead,3,100,10,200,?,
 C,dead,1,1000,,2000,?,
-D,gone,1,5,5,7,?,
+D,03,1,5,5,7,?,
+Total,,,1345,17,2647,,
 """
-    found = read(policies, leave_out={"status": ["dead", "gone"]}, defaults={"age": 60})
-    assert [[*row.values()][1:] for row in found.left_out] == [[2, 1330, 2600], [1, 10, 7]]
+    found = read(policies, leave_out={"status": ["dead", 3], "id": "total"}, defaults={"age": 60})
+    assert [[*row.values()][1:] for row in found.left_out] == [
+        [2, 1330, 2600],
+        [1, 10, 7],
+        [1, 0, 0],
+    ]
     assert [[*row.values()][1:] for row in control_totals(found)[:3]] == [
-        ["read", 4, 1362, 2647],
-        ["left out", 3, 1340, 2607],
+        ["read", 5, 1362, 2647],
+        ["left out", 4, 1340, 2607],
         ["valued", 1, 22, 40],
     ]
     assert not cautions(found.notes)

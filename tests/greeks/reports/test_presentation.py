@@ -252,8 +252,9 @@ def test_a_log_has_timed_lines_and_leaves_the_results_alone(monkeypatch):
     assert all(pd.Timestamp(each).tzinfo for each in stamps)
     assert said[0].endswith(f"run, of va-greeks {greeks.__version__}.")
     assert {"Valuing 64 scenarios.", "Workers: 1. Threads: 2."} <= {*said}
-    assert said[-2].startswith("Valuing 64 scenarios: 100% after")
-    assert said[-1].startswith("Valuing 64 scenarios: done in")
+    ends = "Valuing 64 scenarios: 100% after", "Valuing 64 scenarios: done in", "Finished after"
+    assert said[1] == "Reading run.toml." and all(map(str.startswith, said[-3:], ends))
+    assert "Failed after" in invoke("greeks", "run", "absent.toml", "--log").stderr
 
 
 def test_each_groups_exposures_are_those_of_its_policies_alone():
