@@ -13,6 +13,7 @@ from esg.market.formulas import bond
 from esg.market.history.reading import read_history
 from esg.market.parameters import Market
 from tests.desk import BLACK, moving, walk
+from tests.quotes import flat
 
 MARKET = Market.parse(BLACK, "market")
 
@@ -151,3 +152,104 @@ def test_a_longer_gap_allows_a_larger_move_and_blanks_are_told_apart(read):
     filled, early = read(moving(3).assign(**{"5Y": [None, 0.04, None, 0.04]})).notes
     assert "row 4 are filled" in filled and "row 2 come before any value" in early
     assert not cautions(read(walk(30).drop(range(3, 14))).notes)
+
+
+@pytest.mark.parametrize(
+    ("days", "remarks", "cautioned"),
+    [
+        ([0, 1, 2, 8], 0, 0),
+        ([0, 1, 2, 9], 1, 0),
+        ([0, 1, 2, 17], 1, 0),
+        ([0, 1, 2, 18], 1, 1),
+        ([0, 7, 14, 28], 0, 0),
+        ([0, 7, 14, 29], 1, 0),
+        ([0, 7, 14, 35], 1, 0),
+        ([0, 7, 14, 36], 1, 1),
+        ([0, 1, 2, 3, 10, 11, 31], 1, 1),
+    ],
+)
+def test_a_gap_is_judged_by_the_usual_step(read, days, remarks, cautioned):
+    notes = read(walk(40).iloc[days]).notes
+    assert (len(notes), len(cautions(notes))) == (remarks, cautioned)
+
+
+@pytest.mark.parametrize(("beyond", "said"), [(6, False), (7, True)])
+def test_a_history_may_fall_short_by_a_long_weekend(read, beyond, said):
+    table, gap = walk(3), datetime.timedelta(beyond)
+    for window in (table.date[0] - gap, None), (None, table.date[3] + gap):
+        assert bool(read(table, window).notes) == said
+
+
+@pytest.mark.parametrize(
+    ("dates", "seen", "stated", "said"),
+    [
+        (15, 0.61, None, True),
+        (15, 0.59, None, False),
+        (14, 0.9, None, False),
+        (15, 0.31, 0.1, True),
+    ],
+)
+def test_a_spot_may_be_three_times_as_volatile_as_stated(read, dates, seen, stated, said):
+    table = walk(dates - 1).assign(spot=100 * np.exp(np.arange(dates) % 2 * seen / 365**0.5))
+    notes = [*read(table.assign(volatility=stated) if stated else table).notes_beside(MARKET)]
+    whose = "its volatility column" if stated else "market.variance.v0"
+    assert [f"is {seen:.0%}, but {whose}" in each for each in notes] == [True] * said
+
+
+def test_a_spot_may_stand_still_for_four_dates_and_an_empty_column_is_no_loss(read):
+    assert not read(walk(5).assign(spot=[99, 100, 100, 100, 100, 98], empty="")).notes
+    assert "'half' is not used" in read(walk(1).assign(half=["", "x"])).notes[0]
+    with pytest.raises(esg.InputError, match="needs two dates with a spot"):
+        read(walk(2).assign(spot=[100, None, None]))
+
+
+@pytest.mark.parametrize(
+    ("headings", "tenors"),
+    [
+        (["DGS1", "DGS5"], []),
+        (["DGS1", "DGS5", "DFII10"], []),
+        (["6M", "DGS1", "DGS5", "DGS10"], [0.5]),
+        (["2Y", "7"], [2]),
+    ],
+)
+def test_which_headings_are_tenors(read, headings, tenors):
+    assert read(walk(1).assign(**dict.fromkeys(headings, 0.03))).tenors.tolist() == tenors
+
+
+def test_yields_are_percentages_if_most_of_those_with_no_sign_are_too_large(read):
+    def yields(*cells):
+        return read(walk(len(cells) - 1).assign(**{"1Y": cells})).yields[:, 0].tolist()
+
+    assert yields(0.31, 0.32, 0.2) == pytest.approx([0.0031, 0.0032, 0.002])
+    assert yields("0.5%", "0.5%", 0.4, None) == pytest.approx([0.005, 0.005, 0.004, 0.004])
+    assert yields(0.29, 0.29) == [0.29, 0.29]
+    with pytest.raises(esg.InputError, match="must be a decimal"):
+        yields(0.31, 0.29)
+    with pytest.raises(esg.InputError, match="two columns are headed by the same tenor"):
+        read(walk(1).assign(**{"1Y": 0.03, "12M": 0.03}))
+
+
+def test_a_trend_is_no_spike_and_a_blank_volatility_leaves_the_markets_own(read):
+    table = walk(3).assign(
+        spot=[100, 120, 144, 145], volatility=[None, 1.9, 1.9, 1.9], **{"2Y": 0.04}
+    )
+    annual = Market.parse(
+        BLACK | {"curve": flat(0.03) | {"kind": "par", "compounding": "annual"}}, ""
+    )
+    first, second, *_ = read(table).markets(annual, scaled=False)
+    assert (first.variance.v0, second.variance.v0) == pytest.approx((0.04, 1.9**2))
+    assert bond(first, np.array([2.0])) == pytest.approx(1.04**-2)
+
+
+def test_a_date_with_some_yields_has_a_curve_and_an_absent_index_is_named(read):
+    table = walk(1).assign(**{"1Y": 0.05, "5Y": [None, 0.05]})
+    indexed = Market.parse(BLACK | {"indices": {"own": {}}}, "market")
+    found = read(table, market=indexed)
+    assert bond(found.markets(indexed, scaled=False)[0], np.ones(1)) == pytest.approx(1.025**-2)
+    assert "has no own, so each moves in proportion" in found.notes[-1]
+    with pytest.raises(esg.InputError, match="row 2: the first date has no own"):
+        read(table.assign(own=[None, 5]), market=indexed)
+    with pytest.raises(esg.InputError, match="row 3, column date: 'soon'"):
+        read(table.assign(date=["2026-01-01", "soon"]))
+    assert read(walk(1).assign(spot=0.5)).levels.spot[0] == 0.5
+    assert read(walk(1).assign(volatility=2.5)).levels.volatility[0] == 0.025

@@ -4,12 +4,14 @@ import calendar
 import datetime
 import itertools
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import esg
 from esg.core.notes import cautions
+from greeks.inforce import calendar as dates
 from tests.greeks.books import inforce
 
 
@@ -100,3 +102,115 @@ def test_one_dated_policy_needs_a_valuation_date_and_a_maturity_needs_a_date_of_
         inforce(policies=policies, defaults=defaults, valuation_date=None)
     with pytest.raises(esg.InputError, match="falls between dates"):
         inforce(policies=[{"term": 5.5}], defaults=defaults, grid={"dates_per_year": 1})
+
+
+@given(days(2022, 2025))
+def test_the_ends_of_periods_and_a_days_place_in_its_year(today):
+    months = np.arange(1, 15)
+    ends = np.array([months_on(today, each, True).toordinal() for each in months])
+    assert dates.months_after(today.toordinal(), months).tolist() == ends.tolist()
+    assert dates.months_until(ends, today.toordinal()).tolist() == months.tolist()
+    assert (np.ceil(dates.months_until(ends + 1, today.toordinal())) == months + 1).all()
+    share = today.timetuple().tm_yday / (365 + calendar.isleap(today.year))
+    assert dates.in_years(today.toordinal()) == pytest.approx(today.year + share, abs=1e-9)
+
+
+def test_part_of_a_month_counts_in_thirty_firsts_and_a_rounded_term_in_whole_months():
+    first, later = (datetime.date(2025, *each).toordinal() for each in ((1, 10), (3, 20)))
+    assert dates.months_since(first, later) == dates.months_until(later, first) == 2 + 10 / 31
+    assert dates.in_months(np.array([10.08, 10.09])) == pytest.approx([121, 121.08])
+    assert dates.whole(np.array([3 - 1e-12, 2.9])).tolist() == [3, 2]
+    assert dates.first_at(np.array([3 + 1e-12, 3.1])).tolist() == [3, 4]
+
+
+YEARLY, RENEWING = {"dates_per_year": 1}, {"benefits": "accumulation", "issue_date": "2018-12-31"}
+LIFETIME = {"benefits": "lifetime", "withdrawal_rate": 0.05}
+
+
+def on_grid(policy, grid=None, **contract):
+    policy = {"benefits": "maturity", "account": 1, "guarantee_base": 1, "age": 60} | policy
+    return inforce(policies=[policy], grid=grid, **contract)
+
+
+@pytest.mark.parametrize(
+    ("policy", "grid", "periods"),
+    [
+        ({"issue_date": "2023-12-31", "term": 5}, YEARLY, (2, 3, 5, 3)),
+        ({"issue_date": "2025-06-30", "term": 2}, {"dates_per_year": 4}, (2, 6, 8, 6)),
+        ({"maturity_date": "2027-01-15"}, YEARLY, (0, 1, 1, 1)),
+        ({"maturity_date": "2026-01-15"}, YEARLY, (0, 1, 1, 1)),
+        ({"maturity_date": "2026-02-02"}, None, (0, 2, 2, 2)),
+        ({"term": 30}, YEARLY, (0, 30, 30, 30)),
+        (RENEWING | {"term": 5}, YEARLY, (7, 3, 5, 28)),
+        (RENEWING | {"term": 5, "maturity_date": "2028-12-31"}, None, (84, 36, 60, 336)),
+        (RENEWING | {"maturity_date": "2028-12-31"}, YEARLY, (7, 3, 10, 23)),
+        (RENEWING | {"term": 0.5}, {"dates_per_year": 2}, (14, 1, 1, 60)),
+        (RENEWING | {"term": 1 / 12}, None, (84, 1, 1, 360)),
+        (LIFETIME | {"term": 40}, YEARLY, (0, 40, 40, 30)),
+    ],
+)
+def test_the_periods_elapsed_to_maturity_in_a_cycle_and_to_the_end(policy, grid, periods):
+    found = on_grid(policy, grid)
+    assert tuple(found.fields[key][0] for key in ("elapsed", "maturity", "cycle", "end")) == periods
+    assert not any("makes it" in each or "goes on past" in each for each in found.notes)
+
+
+@pytest.mark.parametrize(
+    ("policy", "grid", "message"),
+    [
+        ({"maturity_date": "2027-01-17"}, YEARLY, "falls between dates"),
+        ({"maturity_date": "2027-02-03"}, YEARLY, "falls between dates"),
+        ({"maturity_date": "2026-02-28"}, YEARLY, "falls between dates"),
+        ({"issue_date": "2025-11-30", "maturity_date": "2026-12-31"}, YEARLY, "an anniversary"),
+        ({"issue_date": "2026-01-01", "term": 5}, None, "is after the valuation date"),
+        ({"maturity_date": "2025-12-31"}, None, "is not after the valuation date"),
+        ({"term": 31}, YEARLY, "past the scenarios' horizon; raise scenarios.years from 30"),
+        ({"maturity_date": "9999-12-31"}, None, "means never"),
+        ({}, None, "for their benefit"),
+        ({"term": 5, "valuation_date": "2025-12-30"}, None, "differs from the valuation date"),
+        ({"term": 9, "issue_date": "2020-12-31", "age": 4.5}, None, "born after its issue_date"),
+        ({"term": 9, "issue_date": "2020-12-31", "birth_date": "1900-06-30"}, None, "than 125"),
+    ],
+)
+def test_what_has_no_place_in_time(policy, grid, message):
+    with pytest.raises(esg.InputError, match=message):
+        on_grid(policy, grid)
+
+
+def test_ages_beside_each_other_years_after_issue():
+    policy = {"term": 9, "issue_date": "2020-12-31", "birth_date": "1965-12-31", "issue_age": 55}
+    assert not cautions(on_grid(policy).notes)
+    assert (
+        on_grid(policy | {"birth_date": None, "age": 5, "issue_age": None}).fields["issue_age"] == 0
+    )
+
+
+def test_the_files_own_valuation_date_is_that_of_most_rows():
+    rows = [{"valuation_date": f"2025-12-{day}"} for day in (31, 29, 30, 30, 30)]
+    keys = {"defaults": {"benefits": "death", "account": 1, "guarantee_base": 1, "age": 60}}
+    assert (
+        inforce(policies=rows[2:], valuation_date=None, **keys).day
+        == datetime.date(2025, 12, 30).toordinal()
+    )
+    with pytest.raises(esg.InputError, match=r"2 problems:\n.*valuation date, 2025-12-30"):
+        inforce(policies=rows, valuation_date=None, **keys)
+
+
+def test_what_is_said_of_maturities():
+    def said(*policies):
+        terms = {"benefits": "maturity", "account": 1, "guarantee_base": 1, "age": 60}
+        return " ".join(inforce(policies=[*policies], defaults=terms).notes)
+
+    assert "so near" not in said({"maturity_date": "2026-01-25"})
+    assert "so near" not in said({"maturity_date": "2026-01-02", "benefits": "death"})
+    both = said({"maturity_date": "2026-01-24"}, {"maturity_date": "2026-02-05"})
+    assert "2 maturities, with 100%" in both and "up to 25 days late" in both
+    assert "past the maturity date of 1 policies" in said(LIFETIME | {"term": 5}, {"term": 5})
+    two = said({"term": 5}, {"term": 7, "maturity_date": "2030-12-31"}, {"term": 5})
+    assert "term is 7, but maturity_date makes it 5.0" in two
+
+
+def test_a_policy_that_matures_tomorrow_is_not_left_out():
+    policies = [{"maturity_date": each} for each in ("2025-12-31", "2026-01-01")]
+    terms = {"benefits": "death", "account": 1, "guarantee_base": 1, "age": 60}
+    assert inforce(policies=policies, defaults=terms, leave_out_matured=True).ids == ["2"]
