@@ -79,9 +79,9 @@ def _rows_of_sex(
 
 
 def _ages_of(chosen: list[Heading], ages: list[Heading]) -> Heading:
-    """The nearest to their left. One column's rates are by attained age, if there is such."""
-    if len(chosen) == 1:
-        ages = [each for each in ages if not each.at_issue] or ages
+    """The nearest to their left: at issue for select rates and else attained, if there is such."""
+    select = any(each.kind == "duration" for each in chosen)
+    ages = [each for each in ages if each.at_issue == select] or ages
     return next((each for each in reversed(ages) if each.column < chosen[0].column), ages[0])
 
 

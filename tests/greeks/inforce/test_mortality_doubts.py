@@ -83,6 +83,20 @@ def padded(last, rate, end):
     return table({x: rate * x / last * (x <= last) for x in range(45, end + 1)})
 
 
+def dwindling(first, last):
+    return xtbml(block(run_of(60, *np.linspace(first, last, 12))))
+
+
+def attained(ages, others=()):
+    """Select rows by attained age, and any others by age at issue."""
+    rows = grid(lambda x, at: q(x) * (0.9 + at / 100), ages, 3) | grid(select, others, 3)
+    return with_select(rows, {x: q(x) for x in range(30, 111)})
+
+
+def listed_by_issue(step, ages=range(50, 70), period=15):
+    return with_select(grid(select, ages, period), {x: step * select(x, period - 1) for x in ages})
+
+
 SELECT, LEVEL = grid(select, range(50, 60), 3), dict.fromkeys(AGES, 0.02)
 SEXED = lines("sex,age,qx", lambda x: f"M,{x},{q(x)}\nF,{x},{q(x, 1)}")
 YEARLY = lines("year,age,qx", lambda x: f"2010,{x},{q(x)}\n2011,{x},{q(x, 1)}")
@@ -142,6 +156,17 @@ def keys_of(given):
         ),
         (with_select(SELECT), with_select({50: {2: q(50), 3: q(51)}}), "durations start at 2"),
         (with_select(SELECT), with_select({50: {1: q(50), 3: q(52)}}), "skip some years"),
+        (attained(range(30, 41)), attained(range(30, 42)), "look like attained ages"),
+        (attained([50, 51], range(52, 54)), attained([50, 51]), "look like attained ages"),
+        (
+            attained(range(50, 60)).replace(str(q(55) * 0.91), str(q(55) * 0.89)),
+            attained(range(50, 60)),
+            "look like attained ages",
+        ),
+        *(
+            (listed_by_issue(step, range(50, 80)), listed_by_issue(1.4, range(50, 80)), "x + 15")
+            for step in (0.99, 1.51)
+        ),
         (jumping(2.4), jumping(2.6), "jump 2.6-fold"),
         (jumping(2.6, range(50, 59)), jumping(2.6), "jump 2.6-fold"),
         (with_select(SELECT), with_select(grid(select, (52, 57, 62), 3)), "band of 5 ages"),
@@ -299,6 +324,11 @@ MONTHLY, FLAT = "Monthly mortality rates", block(BY_AGE)
         ),
         (PLAIN, {"table": {"Men": PLAIN, "b": PLAIN}}, "meant; set mortality"),
         (PLAIN, xtbml(FLAT, block(LEVEL)), "2 tables; choose one"),
+        (table({60: 1}), table({60: 1.01}), "is above 1"),
+        (xtbml(block({60: 1})), xtbml(block({60: 1.01})), "is not a death rate"),
+        (table({0: 0.1}), table({-1: 0.1}), "found no header"),
+        (dwindling(9, 0.44), dwindling(9, 0.46), "not a death rate"),
+        (dwindling(1, 0.01), dwindling(0.99, -0.01), "not a death rate"),
         (PLAIN, {"table": ""}, "table is empty"),
         (PLAIN, {"table": PLAIN, "part": True}, "must be a table's number"),
     ],
@@ -321,6 +351,13 @@ def test_what_is_refused(read, sound, bad, words):
         (table({60: 0.19, 62: 0.5}, "age,nqx"), [0.1, 0.1, 0.5, 1]),
         (table({60: 0.2, 61: 0.5}, "age,mx"), [2 / 11, 0.4, 1]),
         (table({60: 0.9, 61: 0.8}, "age,px"), [0.1, 0.2]),
+        ({"table": "sex,age,qx\nM,60,0.1\nF,60,?\nF,62,\nM,61,0.3\n", "part": "M"}, [0.1, 0.3]),
+        ({"table": "sex,age,a,b\nM,60,0.2,0.1\n", "part": "b"}, [0.1]),
+        ({"table": "age,1,2,ultimate,qx\n60,0.3,0.4,0.5,0.1\n"}, [0.1]),
+        ({"table": "age,2010,2011,2012,qx\n60,0.3,0.4,0.5,0.1\n"}, [0.1]),
+        ("issue age,attained age,1,2,ult\n60,62,0.1,0.2,0.3\n61,63,0.1,0.2,0.4\n", [0.1, 0.2, 0.3]),
+        ("issue age,duration 0,duration 1,ultimate\n60,0.1,0.2,0.3\n", [0.1, 0.2, 0.3]),
+        ("age  qx\n60  0.1\nTables 1 2 of 2020 were used\n", [0.1, 1]),
         ("age,issue age,qx\n60,50,0.1\n", [0.1]),
         ("age  qx\n60  0.1\nSource: table 3 here\n", [0.1, 1]),
         ("age,qx\n60,0.1\nSource,the office\n", [0.1, 1]),
@@ -411,3 +448,22 @@ def test_lives_of_a_book_from_birth_and_with_or_without_a_second(read):
     assert young[""].tolist() == young["joint_"].tolist() == [True, False]
     with pytest.raises(esg.InputError, match="so young a life"):
         read(table=PLAIN).survival(49, 5)
+
+
+def test_the_heading_of_the_ages_may_give_their_basis_and_that_of_the_years_their_meaning(read):
+    assert rates(read(table="age nearest birthday,qx\n60,0.1\n61,0.2\n"), 60.6, 1) == [0.2]
+    for text in YEARLY.replace("year", "birth year"), ACROSS.replace("year", "cohort"):
+        with pytest.raises(esg.InputError, match="a table for each year of birth"):
+            notes(read(table=text))
+
+
+def test_one_scale_for_each_sex_and_a_sheet_that_serves_the_scale_too(read):
+    by_sex = {"table": YEARLY, "scales": SCALE, "base_year": 2011, "year": 2011}
+    assert "give both sexes the same scale" in said(read(**by_sex))
+    sheets = {"a": table({60: 0.05}, "age,improvement"), "b": SCALE}
+    keys = {"table": {"a": PLAIN, "b": PLAIN}, "improvement": sheets, "base_year": 2024}
+    assert rates(read(**keys, sheet="a"), years=1) == pytest.approx([0.95 * q(60)])
+    early = scale_by_year(lambda x, y: (y - 2010) / 100) | {"base_year": 2009, "year": 2012}
+    assert rates(read(**early), years=1)[0] / rates(read(**LAW), years=1)[0] == pytest.approx(
+        0.99**2 * 0.98
+    )
