@@ -10,6 +10,8 @@ import pytest
 
 import esg.api
 import greeks.api
+from esg.market.curves import table as curves
+from greeks.inforce.mortality import listing, soa, sources
 from tests import tour
 from tests.support import ROOT, command
 
@@ -109,3 +111,20 @@ def test_the_site_builds_with_no_warning(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     page = (tmp_path / "docs/python.html").read_text()
     assert 'id="greeks.backtest"' in page and 'id="esg.calibrate"' in page
+
+
+def test_the_manual_gives_the_readers_own_limits():
+    limits = {
+        "curves": [
+            f"{curves.MEGABYTES} MB of text; {curves.WORKBOOK_MEGABYTES} MB for a workbook",
+            f"{curves.MOST_ROWS / 1e6:.9g} million rows",
+            f"{curves.MOST_DATES:,} rows and {curves.MOST_CELLS / 1e6:.9g} million cells",
+        ],
+        "mortality": [
+            f"{sources._MEGABYTES} MB, {listing.MOST_ROWS:,} rows, {sources._MOST_COLUMNS:,} col",
+            f"{sources._MOST_CELLS / 1e6:.9g} million cells and {soa._MOST_BLOCKS} SOA tables",
+        ],
+    }
+    for page, phrases in limits.items():
+        text = " ".join((ROOT / f"docs/{page}.md").read_text().split())
+        assert [each for each in phrases if each not in text] == []

@@ -61,7 +61,7 @@ def dotted(tables: Any) -> dict[str, Any]:
 
 def _weights(quotes: pd.DataFrame, scheme: str) -> Array:
     """Their squares sum to 1. One that depends on its quote also alters how a quote `moves` it."""
-    squares = np.ones(len(quotes)) * quotes.get("weight", 1.0)
+    squares = np.array(quotes.get("weight", np.ones(len(quotes))), float)
     if scheme == "maturity":
         squares *= quotes.maturity
     elif scheme == "vega":
@@ -79,10 +79,10 @@ def _weights(quotes: pd.DataFrame, scheme: str) -> Array:
 
 def _correlations(market: Market) -> tuple[float, float]:
     """The range of equity_variance that leaves the other correlations possible."""
-    given, cap = market.correlation, 1.0
+    given, cap, most = market.correlation, 1.0, VARIANCE[-1].high
     if market.index_correlation and np.linalg.eigvalsh(market.index_correlation).min() > 0:
-        cap = min(1 / np.linalg.inv(market.index_correlation).sum(), 1.0)
-    reach = math.sqrt((1 - given.variance_rate**2) * max(cap - given.equity_rate**2, 1e-6)) * 0.995
+        cap = 1 / np.linalg.inv(market.index_correlation).sum()  # their least variance together
+    reach = math.sqrt((1 - given.variance_rate**2) * max(cap - given.equity_rate**2, 1e-6)) * most
     centre = given.equity_rate * given.variance_rate
     return centre - reach, centre + reach
 
@@ -159,11 +159,8 @@ class Problems:
         settings, kept = self.settings, quotes.kept.copy()
         assert settings.options is not None
         low, high = _correlations(market)
-        wanted = [
-            *VARIANCE[:-1],
-            VARIANCE[-1]._replace(low=low, high=high),
-            *JUMPS * settings.jumps,
-        ]
+        correlation = VARIANCE[-1]._replace(low=low, high=high)
+        wanted = [*VARIANCE[:-1], correlation, *JUMPS * settings.jumps]
         parameters, build = [*self._free(wanted)], with_values
         if settings.feller:
             parameters, build = self._feller(parameters)

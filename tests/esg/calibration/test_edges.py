@@ -154,3 +154,20 @@ def test_a_curve_from_a_dataframe_is_kept_with_the_fit(tmp_path):
     assert found.market["variance"] == pytest.approx(fit().market["variance"])
     written = tomllib.loads((tmp_path / "fitted.toml").read_text())["market"]
     assert Market.parse(written, "market").curve.log_discount(10) == pytest.approx(-0.3)
+
+
+def test_a_fits_tables_notes_and_panels():
+    fixed = {"variance": HESTON | {"theta": 0.2}, "correlation": {"equity_variance": 0}}
+    rows = [
+        {"maturity": years, "volatility": level} for years, level in ((2, 0.3), (3, 0), (1, 0.2))
+    ]
+    found = fit(rows, fixed=fixed, volatility_curve=True)
+    assert found.tables()["options"].maturity.to_dict() == {0: 1, 1: 2}
+    assert found.tables()["dropped"].to_dict("index") == {
+        0: {"quotes": "options", "row": 2, "maturity": 3, "strike": 4000, "reason": "with no quote"}
+    }
+    assert any("market.variance.theta = 0.2 means" in each for each in found.cautions)
+    parameters, errors = found._panels()
+    assert [row[0] for row in parameters.rows[-2:]] == ["scale to 1 years", "scale to 2 years"]
+    assert errors.rows[0] == ["1", "1", "20.00", "0.00", "0.00", "0.00"]
+    assert (parameters.labels, errors.labels, errors.keys) == (1, 0, 1)

@@ -80,6 +80,11 @@ def test_searches_start_at_the_quotes_own_levels_and_from_falls_of_every_size(st
         )
     assert len(stages[0].starts) == 6 and len(posed()[0].starts) == 4
     assert {each["rate.sigma"] for each in stages[1].starts} == {MATRIX.volatility.median()}
+    plain = posed()[0]
+    for problem in plain, *stages:
+        for start in problem.starts:  # none is cut short by a bound
+            reached = problem.values(problem.coordinates(start))
+            assert reached == pytest.approx({key: start.get(key, reached[key]) for key in reached})
     pulled = posed(previous=PREVIOUS)[0]
     assert pulled.starts[-1]["variance.kappa"] == 1.5 and {*pulled.pulls} == {0.05}
     assert (stages[0].good, pulled.good) == (0, 0.02)
@@ -122,6 +127,9 @@ def test_yesterdays_variance_is_a_point_of_a_search_under_fellers_condition(fixe
     problem, market = posed(previous=PREVIOUS | {"variance": variance}, **keys)
     reached = problem.market(market, problem.coordinates(problem.previous))
     assert reached.variance.model_dump(include={*variance}) == pytest.approx(variance)
+    ratio = problem.parameters[-1]
+    assert ratio.low < ratio.neutral < ratio.high
+    assert ratio.coordinate(0.5 * np.exp(0.1)) - ratio.coordinate(0.5) == pytest.approx(0.01)
     assert (problem.pulls == 0.05).all() and len(problem.parameters) == 5 - len(fixed)
 
 
@@ -353,3 +361,63 @@ def test_a_chain_supplies_only_what_the_market_lacks(tmp_path):
     assert not any("supplies" in each for each in started(whole, options=options)[1].notes)
     with pytest.raises(esg.InputError, match="is left to fit"):
         started({}, options=options | {"shortest": 9})
+
+
+@pytest.mark.parametrize("variance", [BLACK, HESTON | {"theta": 0}])
+def test_yesterdays_variance_may_have_no_feller_ratio(variance):
+    assert "feller" not in posed(previous=PREVIOUS | {"variance": variance})[0].previous
+
+
+def test_with_nothing_to_fit_the_errors_are_the_exact_models():
+    quotes = pd.DataFrame({"volatility": [0.2]})
+
+    def model(_, uncoupled=False):
+        return np.array([0.3 if uncoupled else 0.5])
+
+    found = solve(Problem("", [], lambda *_: None, model, quotes, np.ones(1), [{}]), None)
+    assert found.residuals == pytest.approx([0.3]) and found.jacobian.shape == (0, 1)
+    assert found.settled and found.correction == 0
+
+
+def test_of_two_exact_fits_the_one_nearest_a_start_is_taken_and_only_loose_fits_are_anchored():
+    def model(x, uncoupled=False):
+        return np.array([x * x])
+
+    given = [Parameter("x", -3, 3, 0, "plain")], lambda _, own: own["x"], model
+    quotes, starts = pd.DataFrame({"volatility": [1.0]}), [{"x": -0.1}, {"x": 1.1}]
+    exact, loose = (Problem("", *given, quotes, np.ones(each), starts) for each in ((1, 1), 1))
+    assert solve(exact, None).x == pytest.approx([1], 1e-9)
+    assert (exact.pulls[0], loose.pulls[0]) == (0, 1e-5)
+
+
+@pytest.mark.parametrize("scheme", ["equal", "vega"])
+def test_the_response_to_quotes_of_a_fit_that_misses_them_is_that_of_fitting_again(scheme):
+    def fitted(moves):
+        rows = {
+            "maturity": [1, 4],
+            "strike": [3200, 5500],
+            "volatility": np.add([0.3, 0.18], moves),
+        }
+        fixed = HELD | {"variance": {"kappa": 0.5, "theta": 0.04, "sigma": 0}}
+        options = {"quotes": pd.DataFrame(rows), "weights": scheme}
+        return Fit.of(MARKET, {"options": options, "fixed": fixed})
+
+    def root(market):
+        return market.variance.v0**0.5
+
+    found = sensitivity.sensitivities(fit := fitted(0), ["surface_vega"], 0.001)
+    changes = [root(each.higher) - root(each.lower) for each in found.moves]
+    slopes = [(root(fitted(x).market) - root(fitted(-x).market)) / 2e-3 for x in 1e-3 * np.eye(2)]
+    rows = [weights @ changes for weights in found.rows["surface_vega"].values()]
+    assert rows == pytest.approx([sum(slopes), *slopes], 1e-3)
+    later = problems.with_values(fit.market, {"variance.v0": (root(fit.market) + 1e-4) ** 2})
+    toward = sensitivity.toward(fit, fit.market, later, "row", 0.001)
+    assert toward.rows["row"]["row"] @ changes == pytest.approx(1e-4, 1e-3)
+
+
+def test_a_fit_of_options_alone_writes_a_certain_rate_and_keeps_the_curve_as_given():
+    table = started(MARKET | {"curve": flat(0.03) | {"kind": "Zero"}})[1].table
+    assert table["rate"]["sigma"] == 0 and table["curve"]["kind"] == "Zero"
+    assert started(fixed={"variance.kappa": 2})[1].table["variance"]["kappa"] == 2
+    with pytest.raises(esg.InputError, match="must be a table"):
+        started(fixed=3)

@@ -36,6 +36,8 @@ def quoted(read):  # noqa: F811
         (HEAD + "9,{},0.2", {}, 11900, 12100, "3.02 times the spot"),
         (HEAD + "1,{},0.2", {}, 4000, 1.9, 'set strikes = "share"'),
         (HEAD + "1,{},0.2", {}, 4000, 2.1, "check the spot$"),
+        (HEAD + "1,{},0.2", {}, 4000, 201, "check the spot$"),
+        ("date," + HEAD + "2026-03-13,1,4000,0.2\n{},2,4000,0.2", {}, TODAY, "?", "row 3, column"),
         (HEAD + "1,{},0.2", {}, 4000, 51, 'set strikes = "percent"'),
         (HEAD + "1,{},0.2", {"strikes": "share"}, 1, 4000, 'set strikes = "level"'),
         (HEAD + "1,4000,{}", {}, 0.021, 0.019, "a Black volatility of 1.9%$"),
@@ -52,6 +54,7 @@ def quoted(read):  # noqa: F811
         ("date," + HEAD + "2026-03-{},1,4000,0.2", {"date": TODAY}, 13, 12, "no row has it"),
         (HEAD + "{}/06/2026,4000,0.2", {"date": TODAY}, 13, 12, "day-first or month-first"),
         (HEAD + "06/{}/2026,4000,0.2", {"date": TODAY, "date_order": "dmy"}, 12, 13, "not a date"),
+        (SWAP_HEAD + "1,5,0.01\n{},5,0.01", NORMAL, 2, 1, "and tenor twice"),
         (SWAP_HEAD + "{},5,0.01", NORMAL, 50, 51, "expiry of 51 years is unlikely; set"),
         (SWAP_HEAD + "5,{},0.01", NORMAL, 50, 51, "give each a unit, as in 24M"),
         (SWAP_HEAD + "5,5,{}", NORMAL, 0.034, 0.036, "a normal volatility of 3.6%"),
@@ -155,9 +158,14 @@ def test_what_brings_a_caution(quoted, text, keys, message):
         ("maturity,bid,ask\n2,18%,24%", {}, {"volatility": 0.21, "spread": 0.06}),
         ("maturity,bid %,ask\n2,18,24", {}, {"volatility": 0.21, "spread": 0.06}),
         ("maturity,bid,vol pct,ask\n2,18,20,24", {}, {"volatility": 0.2, "spread": 0.06}),
+        ("maturity,vol,bid\n2,0.2,0.1", {}, {"volatility": 0.2}),
+        ("maturity,4000,4400,note\n2,0.2,0.3,x", {}, {"volatility": 0.2}),
+        ("maturity,moneyness,vol\n2,110,0.2", {}, {"strike": 4400}),
         ("maturity,volatility,old vol\n2,0.2,0.3", {}, {"volatility": 0.2}),
         ("maturity,4000\n2,20%", {"unit": "bp"}, {"volatility": 0.2}),
         ("strike\\months,24\n4000,0.2", {}, {"maturity": 2, "strike": 4000}),
+        (SWAP_HEAD + "2027-03-13,5,0.01", NORMAL | {"date": TODAY}, {"maturity": 1}),
+        (SWAP_HEAD + "1,5,0.01\n2,5,0.01", NORMAL | {"shortest": 2}, {"maturity": 2}),
         ("expiry\\months,24\n1,0.01", NORMAL, {"maturity": 1, "tenor": 2}),
         (
             SWAP_HEAD + "24,5,0.01",
@@ -268,3 +276,13 @@ def test_a_stale_pair_far_from_the_money_is_found_though_it_sets_no_forward(quot
     found = quoted(text, market={})
     assert found.dropped.query("reason.str.startswith('stale')").strike.tolist() == [4200] * 2
     np.testing.assert_allclose(found.kept.volatility, 0.2)
+
+
+def test_a_chains_title_and_blanks(quoted):
+    text = "Cboe\n" + CHAIN.replace("P04200000,0.0,", "P04200000,,").replace(
+        "Calls", "Note,7\nCalls"
+    )
+    found = quoted(text, market={})
+    assert "is the SPX chain of 2026-03-13, with the spot at 5000." in found.notes[0]
+    negative = CHAIN.replace("Last: 5000", "Last: -5000")
+    assert "the spot at 5001." in quoted(negative, market={"spot": 5001}).notes[0]

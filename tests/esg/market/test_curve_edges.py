@@ -149,6 +149,21 @@ PARAMETERS = "coupons,1\nlast point,20\nalpha,0.1\n"
         (f"t,rate\n{PARAMETERS}1,2\n5,3\n", {}, TWO),
         ("name,tenor,rate\nfirst,1,2\nsecond,5,3\nthird,7,4\n10Y,10,5\n", {},
          [[1, 5, 7, 10], [0.02, 0.03, 0.04, 0.05]]),
+        ("Date,tenor,unit,rate\n2020-01-02,12,m,2\n2020-01-02,5,y,3\n2020-01-03,1,?,7\n",
+         TODAY, TWO),
+        ("term sheet,t,rate\nx,1,2\ny,5,3\n", {}, TWO),
+        ("a,b\n2.1,1\n3.1,5\n", {}, [[1, 5], [0.021, 0.031]]),
+        ("rate,horizon\n2,1\n3,5\n", {}, TWO),
+        ("mid,horizon\n2,1\n3,5\n", {"column": "mid"}, TWO),
+        ("horizon,rate\n1,2\n", {}, [[1], [0.02]]),
+        ("Date,horizon,rate\n2020-01-02,1,2\n2020-01-02,5,3\n", {}, TWO),
+        ("Date,rate\n2020-01-03,1\n2020-01-04,2\n2021-01-01,3\n", TODAY,
+         [[1 / 365, 2 / 365, 1], [0.01, 0.02, 0.03]]),
+        ("name,Date,1Y,5Y\nx,2020-01-02,2,3\n", {}, TWO),
+        ("name,Date,tenor,rate\nx,2020-01-02,1,2\nx,2020-01-02,5,3\n", {}, TWO),
+        ("tenor,note,ccy,rate\n1,,EUR,2\n5,,EUR,3\n1,x,USD,7\n5,x,USD,7\n", {"series": "EUR"}, TWO),
+        ("Date,1Y,5Y,1Y 5Y\n2020-01-02,2,3,7\n", {}, TWO),
+        ("Date,S1Y,S5Y,BETA0,BETA1,BETA2\n2020-01-02,2,3,1,1,1\n", {}, TWO),
         ("tenor,rate\n200,-19\n1,100\n", {}, [[1, 200], [1, -0.19]]),
     ],
 )  # fmt: skip
@@ -173,6 +188,16 @@ FACTORS = {"kind": "discount", "unit": None, "compounding": None}
         ("Yields in percent\ntenor,a,b\n1,2,2\n", {"unit": None, "column": "a"}, "set unit"),
         ("tenor,rate\ncoupons,1\nalpha,0.1\n1,2\n5,3\n", {}, "'coupons' is not a number"),
         ("tenor,rate\n1,2\n5x\n", {}, "row 3"),
+        ("tenor,rate\nx,y\n1,2\n5,3\n", {}, "row 2, column tenor"),
+        ("Date,1Y,5Y\nunit,a,b\n2020-01-02,2,3\n", TODAY, "row 2, column Date"),
+        ("Date,tenor,rate\nsoon,1,2\n", TODAY, "row 2, column Date"),
+        ("Date,1Y,5Y\n02-Jan-20,2,3\n", {}, "it settles the century"),
+        ("Date,1Y,5Y\n2020-01-02,2,3\n2020-01-03,2,3\n", {}, "from 2020-01-02 to 2020-01-03$"),
+        ("Date,1Y,5Y\n" + "".join(f"2020-01-0{day},2,3\n" for day in "12346789"),
+         {"date": "2020-01-05"}, "the nearest: 2020-01-04, 2020-01-06$"),
+        ("Maturity,rate\n2020-01-01,2\n2021-01-01,3\n", TODAY, "is before market.curve.date"),
+        ("start,rate\n1,2\n2,3\n", FORWARD, "give the tenors that they end at"),
+        ("tenor,ACMTP10\n1,2\n", {}, "holds spreads"),
         ("tenor,rate\n1,2\n201,3\n", {}, "at most 200 years, but has 201"),
         ("tenor,rate\n1,2\n5,101\n", {}, "1.01 at 5 years must be"),
         ("tenor,rate\n1,2\n5,-21\n", {}, "-0.21 at 5 years must be"),
@@ -182,7 +207,7 @@ FACTORS = {"kind": "discount", "unit": None, "compounding": None}
         ("tenor,1 year forward\n2,3\n3,3\n", FORWARD, "do not join up"),
         ("Date,S1Y,S5Y,T1Y,T5Y\n2020-01-02,2,3,2,3\n", {}, "^market.curve.series is missing"),
     ],
-)
+)  # fmt: skip
 def test_what_makes_no_curve(read, text, options, message):
     with pytest.raises(esg.InputError, match=message):
         zero_rates(read(text, **options))
@@ -209,6 +234,9 @@ KEYED = "20200102 IR_SWAP/RATE/EUR/1Y 0.02\n20200102 IR_SWAP/RATE/EUR/5Y 0.03\n"
         ("tenor,rate\n1,0\n5,{}\n", {}, 0, 0.03, "if its quotes are decimals"),
         ("tenor,rate\n1,0.05\n3,{}\n", {}, 0.115, 0.112, "if its quotes are decimals"),
         ("tenor,rate,{}\n1,2,act/360\n", {"day_count": "30/360"}, "x", "day count", "replaces"),
+        *(("{},rate\n1,2\n", {}, x, "horizon", "for its tenors") for x in ("t", "days", "")),
+        (",EUR\n,{}\n" + PARAMETERS + "1,2\n", {}, "x", "E_LLP_20_EXT_40", 'mean "annual"'),
+        ("{}\nn,tenor,rate\n7,1,2\n", {"column": "rate"}, "x,par,zero", "x,zero,par", 'mean "par"'),
         ("t,rate\n1,2\n{}\n5,3\n", {}, ",", "a remark,", "leaves out row 3"),
     ],
 )  # fmt: skip
@@ -259,3 +287,10 @@ def test_only_text_in_ordinary_lines_may_be_large(tmp_path, content, megabytes):
     path = tmp_path / "curve"
     path.write_bytes(content) if content else zipfile.ZipFile(path, "w").close()
     assert most_megabytes(path) == megabytes
+
+
+def test_short_rows_count_in_full_toward_the_limit_on_cells(read, monkeypatch):
+    monkeypatch.setattr("esg.market.curves.table.MOST_CELLS", 8)
+    assert zero_rates(read("tenor,rate,a,b\n1,2\n5,3\n"), TENORS) == pytest.approx([0.02, 0.03])
+    with pytest.raises(esg.InputError, match="limit of 8 cells"):
+        zero_rates(read("tenor,rate,a,b\n1,2\n5,3\n7,3\n"))

@@ -418,3 +418,60 @@ def test_the_default_shocks():
         "rate": [-0.005, 0.005],
         "volatility": [0.05],
     }
+
+
+def test_policies_with_no_date_follow_the_historys_calendar(client):
+    run = merged(ON_TWO, {"contract": {"valuation_date": None, "defaults": {"rider_fee": 0.01}}})
+    history = walk(2).assign(date=["2026-01-31", "2026-02-27", "2026-02-28"])
+    instruments = [FUTURE | {"held": 1}, SWAP | {"cost": 0.001}]
+    found = greeks.backtest(
+        run, history, hedge=DELTA | {"instruments": instruments}, scheduler=client
+    )
+    assert (found.days.paid < 0).tolist() == [False, False, True]
+    assert "opening position" in " ".join(found.notes) and "is free" not in " ".join(found.notes)
+
+
+def test_a_back_tests_summary_is_of_its_days(client):
+    settings = {"greeks": ["delta", "rho"], "instruments": [FUTURE, SWAP]}
+    found = greeks.backtest(ON_TWO, walk(3), hedge=settings, scheduler=client)
+    days = found.days[["unhedged", "hedged"]]
+    assert found.effectiveness == pytest.approx(1 - np.divide(*days.diff().var()[::-1]))
+    assert found.attribution[days.columns].sum().tolist() == pytest.approx(days.iloc[-1].tolist())
+    assert found.attribution.unhedged[3] == 0 and found.rules.greeks.tolist() == [
+        "delta + rho",
+        "delta",
+    ]
+    assert found.days.stderr[0] == pytest.approx(
+        greeks.run(**ON_TWO, scheduler=client).stderr[0].item()
+    )
+
+
+def test_a_first_run_that_is_itself_rolled_is_explained_from_its_own_day(client):
+    filed = {"valuation_date": "2025-12-31", "strike": 120, "levels": {"spot": 105}}
+    before = merged(SOLD, {"market": {"date": "2026-01-10"}, "contract": filed})
+    after = merged(before, {"market": {"date": "2026-07-01", "spot": 99.9}})
+    prices = [black_put(100, days / 365, 120) for days in (355, 183)]
+    steps = greeks.explain(before, after, scheduler=client).steps
+    assert steps.change[0] == pytest.approx(prices[1][0] - prices[0][0])
+    assert steps.predicted[1] == pytest.approx(-0.1 * prices[1][1], 2e-3)
+    ending = merged(before, {"contract": {"maturity": 20 / 365}})
+    assert greeks.explain(ending, after, scheduler=client).paid == pytest.approx(20)
+
+
+def test_a_date_on_one_side_passes_no_time_and_a_book_may_be_set_beside_an_option(client):
+    book = merged(ON_TWO, {"market": {"indices": None, "index_correlation": None}})
+    book["contract"] = ON_TWO["contract"] | {"policies": [{**POLICY, "account": 100}]}
+    found = greeks.explain(SOLD | {"scenarios": book["scenarios"]}, book, scheduler=client)
+    assert found.steps.set_index("step").change.loc[lambda x: x != 0].index.tolist() == ["contract"]
+
+
+def test_some_policies_go_and_come_while_an_assumption_changes(client):
+    def holding(counts, lapse):
+        rows = [POLICY | {"id": name, "count": count} for name, count in counts.items()]
+        return merged(ON_TWO, {"contract": {"policies": rows, "lapse": lapse}})
+
+    runs = holding({"a": 1, "b": 2}, 0), holding({"b": 6, "c": 8}, 0.2)
+    found = greeks.explain(*runs, scheduler=client)
+    steps, each = found.steps.iloc[-4:], found.before / 3
+    assert (steps.change / each).tolist() == pytest.approx([-0.6, -0.8, 3.2, 6.4])
+    np.testing.assert_allclose(steps.stderr / steps.change.abs(), found.stderr / found.change)
