@@ -192,6 +192,14 @@ def test_any_bytes_give_a_result_or_a_named_error(name, count, tmp_path):
     assert {is_read(reader, each, tmp_path / "input") for each in tried} == {True, False}
 
 
+@pytest.mark.parametrize("extreme", ["9" * 400, "9" * 30, "1e308", "-1e308", "1e-320"], ids=len)
+def test_any_number_of_a_run_file_may_be_extreme(extreme, tmp_path):
+    reader, (text,) = READERS["run file"]
+    places = [each.span() for each in re.finditer(r"(?<== )-?[\d.]+", text)]
+    changed = (f"{text[:start]}{extreme}{text[end:]}".encode() for start, end in places)
+    assert False in {is_read(reader, each, tmp_path / "input") for each in changed}
+
+
 if __name__ == "__main__":
     warnings.simplefilter("error", RuntimeWarning)
     draw, folder, seen = random.Random(sys.argv[2]), Path(tempfile.mkdtemp()), set()

@@ -26,6 +26,8 @@ from esg.files.numbers import readings
 
 
 def _whole(value: Any) -> Any:
+    if isinstance(value, int | float) and 1e100 < abs(value) < np.inf:  # to multiply safely
+        raise ValueError("is far too large")
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 

@@ -35,7 +35,7 @@ def later_log_bonds(market: Market, time: float, years: Array, states: Array) ->
 
 def fixed_legs(tenors: Array, per_year: int) -> tuple[Array, Array]:
     """Payment times and accruals as [swap, payment]. A short period comes first, after padding."""
-    back = np.arange(np.ceil(tenors.max() * per_year - 1e-9))[::-1] / per_year
+    back = np.arange(max(np.ceil(tenors.max() * per_year - 1e-9), 1))[::-1] / per_year
     times = np.maximum(tenors[:, None] - back, 0)
     return times, np.diff(times, prepend=0)
 

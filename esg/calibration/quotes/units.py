@@ -102,7 +102,7 @@ def as_decimals(
             + "".join(f"; if they are {h}" for h in hints)
         )
     ratios = np.where(quotes.usable, quotes["volatility"] / median, 1)
-    if (far := np.abs(np.log(ratios)) > np.log(_WILD)).any():
+    if (far := (ratios > _WILD) | (ratios < 1 / _WILD)).any():
         wild = frame[far]
         raise InputError(
             f"{quotes.name}: {named_rows(wild.row)}: a volatility of {wild.volatility.iloc[0]:.2%} "

@@ -19,6 +19,7 @@ from esg.market.curves.reading import read_quotes
 
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _ACCRUAL = {"act360": 365.25 / 360, "act365": 1.0, "actact": 1.0, "30360": 1.0}
+_MOMENT = 1e-7  # years: tenors that are closer are the same
 
 
 def _interpolate(tenors: Array, logs: Array, times: Array) -> Array:
@@ -156,7 +157,7 @@ class Curve(CurveOptions):
             self._check_periods(tenors)
         starts = tenors[0] == 0 and (self.kind != "discount" or values[0] == 1)
         later = tenors[int(starts) :]
-        bad = (np.diff(later, prepend=0) <= 0) | (later > 200)
+        bad = (np.diff(later, prepend=0) < _MOMENT) | (later > 200)
         if bad.any() or not len(later):
             raise InputError(
                 "market.curve: needs tenors that are distinct, above 0 and at most 200 years"

@@ -44,6 +44,7 @@ def quoted(read):  # noqa: F811
         (HEAD + "1,4000,{}", {}, 1.99, 2.01, 'they are in percent, set unit = "percent"$'),
         (HEAD + "1,4000,0.1\n2,4000,0.1\n3,4000,{}", {}, 1.49, 1.51, "row 4: a volatility of 151"),
         (HEAD + "1,4000,0.3\n2,4000,0.3\n3,4000,{}", {}, 0.021, 0.019, "may be mixed"),
+        (HEAD + "1,4000,20\n2,4000,20\n3,4000,{}", {"unit": "percent"}, 20, "5e-324", "be mixed"),
         ("maturity,strike,vol,weight\n1,4000,0.2,{}", {}, 0.5, -1, "is negative"),
         ("maturity,vol\n1,0.2\n{},0.2", {}, 2, 1, "twice; no column is headed strike"),
         (HEAD + "1,4000,0.2\n{},4000,0.2", {}, 2, 1, "strike twice$"),

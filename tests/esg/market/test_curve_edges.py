@@ -198,6 +198,7 @@ FACTORS = {"kind": "discount", "unit": None, "compounding": None}
         ("Maturity,rate\n2020-01-01,2\n2021-01-01,3\n", TODAY, "is before market.curve.date"),
         ("start,rate\n1,2\n2,3\n", FORWARD, "give the tenors that they end at"),
         ("tenor,ACMTP10\n1,2\n", {}, "holds spreads"),
+        ("tenor,rate\n1e-320,2\n5,3\n", {"kind": "par", "compounding": "annual"}, "above 0"),
         ("tenor,rate\n1,2\n201,3\n", {}, "at most 200 years, but has 201"),
         ("tenor,rate\n1,2\n5,101\n", {}, "1.01 at 5 years must be"),
         ("tenor,rate\n1,2\n5,-21\n", {}, "-0.21 at 5 years must be"),

@@ -148,7 +148,8 @@ def test_both_vegas_of_an_option_under_a_certain_variance():
 
 def test_what_instruments_are_worth_when_struck_and_at_their_end():
     today, later = market(), market(spot=110, curve=flat(0.05))
-    for keys in FUTURE, FUTURE | {"maturity": 2}, SWAP, SWAP | {"payments_per_year": 4}:
+    swaps = SWAP, SWAP | {"payments_per_year": 4}, SWAP | {"tenor": 1e-12}
+    for keys in FUTURE, FUTURE | {"maturity": 2}, *swaps:
         struck = Struck.of(terms(**keys), today)
         assert struck.worth(today) == pytest.approx(0, abs=1e-12) and not struck.has_a_price
     fixed = Struck.of(terms(**SWAP, rate=0.04), today)
