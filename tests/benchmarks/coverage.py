@@ -1,8 +1,7 @@
 """How often 95% intervals hold the truth on case A, over 1,000 seeds."""
 
-from tests.greeks.test_coverage import TRUTH, coverage
-
 from tests.benchmarks.measure import report
+from tests.greeks.estimators.test_coverage import TRUTH, coverage
 
 COUNTS = 10, 100, 500, 5003
 

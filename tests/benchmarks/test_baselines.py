@@ -1,13 +1,17 @@
 """A baseline that computed something else would make every ratio meaningless."""
 
+import importlib
+import re
+
 import numpy as np
 import pytest
 
 from greeks.reports import paper
 from tests.benchmarks import baseline, book_baseline, rounding
+from tests.benchmarks.__main__ import NAMES
 from tests.benchmarks.synthetic import write_book
 from tests.greeks.products.test_gmwb import REFERENCE
-from tests.support import gap, question, sample, sample_mean, source
+from tests.support import ROOT, gap, question, sample, sample_mean, source
 
 
 @pytest.mark.parametrize("method", [baseline.inner, baseline.bump_and_revalue])
@@ -27,3 +31,10 @@ def test_the_numpy_book_values_all_nineteen_products_alike(tmp_path):
     ours = sample(asked, 32, 2).value().mean(axis=(1, 2))
     theirs = book_baseline.revaluation(asked, 32)()
     np.testing.assert_allclose(theirs[asked.lineup.order], ours, rtol=1e-9)
+
+
+def test_every_benchmark_loads_and_has_its_section_in_the_manual():
+    page = (ROOT / "docs/performance.md").read_text()
+    for name in NAMES:
+        assert callable(importlib.import_module(f"tests.benchmarks.{name}").main)
+        assert re.search(rf"^## .*`{name}`", page, re.MULTILINE)
