@@ -76,6 +76,19 @@ def _claim(location: Location, asked: Header, overwrite: bool) -> Header:
     return replace(asked, complete=False)
 
 
+def _publish(location: Location, header: Header) -> None:
+    """Write the metadata that differs, unless a rival has made the store larger meanwhile.
+
+    Two writers that each wrote all of it would go on undoing each other's work.
+    """
+    for key, content in schema.documents(header).items():
+        if location.read(key) != content:
+            found = _still_ours(location, header)
+            if found.complete and found.count > header.count:
+                return
+            location.publish(key, content)
+
+
 def write(
     location: Location, market: object, scenarios: object, overwrite: bool, client: Client
 ) -> tuple[Header, int]:
@@ -103,8 +116,7 @@ def write(
         published = Header.read(location).attributes() == header.attributes()
         if published and not schema.problems(location, header):
             break
-        for key, content in schema.documents(header).items():
-            location.publish(key, content)
+        _publish(location, header)
     else:
         if problems := schema.problems(location, _still_ours(location, header)):
             raise StoreError(f"{location.name}: {problems[0]} as soon as written; {chunks.REMEDY}")

@@ -216,6 +216,40 @@ def test_two_writers_at_once(tmp_path, generate, client, rival):
     assert stored.equals(esg.simulate(market=stored.market, scenarios=stored.scenarios))
 
 
+@pytest.mark.parametrize("moment", ["time/c/0", "first_shock/zarr.json", "time/zarr.json"])
+def test_a_writer_gives_way_to_a_rival_that_makes_the_store_larger(
+    tmp_path, generate, monkeypatch, moment
+):
+    publish = Folder.publish
+
+    def overtaken(self, key, content, **options):
+        if key == moment:
+            monkeypatch.setattr(Folder, "publish", publish)
+            generate(count=900)
+        publish(self, key, content, **options)
+
+    monkeypatch.setattr(Folder, "publish", overtaken)
+    generate()
+    generate("direct", count=900)
+    assert contents(tmp_path / "set") == contents(tmp_path / "direct")
+
+
+def test_mending_metadata_leaves_a_sound_root_for_a_rival_to_replace(
+    tmp_path, generate, monkeypatch
+):
+    generate()
+    (tmp_path / "set/scenario/zarr.json").unlink()
+    publish, published = Folder.publish, []
+
+    def noted(self, key, content):
+        published.append(key)
+        publish(self, key, content)
+
+    monkeypatch.setattr(Folder, "publish", noted)
+    generate()
+    assert published == ["scenario/zarr.json"]
+
+
 def test_a_writer_whose_store_is_taken_over_leaves_no_mix_that_passes(
     tmp_path, generate, run, monkeypatch
 ):
