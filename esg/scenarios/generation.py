@@ -112,9 +112,9 @@ def write(
         _Mend(location, header), header.chunks, client, Counted("Generating", header.count)
     )
     for _ in range(_PUBLISHINGS):  # a rival that ends at the same moment may mix in its own
-        header = goal(_still_ours(location, header))
-        published = Header.read(location).attributes() == header.attributes()
-        if published and not schema.problems(location, header):
+        found = _still_ours(location, header)
+        header = goal(found)
+        if found.attributes() == header.attributes() and not schema.problems(location, header):
             break
         _publish(location, header)
     else:
