@@ -24,9 +24,9 @@ import esg
 from esg.calibration.settings import Calibration
 from esg.calibration.start import Start
 from esg.files.runfile import read_run_file
-from esg.files.table import FileOptions
 from esg.market.curves.curve import Curve
 from esg.market.history.reading import read_history
+from esg.market.history.settings import HistorySource
 from esg.market.parameters import Market
 from greeks.inforce.mortality.basis import Mortality
 from greeks.valuation.preparing import prepare
@@ -93,7 +93,7 @@ def fund_map(path):
 
 def history(path):
     market = Market.parse(BLACK, "market")
-    found = read_history(path, FileOptions(), market, (None, None))
+    found = read_history(HistorySource.parse(path, "history"), market, (None, None))
     return [*found.notes_beside(market)], found.markets(market, scaled=True)
 
 

@@ -12,6 +12,7 @@ _MONTHS = "january february march april may june july august september october n
 _CLOCK = re.compile(
     r"([T ]\s*\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([ap]m)?\s*(Z|UTC|[+-]\d\d:?\d\d)?)$", re.I
 )
+_SHORT_YEAR = re.compile(r"^(\w+[\s,./-]+\w+[\s,./-]+)(\d\d)(?=$|[\sT])")
 LAST = datetime.date(2400, 12, 31)
 _NEVER = "2999", "9998", "9999"  # years that administration systems write for never
 _SERIAL_ZERO = datetime.date(1899, 12, 30)  # of spreadsheets
@@ -56,6 +57,20 @@ def readings(cell: str) -> dict[str, datetime.date]:
 
 def has_short_year(cell: str) -> bool:
     return any(len(year) == 2 for year, _, _ in _candidates(_CLOCK.sub("", cell).strip()).values())
+
+
+def with_century(cell: str, near: datetime.date) -> str:
+    """The cell with any two-digit year written in full, as the one within 50 years of `near`."""
+    if not readings(cell) and (short := _SHORT_YEAR.match(cell)):
+        year = near.year - 49 + (int(short[2]) - near.year + 49) % 100
+        if readings(full := f"{short[1]}{year}{cell[short.end() :]}"):
+            return full
+    return cell
+
+
+def is_date(cell: str) -> bool:
+    """Whether the cell is a date, perhaps with a two-digit year."""
+    return bool(readings(with_century(cell, datetime.date(2049, 1, 1))))
 
 
 def proven_order(cells: Iterable[str]) -> str | None:

@@ -2,7 +2,10 @@
 
 import re
 
-NOT_QUOTED = ["", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nd", "nc", "nan"]
+NOT_QUOTED = [
+    *("", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "#n/a n/a", "na", "n.a.", "nd", "nc"),
+    *("nan", "null", "none", "<na>"),
+]
 LARGEST = 1e100  # so that no product of a few cells overflows
 _NOISE = re.compile(r"[\s'’$€£¥]")
 _FORMS = {

@@ -27,6 +27,7 @@ _FILE_KEYS = {
     "swaptions": ["file"],
     "calibration": ["previous"],
     "contract": ["file", "history"],
+    "history": ["file"],
     "fund_map": ["file"],
     "mortality": [
         "table",

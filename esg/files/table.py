@@ -1,6 +1,7 @@
 """A table with a header, read column by column. Bad cells are gathered and reported together."""
 
 import copy
+import datetime
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -185,11 +186,24 @@ class Table:
         return self.convert(column, self.number, rows=wanted)
 
     def dates(
-        self, column: int, evidence: list[int], *, rows: Array | bool = True, required: bool = True
+        self,
+        column: int,
+        evidence: list[int],
+        *,
+        rows: Array | bool = True,
+        required: bool = True,
+        near: datetime.date | None = None,
     ) -> Array:
-        """Ordinal days. Any date in the `evidence` columns may prove the order for all."""
+        """Ordinal days. Any date in the `evidence` columns may prove the order for all.
+
+        A two-digit year is within 50 years of `near`, and is refused without it.
+        """
+
+        def in_full(cell: str) -> str:
+            return dates.with_century(cell, near) if near else cell
+
         self.flag(self.among(column, [""]) & rows & required, column, "is empty")
-        witnesses = {cell for other in evidence for cell in self.distinct(other)[0]}
+        witnesses = {in_full(cell) for other in evidence for cell in self.distinct(other)[0]}
         order = self._date_order or dates.proven_order(witnesses)
         for cell in () if order else sorted(witnesses):
             if len(set((torn := dates.readings(cell)).values())) > 1:
@@ -199,7 +213,7 @@ class Table:
                 )
 
         def read(cell: str) -> float | str:
-            found = dates.readings(cell)
+            found = dates.readings(in_full(cell))
             if day := found.get("") or found.get(order or next(iter(found), "")):
                 return day.toordinal()
             if found:
@@ -312,17 +326,29 @@ def read_table(
 ) -> Table:
     """Read the rows under the first that `is_header` accepts. `expected` describes that row."""
     sheets = chosen_sheets(path, options, megabytes, most_rows)
+    return table_in(str(path), sheets, options, is_header, expected, most_rows)
+
+
+def table_in(
+    name: str,
+    sheets: list[Sheet],
+    options: FileOptions,
+    is_header: IsHeader,
+    expected: str,
+    most_rows: int,
+) -> Table:
+    """As `read_table` does, from sheets that are already open."""
     found = [each for sheet in sheets if (each := _find_header(sheet, is_header))]
     if not found:
-        raise InputError(f"{path}: found no header row with {expected}")
+        raise InputError(f"{name}: found no header row with {expected}")
     if len(found) > 1:
         names = [sheet.name for _, sheet in found]
-        raise InputError(f"{path}: several sheets could be meant; set sheet to one of {names}")
+        raise InputError(f"{name}: several sheets could be meant; set sheet to one of {names}")
     (*title, header), sheet = found[0]
     for column, heading in enumerate(header, 1):
         if heading in UNREADABLE:
-            raise InputError(f"{path}: the heading of column {column} {UNREADABLE[heading]}")
-    table = Table(str(path), header, sheet, options, most_rows)
+            raise InputError(f"{name}: the heading of column {column} {UNREADABLE[heading]}")
+    table = Table(name, header, sheet, options, most_rows)
     table.above = title
     return table
 

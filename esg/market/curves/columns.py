@@ -9,12 +9,12 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.files import numbers
-from esg.files.dates import day_of
+from esg.files.dates import day_of, is_date
 from esg.files.table import Table, fold
 from esg.files.tenors import YEARS, codes, tenor, unit_in
 from esg.market.curves.families import Series, families
 from esg.market.curves.quotes import CurveOptions, days_in, rows_of
-from esg.market.curves.table import TENOR_HEADINGS, CurveTable, is_date, is_tenor
+from esg.market.curves.table import TENOR_HEADINGS, CurveTable, is_tenor
 
 _MATURITY = re.compile(r"matur|expir|pillar|^end|pay")
 

@@ -168,7 +168,8 @@ class Curve(CurveOptions):
         return tenors, values
 
     @property
-    def _accrual(self) -> float:
+    def accrual(self) -> float:
+        """The interest that a quoted rate of 1 earns in a year, under the curve's day count."""
         basis = self.day_count or self._given.day_count or "act/365"
         if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
             raise InputError(
@@ -181,13 +182,13 @@ class Curve(CurveOptions):
         """If it is quoted as par rates: their tenors, coupons a year, and a year's accrual."""
         if self.kind != "par":
             return None
-        return self.quoted[0], _PER_YEAR[self.compounding or ""], self._accrual
+        return self.quoted[0], _PER_YEAR[self.compounding or ""], self.accrual
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
         """Tenors and log discount factors, from time zero."""
         tenors, values = self.quoted
-        per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self._accrual
+        per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self.accrual
         continuous = per_year * np.log1p(rates / per_year) if per_year else rates
         if self._kind == "discount":
             logs = np.log(values)

@@ -14,6 +14,7 @@ from esg.core.errors import InputError
 from esg.core.text import named_rows
 from esg.files import dates
 from esg.files.cells import Sheet
+from esg.files.dates import is_date
 from esg.files.numbers import NOT_QUOTED, is_number
 from esg.files.table import FileOptions, Table, fold
 from esg.files.tenors import tenor
@@ -26,7 +27,6 @@ MOST_DATES, MOST_CELLS = 100_000, 5_000_000  # of what is kept: one date's rows,
 _TITLE_ROWS = 200
 _FEWEST_PARAMETERS = 3  # fewer labelled rows over the first tenor may be misspelt quotes
 _DATE_HEADINGS = "date observationdate timeperiod asof asofdate valuationdate curvedate"
-_SHORT_YEAR = re.compile(r"^(\w+[\s,./-]+\w+[\s,./-]+)(\d\d)(?=$|[\sT])")
 TENOR_HEADINGS = "tenor", "maturity", "term", "time", "year", "months"
 
 
@@ -37,10 +37,6 @@ class CurveTable:
     date_column: int | None
     repeats_dates: bool = False
     notes: list[str] = field(default_factory=list)
-
-
-def is_date(cell: str) -> bool:
-    return bool(dates.readings(cell) or (dates.readings(_SHORT_YEAR.sub(r"\g<1>20\2", cell))))
 
 
 def is_tenor(cell: str) -> bool:
@@ -171,10 +167,8 @@ class _Sieve:
 
     def _complete(self, cell: str) -> tuple[str, bool]:
         """The cell with its year in full, and whether it may be the date that is wanted."""
-        if self.date and not dates.readings(cell) and (short := _SHORT_YEAR.match(cell)):
-            year = self.date.year - 49 + (int(short[2]) - self.date.year + 49) % 100
-            if dates.readings(full := f"{short[1]}{year}{cell[short.end() :]}"):
-                cell, self.completed = full, True
+        if self.date and (full := dates.with_century(cell, self.date)) != cell:
+            cell, self.completed = full, True
         found = set(dates.readings(cell).values())
         self._wanted = self._wanted or found
         return cell, not found or bool(found & self._wanted)

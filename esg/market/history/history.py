@@ -15,6 +15,16 @@ from esg.market.parameters import Market
 _FEWEST_DATES, _TOO_LIVELY = 15, 3  # to judge an index's volatility; times that which is stated
 
 
+def par_conventions(
+    market: Market, compounding: str | None, day_count: str | None
+) -> tuple[str, str | None]:
+    """Those given, or else those of the market's par curve, or else those of US Treasuries."""
+    if market.curve and market.curve.kind == "par":
+        compounding = compounding or market.curve.compounding
+        day_count = day_count or ("act/360" if market.curve.accrual != 1 else None)
+    return compounding or "semiannual", day_count
+
+
 @dataclass(frozen=True)
 class History:
     name: str
@@ -23,13 +33,16 @@ class History:
     tenors: Array
     yields: Array  # [date, tenor], and NaN until a tenor is first quoted
     notes: list[str]
+    compounding: str | None = None  # of the yields, if a key gave it
+    day_count: str | None = None  # likewise
 
     def markets(self, given: Market, *, scaled: bool) -> list[Market]:
         """What the history lacks stays as given. If `scaled`, so do the first index levels."""
         levels, found = self.levels.copy(), []
         for name in levels.columns.drop("volatility", errors="ignore") if scaled else ():
             levels[name] *= given.level(None if name == "spot" else name) / levels[name][0]
-        own = given.curve and given.curve.kind == "par" and given.curve.compounding
+        compounding, day_count = par_conventions(given, self.compounding, self.day_count)
+        terms = {"kind": "par", "compounding": compounding, "day_count": day_count}
         rows = zip(self.dates, levels.to_dict("records"), self.yields, strict=True)
         for date, row, yields in rows:
             volatility, changes = row.pop("volatility", np.nan), dict[str, object](date=date)
@@ -37,7 +50,6 @@ class History:
                 changes["variance"] = given.variance.model_copy(update={"v0": volatility**2})
             if (on := np.isfinite(yields)).any():
                 quotes = {"tenors": self.tenors[on].tolist(), "values": yields[on].tolist()}
-                terms = {"kind": "par", "compounding": own or "semiannual"}
                 changes["curve"] = Curve.parse(quotes | terms, "history")
             found.append(given.at_levels(row.pop("spot"), row).model_copy(update=changes))
         return found

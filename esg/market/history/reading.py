@@ -1,10 +1,8 @@
 """Reading a history. A blank is filled from earlier rows alone, so no day sees a later one."""
 
-import datetime
-import os
 from collections.abc import Iterator
 from itertools import groupby, pairwise
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,73 +12,88 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.core.text import first_few, named_rows
 from esg.files.dates import day_of
-from esg.files.settings import records
-from esg.files.table import FileOptions, Table, fold, read_table, table_of
-from esg.files.tenors import codes
-from esg.market.history.history import History
-from esg.market.history.prints import INDEX, LONG_GAP, VOLATILITY, YIELD, read_series
+from esg.files.settings import show
+from esg.files.table import Table
+from esg.market.curves.claims import claims
+from esg.market.formulas import bond
+from esg.market.history.columns import Columns, find_columns, open_history, unused_columns
+from esg.market.history.history import History, par_conventions
+from esg.market.history.prints import (
+    INDEX,
+    LONG_GAP,
+    VOLATILITY,
+    YIELD,
+    check_jumps,
+    doubts_on_units,
+    read_series,
+)
+from esg.market.history.settings import HistorySource, HistoryUnits
+from esg.market.history.window import Window, keep_window
 from esg.market.parameters import Market
 
-Window = tuple[datetime.date | None, datetime.date | None]
-_DATE, _SPOT = ("date", "observation_date"), ("spot", "close", "index", "level")
-_MOST_ROWS = 100_000
 _STALE = 5  # dates in a row at one level
 _HOLE = 15  # days missing from a daily history
 
 
-def _table(given: object, options: FileOptions) -> Table:
-    def is_header(row: list[str], _: list[str]) -> bool:
-        return not {*map(fold, row)}.isdisjoint(map(fold, _DATE))
-
-    if isinstance(given, str | os.PathLike):
-        return read_table(Path(given), options, is_header, "date and spot", most_rows=_MOST_ROWS)
-    if not isinstance(given, pd.DataFrame):
-        raise InputError("history: must be a file or a pandas DataFrame")
-    if isinstance(given.index, pd.DatetimeIndex) and not given.index.name:
-        given = given.rename_axis("date")
-    try:
-        return table_of("history", records(given), options, _MOST_ROWS)
-    except ValueError as failure:
-        raise InputError(f"history: {str(failure).removeprefix('history: ')}") from None
-
-
-def _required(table: Table, names: tuple[str, ...]) -> int:
-    if (column := table.find(*names)) is None:
-        headings = first_few([*filter(None, table.header)])
-        raise InputError(f"{table.name}: has no column headed {names[0]}; it has {headings}")
-    return column
-
-
-def _within(table: Table, dated: int, window: Window, notes: list[str]) -> Array:
-    """Leaves out the other rows, and returns the days of these."""
-    days = table.dates(dated, [dated])
+def _read_numbers(
+    table: Table, columns: Columns, days: Array, source: HistorySource, market: Market
+) -> tuple[pd.DataFrame, Array, list[str]]:
+    """The levels, the yields as [row, tenor], and notes that say what was taken."""
+    units, accepted = source.units or HistoryUnits(), bool(source.accept_jumps)
+    levels, taken, notes = pd.DataFrame(), [], []
+    for name, column in columns.levels.items():
+        kind, unit = (VOLATILITY, units.volatility) if name == "volatility" else (INDEX, None)
+        series = read_series(table, [column], kind, unit)
+        levels[name] = series.values[:, 0]
+        notes += check_jumps(table, column, series.values[:, 0], days, kind, accepted)
+        description = f"{name} from {table.header[column]!r}"
+        taken.append(description if kind is INDEX else f"{description} {series.unit}")
+    yields = read_series(table, [*columns.yields.values()], YIELD, units.yields)
+    for column, values in zip(columns.yields.values(), yields.values.T, strict=True):
+        notes += check_jumps(table, column, values, days, YIELD, accepted)
     table.finish()
-    first, last = window[0] or day_of(days.min()), window[1] or day_of(days.max())
-    span = f"runs from {day_of(days.min())} to {day_of(days.max())}"
-    outside = (days < first.toordinal()) | (days > last.toordinal())
-    if (~outside).sum() < 2:
-        raise InputError(f"{table.name}: needs two dates from {first} to {last}; it {span}")
-    if max(days.min() - first.toordinal(), last.toordinal() - days.max()) > LONG_GAP:
-        notes.append(Caution(f"{table.name} {span}, which falls short of {first} to {last}."))
-    table.leave_out(outside)
-    table.flag_repeats(np.array([*map(day_of, days[~outside])]), dated)
-    return days[~outside]
+    if columns.yields:
+        headings = first_few([table.header[column] for column in columns.yields.values()], 20)
+        compounding, day_count = par_conventions(market, source.compounding, source.day_count)
+        terms = f"{compounding}, {day_count}" if day_count else compounding
+        taken.append(f"par yields ({terms}) from {headings} {yields.unit}")
+        tenors = np.array([*columns.yields])
+        market_rate = float(np.median(-np.log(bond(market, tenors)) / tenors))
+        notes += doubts_on_units(table, columns.yields, yields, market_rate)
+    if taken != ["spot from 'spot'"]:
+        notes.append(f"{table.name}: takes {'; '.join(taken)}.")
+    return levels, yields.values, notes
 
 
-def _tenor_columns(table: Table, taken: set[int]) -> dict[float, int]:
-    """Those headed `10Y` and the like, or else one family of series such as `DGS10`."""
-    others = [at for at in range(len(table.header)) if at not in taken]
-    named = zip(codes([table.header[at] for at in others]), others, strict=True)
-    found = [(code, at) for code, at in named if code]
-    if not (chosen := [(code, at) for code, at in found if not code.family and not code.bare]):
-        chosen = found if len(found) > 2 and len({code.family for code, _ in found}) == 1 else []
-    if len(columns := dict(sorted((code.years, at) for code, at in chosen))) < len(chosen):
-        raise InputError(f"{table.name}: two columns are headed by the same tenor")
-    return columns
+def _notes_on_keys(
+    table: Table, columns: Columns, source: HistorySource, market: Market
+) -> Iterator[str]:
+    """Keys that have nothing to act on, and conventions that the headings contradict."""
+    units, idle = source.units or HistoryUnits(), dict[str, object]()
+    if "volatility" not in columns.levels:
+        idle["units.volatility"] = units.volatility
+    if not columns.yields:
+        idle["units.yields"] = units.yields
+        idle |= {"compounding": source.compounding, "day_count": source.day_count}
+    if source.rows:
+        idle |= {"sheet": source.sheet, "encoding": source.encoding}
+    for key, value in idle.items():
+        if value is not None:
+            yield Caution(f"{table.name}: {key} = {show(value)} has no effect on what it holds.")
+    if columns.yields and not source.compounding:
+        heading = table.header[next(iter(columns.yields.values()))]
+        compounding, day_count = par_conventions(market, None, source.day_count)
+        stated = claims([heading]).compounding
+        if stated and (stated != compounding or (day_count == "act/360" and not source.day_count)):
+            yield Caution(
+                f"{table.name}: {heading} is a {stated} bond yield, but is read with the "
+                "conventions of market.curve. Set the history's keys compounding and day_count."
+            )
 
 
 def _filled(yields: Array, tenors: Array) -> Array:
-    """A blank tenor keeps its last distance from its neighbours."""
+    """A blank yield keeps its previous spread to the neighbouring tenors."""
+    yields = yields.copy()
     for before, today in pairwise(yields):
         moves, blank = today - before, np.isnan(today)
         if (known := np.isfinite(moves)).any():
@@ -90,14 +103,17 @@ def _filled(yields: Array, tenors: Array) -> Array:
     return yields
 
 
-def _of_rows(lines: Array, days: Array, numbers: Array) -> Iterator[str]:
-    """Given those with a spot, in order of date. The spot is the first of the numbers[row]."""
-    blank = np.isnan(numbers)
-    late = ~np.logical_or.accumulate(~blank)
-    if (filled := (blank & ~late).any(axis=1)).any():
-        yield f"blanks in {named_rows(lines[filled])} are filled from earlier dates."
-    if (early := late[:, ~late.all(axis=0)].any(axis=1)).any():
-        yield f"blanks in {named_rows(lines[early])} come before any value, and stay blank."
+def _notes_on_blanks(lines: Array, as_given: Array, filled: Array) -> Iterator[str]:
+    """Both arrays are [row, column], in order of date."""
+    still_blank = np.isnan(filled)
+    if (rows := (np.isnan(as_given) & ~still_blank).any(axis=1)).any():
+        yield f"blanks in {named_rows(lines[rows])} are filled from earlier dates."
+    if (rows := still_blank[:, ~still_blank.all(axis=0)].any(axis=1)).any():
+        yield f"blanks in {named_rows(lines[rows])} come before any value, and stay blank."
+
+
+def _notes_on_dates(lines: Array, days: Array, spots: Array) -> Iterator[str]:
+    """Gaps, and a spot that stands still. The rows are in order of date."""
     gaps, usual = np.diff(days), np.median(np.diff(days))
     if len(long := np.flatnonzero(gaps > max(LONG_GAP, 2 * usual))):
         spans = [
@@ -105,51 +121,81 @@ def _of_rows(lines: Array, days: Array, numbers: Array) -> Iterator[str]:
         ]
         text = f"each gap is taken as one step: {first_few(spans)}."
         yield Caution(text) if gaps.max() > max(_HOLE, 3 * usual) else text
-    runs = (np.array([*run]) for _, run in groupby(range(len(days)), lambda at: numbers[at, 0]))
+    runs = (np.array([*run]) for _, run in groupby(range(len(days)), spots.__getitem__))
     if len(stale := max(runs, key=len)) >= _STALE:
         yield Caution(f"the spot does not move in {named_rows(lines[stale])}.")
 
 
-def read_history(given: object, options: FileOptions, market: Market, window: Window) -> History:
-    """From a file or a DataFrame. Only the market's indices are looked for."""
-    table, notes = _table(given, options), list[str]()
-    dated, spot, name = _required(table, _DATE), _required(table, _SPOT), table.name
-    days = _within(table, dated, window, notes)
-    found = {"spot": spot} | {each: table.find(each) for each in [*market.levels, "volatility"]}
-    named = {each: at for each, at in found.items() if at is not None}
-    tenors = _tenor_columns(table, {dated, *named.values()})
+def _late_starts(days: Array, levels: pd.DataFrame, yields: Array) -> Iterator[str]:
+    """Until a series starts the run file's value serves, so its start looks like a market move."""
+    quoted: dict[str, Array] = (
+        {"yields": np.isfinite(yields).sum(axis=1) > 0} if yields.size else {}
+    )
+    if "volatility" in levels:
+        quoted["volatility"] = levels.volatility.notna().to_numpy()
+    for name, has_value in quoted.items():
+        if not has_value.any():
+            yield Caution(f"has no {name} on these dates, so the run file's market is used.")
+        elif not has_value[0]:
+            yield Caution(
+                f"has no {name} before {day_of(days[has_value.argmax()])}, so the run file's "
+                "market is used until then, and the change to the history's counts as a move."
+            )
 
-    levels = pd.DataFrame()
-    for each, at in named.items():
-        values, percent = read_series(
-            table, [at], days, VOLATILITY if each == "volatility" else INDEX
-        )
-        levels[each] = values[:, 0]
-        notes += [f"{name}: volatility is read as a percentage."] * percent
-    yields, percent = read_series(table, [*tenors.values()], days, YIELD)
-    notes += [f"{name}: yields are read as percentages."] * percent
-    table.finish()
 
-    if fold(table.header[spot]) != "spot":
-        notes.append(f"{name}: the column {table.header[spot]!r} is taken as the spot.")
-    for at in sorted({*range(len(table.header))} - {dated, *named.values(), *tenors.values()}):
-        if (table.cells(at) != "").any():
-            notes.append(Caution(f"{name}: the column {table.header[at]!r} is not used."))
-    shut, order = levels.spot.isna().to_numpy(), np.argsort(days)
-    if len(order := order[~shut[order]]) < 2:
-        raise InputError(f"{name}: needs two dates with a spot")
-    if shut.any():
-        notes.append(f"{name}: with no spot, and so left out: {named_rows(table.lines[shut])}.")
-    lines, levels, yields = table.lines[order], levels.iloc[order], yields[order]
-    for note in _of_rows(lines, days[order], np.hstack([levels, yields])):
+def _filled_levels(levels: pd.DataFrame, indices: list[str]) -> pd.DataFrame:
+    """A blank index follows the spot, and a blank volatility repeats the previous one."""
+    following = {
+        name: levels[name].fillna((levels[name] / levels.spot).ffill() * levels.spot)
+        for name in levels.columns.intersection(indices)
+    }
+    return levels.assign(**following).ffill()
+
+
+def read_history(*given: Any, from_earlier_row: bool = False) -> History:
+    """TEMPORARY: also takes (file, options, market, window), until the callers have changed."""
+    if len(given) == 4:
+        keys = {"file": given[0], "date_order": given[1].date_order}
+        given = HistorySource.parse(keys, "history"), *given[2:]
+    return _read_history(*given, from_earlier_row=from_earlier_row)
+
+
+def _read_history(
+    source: HistorySource, market: Market, window: Window, *, from_earlier_row: bool = False
+) -> History:
+    """The history from the first date of `window` to its last. Either may be None.
+
+    Only the indices of `market` are looked for. With `from_earlier_row`, a window that opens on a
+    weekend or a holiday starts with the last row before it, under that row's own date.
+    """
+    table, date_column = open_history(source)
+    indices, name = [*market.levels], table.name
+    columns = find_columns(table, date_column, source, indices)
+    rows = keep_window(table, columns, window, market.date, from_earlier_row)
+    levels, yields, notes = _read_numbers(table, columns, rows.days, source, market)
+
+    holidays, by_date = levels.spot.isna().to_numpy(), np.argsort(rows.days)
+    order, tenors = by_date[~holidays[by_date]], np.array([*columns.yields])
+    wanted = ~rows.earlier[order]
+    lines, days = table.lines[order][wanted], rows.days[order][wanted]
+    as_given = np.hstack([levels, yields])[order][wanted]
+    levels = _filled_levels(levels.iloc[order], indices)[wanted].reset_index(drop=True)
+    yields = _filled(yields[order], tenors)[wanted]
+    for index in levels.columns.intersection(indices):
+        if np.isnan(levels[index][0]):
+            raise InputError(f"{name}: row {lines[0]}: the first date has no {index}")
+
+    notes += [*rows.notes, *unused_columns(table, columns, source)]
+    notes += _notes_on_keys(table, columns, source, market)
+    if holidays.any():
+        notes.append(f"{name}: with no spot, and so left out: {named_rows(table.lines[holidays])}.")
+    for note in (
+        *_notes_on_blanks(lines, as_given, np.hstack([levels, yields])),
+        *_notes_on_dates(lines, days, levels.spot.to_numpy()),
+        *_late_starts(days, levels, yields),
+    ):
         notes.append(type(note)(f"{name}: {note}"))
-
-    for each in levels.columns.intersection([*market.levels]):
-        if np.isnan(levels[each].iloc[0]):
-            raise InputError(f"{name}: row {lines[0]}: the first date has no {each}")
-        following = (levels[each] / levels.spot).ffill() * levels.spot
-        levels = levels.assign(**{each: levels[each].fillna(following)})
-    if absent := [each for each in market.levels if each not in levels]:
+    if absent := [index for index in indices if index not in levels]:
         notes.append(f"{name} has no {first_few(absent)}, so each moves in proportion to the spot.")
-    years, levels = np.array([*tenors]), levels.ffill().reset_index(drop=True)
-    return History(name, [*map(day_of, days[order])], levels, years, _filled(yields, years), notes)
+    dates = [*map(day_of, days)]
+    return History(name, dates, levels, tenors, yields, notes, source.compounding, source.day_count)

@@ -8,9 +8,9 @@ import pytest
 
 import esg
 from esg.core.notes import cautions
-from esg.files.table import FileOptions
 from esg.market.formulas import bond
 from esg.market.history.reading import read_history
+from esg.market.history.settings import HistorySource
 from esg.market.parameters import Market
 from tests.desk import BLACK, moving, walk
 from tests.quotes import flat
@@ -20,9 +20,10 @@ MARKET = Market.parse(BLACK, "market")
 
 @pytest.fixture
 def read(tmp_path):
-    def reading(table, window=(None, None), market=MARKET):
+    def reading(table, window=(None, None), market=MARKET, **keys):
         table.to_csv(tmp_path / "history.csv", index=False)
-        return read_history(tmp_path / "history.csv", FileOptions(), market, window)
+        source = HistorySource.parse({"file": tmp_path / "history.csv", **keys}, "history")
+        return read_history(source, market, window)
 
     return reading
 
@@ -40,7 +41,7 @@ def test_order_holidays_and_blanks_give_the_clean_history(read):
         np.testing.assert_allclose(read(table).yields, clean.yields)
         assert read(table).levels.equals(clean.levels)
     shut = read(changed(4, spot="", volatility="", **blank))
-    assert shut.dates == clean.dates[:4] + clean.dates[5:] and "left out: row 6" in shut.notes[0]
+    assert shut.dates == clean.dates[:4] + clean.dates[5:] and "left out: row 6" in shut.notes[-1]
     bonds_shut = read(changed(4, volatility="", **blank))
     assert (bonds_shut.yields[4] == clean.yields[3]).all() and bonds_shut.levels.volatility[
         4
@@ -77,14 +78,17 @@ def test_percentages_series_codes_and_dataframes_give_the_same_history(read):
         "10Y": "DGS10",
     }
     frame = table.drop(columns="date").set_index(pd.DatetimeIndex(table.date.to_numpy()))
-    framed = read_history(frame, FileOptions(), MARKET, (None, None))
+    framed = read_history(HistorySource.parse(frame, "history"), MARKET, (None, None))
     for found in framed, read(scaled), (coded := read(scaled.rename(columns=names))):
         np.testing.assert_allclose(found.yields, clean.yields)
         np.testing.assert_allclose(found.levels, clean.levels)
         assert found.dates == clean.dates and found.tenors.tolist() == [1, 5, 10]
-    said = " ".join(coded.notes)
-    assert all(each in said for each in ("a percentage", "as percentages", "'Close' is taken"))
-    assert not clean.notes and not cautions(coded.notes)
+    (said,) = coded.notes
+    assert said.endswith(
+        "takes spot from 'Close'; volatility from 'volatility' in percent; "
+        "par yields (semiannual) from DGS1, DGS5, DGS10 in percent."
+    )
+    assert not cautions([*clean.notes, *coded.notes])
 
 
 @pytest.mark.parametrize(
@@ -92,7 +96,7 @@ def test_percentages_series_codes_and_dataframes_give_the_same_history(read):
     [
         (walk(60).drop(range(3, 30)), None, "each gap is taken as one step"),
         (walk(9).assign(spot=[99, 100, 100, 100, 100, 100, 98, 97, 96, 95]), None, "rows 3, 4, 5"),
-        (walk(9).assign(open=1), None, "'open' is not used"),
+        (walk(9).assign(vol=0.2), None, "'vol' is not used"),
         (walk(9), datetime.date(2026, 6, 1), "falls short of"),
         (walk(30).assign(volatility=0.04), None, "its volatility column says 4%"),
     ],
@@ -122,7 +126,7 @@ def test_each_date_is_a_market_and_an_index_keeps_up_with_the_spot(read):
 def test_only_the_dates_asked_for_are_read(read):
     first, last = datetime.date(2026, 1, 3), datetime.date(2026, 1, 6)
     found = read(changed(0, spot=-1), (first, last))
-    assert found.dates == [*pd.date_range(first, last).date] and not found.notes
+    assert found.dates == [*pd.date_range(first, last).date] and not cautions(found.notes)
     with pytest.raises(esg.InputError, match="needs two dates from 2026-01-03 to 2026-01-03"):
         read(moving(9), (first, first))
 
@@ -130,11 +134,11 @@ def test_only_the_dates_asked_for_are_read(read):
 @pytest.mark.parametrize(
     ("column", "sound", "bad"),
     [
-        ("spot", [100, 100.1, 78, 78.1], [100, 100.1, 76, 76.1]),
+        ("spot", [100, 100.1, 34, 34.1], [100, 100.1, 33, 33.1]),
         ("spot", [100, 115, 100.1, 100], [100, 117, 100.1, 100]),
-        ("volatility", [0.2, 0.2, 0.59, 0.6], [0.2, 0.2, 0.62, 0.6]),
+        ("volatility", [0.2, 0.2, 1.19, 1.2], [0.2, 0.2, 1.21, 1.2]),
         ("volatility", [0.2, 0.39, 0.2, 0.2], [0.2, 0.42, 0.2, 0.2]),
-        ("5Y", [0.03, 0.03, 0.044, 0.044], [0.03, 0.03, 0.046, 0.046]),
+        ("5Y", [0.03, 0.03, 0.059, 0.059], [0.03, 0.03, 0.061, 0.061]),
         ("5Y", [0.03, 0.037, 0.03, 0.03], [0.03, 0.038, 0.03, 0.03]),
         ("5Y", [-0.04] * 4, [-0.06] * 4),
     ],
@@ -145,11 +149,31 @@ def test_the_limits_of_a_bad_print(read, column, sound, bad):
         read(moving(3).assign(**{column: bad}))
 
 
+@pytest.mark.parametrize(
+    ("column", "usual", "large"),
+    [
+        ("spot", [100, 100.1, 78, 78.1], [100, 100.1, 76.1, 76.2]),
+        ("volatility", [0.2, 0.2, 0.59, 0.6], [0.2, 0.2, 0.62, 0.6]),
+        ("5Y", [0.03, 0.03, 0.044, 0.044], [0.03, 0.03, 0.046, 0.046]),
+    ],
+)
+def test_a_crash_is_read_with_a_caution(read, column, usual, large):
+    assert not cautions(read(moving(3).assign(**{column: usual})).notes)
+    (caution,) = cautions(read(moving(3).assign(**{column: large})).notes)
+    assert f"{column} jumps from {large[1]} to {large[2]} in row 4" in caution
+
+
+def test_a_key_accepts_any_jump(read):
+    spots = [100, 70, 95, 20]
+    history = read(walk(3).assign(spot=spots), accept_jumps=True)
+    assert history.levels.spot.tolist() == spots and not cautions(history.notes)
+    assert "from 100 to 70 in row 3" in history.notes[0]
+
+
 def test_a_longer_gap_allows_a_larger_move_and_blanks_are_told_apart(read):
-    assert read(walk(24).iloc[[0, -1]].assign(spot=[100, 62])).levels.spot[1] == 62
-    with pytest.raises(esg.InputError, match="too far"):
-        read(walk(24).iloc[[0, -1]].assign(spot=[100, 58]))
-    filled, early = read(moving(3).assign(**{"5Y": [None, 0.04, None, 0.04]})).notes
+    assert not read(walk(24).iloc[[0, -1]].assign(spot=[100, 62])).notes
+    assert "jumps" in read(walk(24).iloc[[0, -1]].assign(spot=[100, 58])).notes[0]
+    _, filled, early = read(moving(3).assign(**{"5Y": [None, 0.04, None, 0.04]})).notes
     assert "row 4 are filled" in filled and "row 2 come before any value" in early
     assert not cautions(read(walk(30).drop(range(3, 14))).notes)
 
@@ -206,8 +230,21 @@ def test_a_spot_may_stand_still_for_four_dates_and_an_empty_column_is_no_loss(re
 @pytest.mark.parametrize(
     ("headings", "tenors"),
     [
-        (["DGS1", "DGS5"], []),
-        (["DGS1", "DGS5", "DFII10"], []),
+        (["DGS10"], []),
+        (["DGS1", "DGS5", "DFII10"], [1, 5]),
+        (["VIX9D", "VIX3M", "VIX6M"], []),
+        (["volatility_1y", "volatility_5y", "volatility_10y"], []),
+        (["swap_vol_1y", "swap_vol_2y", "swap_vol_5y"], []),
+        (["dividend_yield_1y", "dividend_yield_2y", "dividend_yield_5y"], []),
+        (["zero_rate_1y", "zero_rate_2y", "zero_rate_5y"], []),
+        (["SVENY01", "SVENY02", "SVENY05"], []),
+        (["fund1", "fund2", "fund3"], []),
+        (["yield_1y", "yield_5y", "VIX3M", "VIX6M", "VIX1Y"], [1, 5]),
+        (["US2Y", "US10Y"], [2, 10]),
+        (["swapRate2Y", "swapRate10Y"], [2, 10]),
+        (["USGG2YR Index", "USGG10YR Index"], [2, 10]),
+        (["2Y (%)", "10Y (%)"], [2, 10]),
+        (["1", "5", "10"], [1, 5, 10]),
         (["6M", "DGS1", "DGS5", "DGS10"], [0.5]),
         (["2Y", "7"], [2]),
     ],
