@@ -16,8 +16,8 @@ from esg.cluster.clients import connect
 from esg.core.notes import Caution, cautions, refuse_cautions
 from esg.files.runfile import gathered
 from esg.files.settings import plain
-from esg.files.table import FileOptions
 from esg.market.history.reading import read_history
+from esg.market.history.settings import HistorySource
 from greeks.hedging.findings import Findings
 from greeks.hedging.settings import Hedge, Window, rebalancing_rules
 from greeks.reports.delivery import Delivery, keeping
@@ -179,9 +179,10 @@ def hedge(
     tables = gathered(run_file, **given, contract=contract, estimate=estimate, hedge=hedge)
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     today = prepare(hedging.with_greeks(tables, settings), store, storage_options)
-    settings = settings.on(today.date)
+    before = None if since is None else prepare(gathered(since))
+    settings = settings.on(today.date, before.date if before else None)
     notes, inputs = [*hedging.notes_of(today, settings)], [run_file, since, *today.files]
-    if before := since is not None and prepare(gathered(since)):
+    if before:
         notes += explaining.notes_of(before, today)
         inputs += before.files
 
@@ -227,7 +228,7 @@ def explain(
 
 def backtest(
     run: File | Table,
-    history: File | pd.DataFrame,
+    history: File | pd.DataFrame | Table,
     *,
     hedge: Table | None = None,
     start: datetime.date | str | None = None,
@@ -242,7 +243,8 @@ def backtest(
 ) -> Outcome:
     """Walk a run's contract and hedge through a market's history, from `start` to `end`.
 
-    `run` is a run file or a dictionary of its tables, and describes the first date. `rebalance` is
+    `run` is a run file or a dictionary of its tables, and describes the first date. `history` is a
+    file, a DataFrame, or a dictionary of the keys that say how to read one. `rebalance` is
     "daily", "weekly", "monthly" or a threshold such as "5%"; several are compared, and the first
     gives the table `days` and the `effectiveness`. The other arguments are as for `run`.
 
@@ -261,10 +263,14 @@ def backtest(
     window = Window.parse({"start": start, "end": end}, "backtest")
     settings = Hedge.parse(tables.get("hedge"), "hedge")
     rules = rebalancing_rules(plain(rebalance) or settings.rebalance or "daily")
-    prepared, options = prepare(tables), FileOptions.parse({"date_order": date_order}, "history")
-    seen = read_history(history, options, prepared.case.market, (window.start, window.end))
-    settings = settings.on(seen.dates[0])
-    find = partial(backtesting.backtest, prepared, settings, seen, rules)
-    notes, inputs = backtesting.notes_of(prepared, settings, seen), [run, history, *prepared.files]
+    keys = dict(history) if isinstance(history, Mapping) else {"file": history}
+    if date_order:
+        keys["date_order"] = date_order
+    prepared, source = prepare(tables), HistorySource.parse(keys, "history")
+    seen = read_history(source, prepared.case.market, (window.start, window.end))
+    settings = backtesting.with_maturities(settings, prepared, seen.dates[0])
+    find = partial(backtesting.backtest, prepared, settings, seen, source, rules)
+    notes = backtesting.notes_of(prepared, settings, seen)
+    inputs = [run, source.file, *prepared.files]
     beside = ["rules", "attribution", "positions"]
     return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, beside)

@@ -19,6 +19,7 @@ from esg.core.options import (
 )
 from esg.core.text import printable
 from esg.core.version import __version__
+from esg.market.history.flags import history_flags, pop_history_keys
 
 if TYPE_CHECKING:
     from greeks.reports.result import Result
@@ -125,7 +126,7 @@ def _hedging_options(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _print_outcome(name: str, as_json: bool, *given: str, **options: Any) -> None:
+def _print_outcome(name: str, as_json: bool, *given: object, **options: Any) -> None:
     """What was found is printed even if its files then fail."""
     from greeks import api
 
@@ -171,11 +172,12 @@ def explain(before: str, after: str, as_json: bool, **options: Any) -> None:
     metavar="RULE",
     help="daily, weekly, monthly or a threshold such as 5%; several are compared.",
 )
-@click.option("--date-order", metavar="dmy|mdy", help="Of the history's dates, if it is unclear.")
+@history_flags
 @_hedging_options
 def backtest(run_file: str, history: str, as_json: bool, **options: Any) -> None:
     """Walk a run's contract and hedge through a market's history."""
-    _print_outcome("backtest", as_json, run_file, history, **options)
+    source = {"file": history} | pop_history_keys(options)
+    _print_outcome("backtest", as_json, run_file, source, **options)
 
 
 @main.command()

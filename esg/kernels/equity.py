@@ -83,7 +83,7 @@ def fixed_income(
     """Gross returns of the bond fund and cash. `certain[period, 1]` adds to the stored rates.
 
     The bond is bought at a period's start and sold at its end, each at bond[...] = (level, slope).
-    The third of those is for the first period's end.
+    The third and fourth of those are for the first period's end and start.
     """
     for block in range(out.shape[1]):
         at, opening = column + block * LANES, splat(r0, np.float64)
@@ -92,9 +92,9 @@ def fixed_income(
             cash = bonds = exp(_total(outer, 3, start, stop, at) * uncertain + added)
             if uncertain and len(bond):
                 closing = _total(outer, 1, stop - 1, stop, at)
-                sold = bond[1 if period else 2]
-                level = added + (sold[0] - bond[0, 0])
-                bonds, opening = exp(closing * sold[1] + level - opening * bond[0, 1]), closing
+                bought, sold = bond[0 if period else 3], bond[1 if period else 2]
+                level = added + (sold[0] - bought[0])
+                bonds, opening = exp(closing * sold[1] + level - opening * bought[1]), closing
             store(out, (0, block, period), bonds)
             store(out, (1, block, period), cash)
 

@@ -43,10 +43,13 @@ class Assets:
     correlation: Array
     mixing: Array  # Cholesky factor of the inner shocks' correlation
     duration: float
-    bond: Array  # that fund's log price as [(bought, sold, first sold), (level, slope)]
+    bond_age: float  # years since the bond fund bought the bond that it holds today
+    bond: Array  # its log price as [(bought, sold, first sold, first bought), (level, slope)]
 
     @classmethod
-    def of(cls, market: Market, grid: Grid, ends: Array, named: bool) -> Self:
+    def of(
+        cls, market: Market, grid: Grid, ends: Array, named: bool, bond_age: float = 0.0
+    ) -> Self:
         """With `named`, the market's indices are used, and not its spot alone."""
         indices = market.followed(named)
         correlation = np.array(market.correlation_of(named))
@@ -54,9 +57,9 @@ class Assets:
         periods = [Periods.of(market, grid, ends, index) for index in indices]
         first = periods[0].times[0]
         period = (ends[1] - ends[0]) / grid.dates_per_year if len(ends) > 1 else first
-        duration = max(market.bond_duration or BOND_DURATION, period)
-        bond = market.rate.bond_terms(duration - np.array([0, period, first]))
-        return cls(indices, periods, correlation, mixing, duration, bond)
+        duration = max(market.bond_duration or BOND_DURATION, period, bond_age + first)
+        bond = market.rate.bond_terms(duration - np.array([0, period, bond_age + first, bond_age]))
+        return cls(indices, periods, correlation, mixing, duration, bond_age, bond)
 
     def limits(self, weights: Array, targets: Array) -> Array:
         """[fund, period]: the sqrt(V) above which a fund's target scales its indices down."""
@@ -70,6 +73,6 @@ class Assets:
         out = empty((2, len(scenarios) // LANES, len(periods.ends), LANES))
         fixed_income(
             outer.values, scenarios.start - outer.padded.start, periods.ends, periods.uncertain[1],
-            periods.certain, self.bond[: 3 * bonds], outer.recipe.rate.start, out,
+            periods.certain, self.bond[: 4 * bonds], outer.recipe.rate.start, out,
         )  # fmt: skip
         return out

@@ -79,26 +79,35 @@ class Draws:
         sobol: bool = False,
         indices: int = 1,
         pinned_from: int | None = None,
+        *,
+        skipped: int = 0,
+        mirrored: bool = True,
     ) -> Self:
-        """With `sobol`, paths come in pairs, so `paths` must start at an even number.
+        """With `sobol`, paths come in `mirrored` pairs, so `paths` must start at an even number.
 
         Several `indices` get that many independent shocks a period, and share their jumps.
         With `pinned_from`, their broad shape comes from the scenario's Sobol point, from that
         dimension on. The scenarios of one replicate are then no longer independent.
+
+        With `skipped`, the numbers are drawn as if that many periods came before these.
         """
-        rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol else paths
-        shocks = draw_shocks(seed, tile, rows, len(periods.ends) * indices, sobol)
+        rows = range(paths.start // 2, -(-paths.stop // 2)) if sobol and mirrored else paths
+        drawn_periods = skipped + len(periods.ends)
+        shocks = draw_shocks(seed, tile, rows, drawn_periods * indices, sobol)
         if pinned_from is not None:
-            given = directions(), pinned_from, components(len(periods.ends))
+            given = directions(), pinned_from, components(drawn_periods)
             equity.pin_shocks(np.uint64(seed), tile.start, rows.start, *given, shocks)
-        shape = *shocks.shape[:2], len(periods.ends), LANES
+        shape = *shocks.shape[:2], drawn_periods, LANES
         counts = empty(shape if periods.jumps else (0, 0, 0, 0), np.float32)
         if periods.jumps:
-            expected = periods.jumps.intensity * np.diff(periods.times, prepend=0)
+            lengths = np.pad(np.diff(periods.times, prepend=0), (skipped, 0))
+            expected = periods.jumps.intensity * lengths
             chances = pdtr(np.arange(most_jumps(expected.max())), expected[:, None])
             bounds = np.minimum(np.rint(chances * 2.0**32), 2**32).astype(np.uint64)
             equity.draw_jump_counts(np.uint64(seed), tile.start, rows.start, bounds, counts)
-        return cls(len(paths), shocks, counts)
+        return cls(
+            len(paths), _without_first(shocks, skipped * indices), _without_first(counts, skipped)
+        )
 
     def centred(self, indices: int) -> Self:
         """The same, but with no shock in the first period."""
@@ -142,6 +151,15 @@ class Law:
         growth, shocks = empty(shape) if out is None else out, (draws.shocks, mixing.astype("f4"))
         equity.grow(self.drift, self.volatility, self.jump, *shocks, draws.jump_counts, growth)
         return growth
+
+
+def _without_first(draws: Array, count: int) -> Array:
+    """Drop this many of the first numbers of each path, from draws[block, row, number, lane]."""
+    if not (count and draws.size):
+        return draws
+    later = empty(draws[:, :, count:].shape, draws.dtype)
+    later[...] = draws[:, :, count:]
+    return later
 
 
 def by_path(growth: Array, paths: int) -> Array:

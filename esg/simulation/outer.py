@@ -45,6 +45,17 @@ class Outer:
         return self.values[self.recipe.variables.index(variable), :, self.columns]
 
 
+def _rotated(increments: Array, steps: int) -> Array:
+    """Move the first `steps` of increments[block, step, driver, lane] to the end.
+
+    The increments are independent, so their law does not change.
+    """
+    if not steps:
+        return increments
+    rotated = empty(increments.shape, increments.dtype)
+    return np.concatenate([increments[:, steps:], increments[:, :steps]], axis=1, out=rotated)
+
+
 class Increments:
     """The Brownian increments of some scenarios. If `reused` and few, they are drawn only once."""
 
@@ -65,6 +76,7 @@ class Increments:
                 blocks = min(self._width, self._padded.stop - first) // LANES
                 drawn = empty((blocks, self._steps, 2, LANES), np.float32)
                 draw_increments(np.uint64(grid.seed), first, *sampling, drawn)
+                drawn = _rotated(drawn, grid.skipped_dates * grid.steps_per_date)
                 self._kept = drawn if self._width == len(self._padded) else None
             yield first, drawn
 

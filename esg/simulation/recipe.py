@@ -65,6 +65,11 @@ class Grid(Settings):
         return 1.0
 
     @property
+    def skipped_dates(self) -> int:
+        """How many dates have passed, whose random numbers the first dates must not take."""
+        return 0
+
+    @property
     def times(self) -> Array:
         return (np.arange(self.dates) + self.opening) / self.dates_per_year
 
@@ -140,6 +145,11 @@ class Recipe(Grid):
     variance_rate: Coefficient
     equity_variance: Coefficient | None = None  # QE's martingale correction alone depends on it
     first: float | None = None  # the `opening`, if it is not 1. No store has one
+    skipped: int | None = None  # the `skipped_dates`, if there are any. No store has them
+
+    @property
+    def skipped_dates(self) -> int:
+        return self.skipped or 0
 
     @property
     def opening(self) -> float:
@@ -165,6 +175,7 @@ class Recipe(Grid):
             variance_rate=market.correlation.variance_rate,
             equity_variance=coupling,
             first=None if grid.opening == 1 else grid.opening,
+            skipped=grid.skipped_dates or None,
         )
 
     def of_index(self, index: Index) -> Self:

@@ -6,11 +6,13 @@ from enum import IntEnum
 from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
+from pydantic import Field
 
 from esg.core.blocks import Array
-from esg.core.notes import UNLIMITED
+from esg.core.notes import UNLIMITED, Usual
 from esg.files.settings import Date, Positive, Settings
 from esg.market.curves.curve import Curve
+from esg.market.history.settings import HistorySource
 from esg.market.parameters import Market
 from esg.store.header import Header
 from greeks.compiler.frame import Dates, Outputs, World
@@ -60,6 +62,9 @@ class Portfolio:
     obstacles: dict[Depth, str] = field(default_factory=dict)  # besides a rule that can jump
     elapsed: float = 0.0  # years from the first of its periods to today
     passed: int = 0  # periods that have ended by then
+    period_age: float = 0.0  # years since the period under way began
+    drifted_weights: Array | None = None  # [fund, asset] today, unless the funds rebalance today
+    defers_growth: bool = False  # whether its rules can put an event on its own day in a history
 
     SLACK: ClassVar[float] = 2e-4  # years: a date this near has come
 
@@ -94,8 +99,11 @@ class Contract(Settings):
     type: str
     valuation_date: Date | None = None
     levels: Annotated[dict[str, Positive] | None, UNLIMITED] = None  # of the indices at that date
-    curve: Curve | None = None  # likewise
-    history: str | None = None
+    curve: Curve | None = None  # likewise, as is the volatility
+    volatility: Annotated[float | None, Usual(0.025, 0.9, "a volatility of {}")] = Field(
+        None, gt=0, le=3
+    )
+    history: HistorySource | None = None
 
     def notes_in(self, market: Market) -> Iterator[str]:
         """What must be said of this contract and this market together."""

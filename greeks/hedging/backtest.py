@@ -1,6 +1,8 @@
 """A contract and its hedge, walked through a market's history."""
 
+import datetime
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
@@ -12,20 +14,37 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import number
 from esg.market.history.history import History
+from esg.market.history.settings import HistorySource
 from greeks.hedging import hedge
 from greeks.hedging.course import CAUSES, Course
-from greeks.hedging.days import value_days
+from greeks.hedging.days import DayQuestions, value_days
 from greeks.hedging.findings import Findings, stderr
+from greeks.hedging.gains import financing
 from greeks.hedging.instruments import check_indices
-from greeks.hedging.revaluing import question_at, unused_keys
-from greeks.hedging.series import current_series, financing, live_series
+from greeks.hedging.leftovers import HedgeProblem, leftover_notes
+from greeks.hedging.revaluing import on_independent_paths, question_at, unused_keys
+from greeks.hedging.series import current_series, live_series
 from greeks.hedging.settings import Hedge
 from greeks.hedging.strategy import Strategy
-from greeks.projection.rolling import Mark, period_days
+from greeks.projection.marks import Mark
+from greeks.projection.rolling import Roll, period_days
 from greeks.projection.settings import QUOTED
 from greeks.valuation.run import Run
 
 _SIDES = "unhedged", "hedged"
+
+
+def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hedge:
+    """The hedge, with each date of expiry as years from the start of a back-test.
+
+    The contract moves from the run's date to the history's first date, and an instrument moves with
+    it. An expiry that is not after the run's date can only be a date of the history.
+    """
+    instruments = []
+    for instrument in settings.instruments:
+        moves = run.date and instrument.expiry and instrument.expiry > run.date
+        instruments.append(instrument.on(run.date if moves else first_date))
+    return settings.model_copy(update={"instruments": instruments})
 
 
 def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
@@ -41,6 +60,14 @@ def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
         yield f"The history, not the run file, gives the {replaced}, on the first date too."
     if any(each.held for each in settings.instruments):
         yield "What is held is only the opening position, from which the first date's trades start."
+    for instrument in settings.instruments:
+        if instrument.expiry and instrument.maturity:
+            days = round(365 * instrument.maturity)
+            if (expiry := history.dates[0] + datetime.timedelta(days)) != instrument.expiry:
+                yield (
+                    f"The expiry of the {instrument.label} moves with the contract to {expiry}, "
+                    f"which is {days:,} days after the history's first date."
+                )
     if abs((start := history.levels.spot[0]) / run.case.market.spot - 1) > 1e-9:
         yield f"The history starts at {start:g}, and is scaled to start at market.spot."
     if not any(each.cost for each in settings.instruments):
@@ -53,11 +80,41 @@ def greeks_needed(settings: Hedge, history: History) -> list[str]:
     return [*dict.fromkeys([*settings.greeks, "delta", "key_rate_rho", *vega])]
 
 
-def _course(run: Run, settings: Hedge, history: History, client: Client) -> Course:
-    (*earlier, today), dates = run.timeline.marks, history.dates
-    markets = zip(dates, history.markets(run.case.market, scaled=True), strict=True)
-    marks = [Mark(today.day + (date - dates[0]).days, market) for date, market in markets]
-    roll, first = run.timeline.through([*earlier, *marks], dates[0]), len(earlier)
+class _Valuations:
+    """The contract rolled through a history, and the two valuations of each of its days."""
+
+    def __init__(self, run: Run, settings: Hedge, history: History) -> None:
+        earlier, start = run.timeline.marks, history.dates[0]
+        markets = zip(history.dates, history.markets(run.case.market, scaled=True), strict=True)
+        self.marks = [
+            Mark(earlier[-1].day + (date - start).days, market, True, restarts=date == start)
+            for date, market in markets
+        ]
+        self.roll: Roll = run.timeline.through([*earlier, *self.marks], start)
+        self.first = len(earlier)  # the number, in the roll, of the history's first mark
+        self._runs = run, on_independent_paths(run)
+        self._greeks = greeks_needed(settings, history)
+        self._first_case = question_at(run, self.roll, self.first).case
+
+    def __call__(self, day: int) -> DayQuestions:
+        liability = question_at(self._runs[0], self.roll, self.first + day)
+        liability = liability.in_total(liability.plan.quantities[:1])
+        greeks = question_at(self._runs[1], self.roll, self.first + day, self._greeks)
+        liability_case, greeks_case = (
+            question.case.on_calendar_of(self._first_case) for question in (liability, greeks)
+        )
+        if liability_case.skipped_periods:
+            # The period that was mirrored has passed. To mirror the next would make the error jump.
+            liability_case = liability_case.without_mirrors()
+        return DayQuestions(
+            replace(liability, case=liability_case), replace(greeks, case=greeks_case)
+        )
+
+
+def _course(
+    run: Run, valuations: _Valuations, settings: Hedge, history: History, client: Client
+) -> Course:
+    roll, marks, first, dates = valuations.roll, valuations.marks, valuations.first, history.dates
     last_day = period_days(run.timeline.portfolio, run.timeline.date or dates[0])[-1]
     live = live_series(current_series(settings.instruments, marks, last_day), marks)
     struck = [
@@ -65,17 +122,10 @@ def _course(run: Run, settings: Hedge, history: History, client: Client) -> Cour
         for day, mark in enumerate(marks)
         if not roll.has_ended(first + day)
     ]
-    greeks = greeks_needed(settings, history)
     by_index = check_indices(settings.instruments, run.case)
-    days = value_days(
-        lambda day: question_at(run, roll, first + day, greeks),
-        struck,
-        settings.greeks,
-        by_index,
-        client,
-    )
-    paid = [0.0, *(roll.net_paid(first + day) for day in range(1, len(marks)))]
-    return Course(dates, marks, days, live, paid, run.case.estimate.key_rates, by_index)
+    days = value_days(valuations, struck, settings.greeks, by_index, client)
+    payments = [position.payments for position in roll.positions[first:]]
+    return Course(dates, marks, days, live, payments, run.case.estimate.key_rates, by_index)
 
 
 def _measures(profit: Array) -> dict[str, float]:
@@ -98,17 +148,24 @@ class _Followed(NamedTuple):
     @classmethod
     def of(cls, strategy: Strategy) -> Self:
         daily, positions = strategy.follow()
-        growth = np.cumprod([1, *(financing(*pair) for pair in pairwise(strategy.course.marks))])
+        course = strategy.course
+        daily_growth = [financing(before, after.day) for before, after in pairwise(course.marks)]
+        growth = np.cumprod([1, *daily_growth])
+        growth[course.dates_at_risk :] = growth[course.dates_at_risk - 1]  # the books are closed
         profits = (np.cumsum(daily[side].to_numpy() / growth) * growth + 0.0 for side in _SIDES)
         return cls(strategy, daily, positions, *profits)
 
+    def measures(self, side: str) -> dict[str, float]:
+        """The statistics of the "hedged" or "unhedged" profit, while the liability lasts."""
+        return _measures(getattr(self, side)[: self.strategy.course.dates_at_risk])
+
     def summary(self) -> dict[str, Any]:
-        left, whole = np.diff(self.hedged).var(), np.diff(self.unhedged).var()
+        hedged, whole = self.measures("hedged"), self.measures("unhedged")["daily_deviation"]
         return {
             "greeks": " + ".join(self.strategy.greeks),
             "rebalance": self.strategy.rule,
-            "effectiveness": float(1 - left / whole) if whole > 0 else None,
-            **_measures(self.hedged),
+            "effectiveness": 1 - (hedged["daily_deviation"] / whole) ** 2 if whole > 0 else None,
+            **hedged,
             "turnover": float(self.daily.turnover.sum()),
             "costs": float(self.daily.costs.sum()),
             "rebalances": int(self.daily.rebalanced.sum()),
@@ -129,17 +186,17 @@ class _Followed(NamedTuple):
     def days(self) -> pd.DataFrame:
         course = self.strategy.course
         ended = [0.0] * (len(course.marks) - len(course.days))
-        errors = [each.replicates.moments().stderr[0] for each in course.days]
+        errors = [each.liability_replicates.moments().stderr[0] for each in course.days]
         return pd.DataFrame(
             {
                 "date": [each.isoformat() for each in course.dates],
-                "liability": [each.of("value") for each in course.days] + ended,
+                "liability": [each.liability for each in course.days] + ended,
                 "unhedged": self.unhedged,
                 "hedged": self.hedged,
                 "stderr": errors + ended,
                 "spot": [each.market.spot for each in course.marks],
-                "delta": [each.of("delta") for each in course.days] + ended,
-                "paid": course.paid,
+                "delta": [each.greek("delta") for each in course.days] + ended,
+                "paid": [each.net for each in course.payments],
                 "costs": self.daily.costs,
             }
         )
@@ -152,24 +209,59 @@ class _Followed(NamedTuple):
 
 
 def _noise(course: Course) -> float:
-    """The root mean square of the errors of each day's change in the liability."""
-    if len(course.days) < 2:
-        return 0.0
-    changes = np.diff([each.replicates.means[0] for each in course.days], axis=0)
-    return float(np.sqrt(np.mean(stderr(course.days[0].replicates, changes) ** 2)))
+    """The root mean square of the Monte Carlo errors of each day's unhedged profit.
+
+    The trades do not depend on the liability's paths, so this is the error of the hedged profit
+    too, and its square is the expected part of that profit's variance.
+    """
+    like = course.days[0].liability_replicates
+    values = np.zeros((course.dates_at_risk, len(like.counts)))
+    values[: len(course.days)] = [day.liability_replicates.means[0] for day in course.days]
+    growth = np.array([each.cash_growth for each in course.payments[1 : len(values)]])
+    errors = stderr(like, values[:-1] * growth[:, None] - values[1:])
+    return float(np.sqrt(np.mean(errors**2)))
+
+
+def _of_noise(noise: float, deviation: float) -> Iterator[str]:
+    """Say how much of the hedged profit's variance is Monte Carlo noise."""
+    if not noise > 1e-9 * deviation > 0:
+        return
+    text = f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day"
+    if noise < deviation:
+        yield f"{text}, which is {(noise / deviation) ** 2:.1%} of the hedged variance."
+    else:
+        yield (
+            f"{text}. That is more than the hedged profit's own deviation, so it is too large to "
+            "judge this hedge by; raise scenarios.count."
+        )
+
+
+def _of_the_first_hedge(course: Course, valuations: _Valuations, client: Client) -> Iterator[str]:
+    """Say what the hedge leaves, as it stands on the first date."""
+    day, struck = course.days[0], [series.struck for series in course.live[0]]
+    measures, _, exposures, weights = day.priced
+    problem = HedgeProblem(measures, day.greeks, day.greek_replicates, struck, exposures, weights)
+    for note in leftover_notes(problem, valuations(0).greeks, client):
+        yield type(note)(f"On the first date: {note}")
 
 
 def backtest(
-    run: Run, settings: Hedge, history: History, rules: dict[str, float | None], client: Client
+    run: Run,
+    settings: Hedge,
+    history: History,
+    source: HistorySource,
+    rules: dict[str, float | None],
+    client: Client,
 ) -> Findings:
     """Its notes are those beyond `notes_of`."""
-    course = _course(run, settings, history, client)
+    valuations = _Valuations(run, settings, history)
+    course = _course(run, valuations, settings, history, client)
     followed = [
         _Followed.of(Strategy(course, settings, settings.greeks[:count], rule, threshold))
         for count in range(len(settings.greeks), 0, -1)
         for rule, threshold in rules.items()
     ]
-    main, noise, notes = followed[0], _noise(course), []
+    main, noise = followed[0], _noise(course)
     tables = {
         "days": main.days(),
         "rules": pd.DataFrame([each.summary() for each in followed]),
@@ -177,14 +269,18 @@ def backtest(
         "positions": main.held(),
     }
     figures = main.summary() | {"noise": noise}
-    figures |= {f"unhedged_{key}": each for key, each in _measures(main.unhedged).items()}
-    if noise > 1e-9 * (deviation := figures["daily_deviation"]) > 0:
-        share = (noise / deviation) ** 2
-        said = f"{share:.1%}" if share < 1 else "enough to be all"
+    figures |= {f"unhedged_{key}": each for key, each in main.measures("unhedged").items()}
+    notes = [*_of_the_first_hedge(course, valuations, client)]
+    notes += _of_noise(noise, figures["daily_deviation"])
+    if later := len(course.dates) - course.dates_at_risk:
         notes.append(
-            f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day, "
-            f"which is {said} of the hedged variance."
+            f"The liability ended on {course.dates[course.dates_at_risk - 1]}, so the {later:,} "
+            "later dates add nothing to the profit, and are left out of its statistics."
         )
     span = {"from": course.dates[0].isoformat(), "to": course.dates[-1].isoformat()}
-    inputs = run.record() | {"hedge": settings.record(), "history": {"file": history.name, **span}}
+    keys = {key: value for key, value in source.record().items() if key != "rows"}
+    inputs = run.record() | {
+        "hedge": settings.record(),
+        "history": keys | {"file": history.name} | span,
+    }
     return Findings("backtest", tables, figures, notes, inputs)

@@ -9,9 +9,11 @@ import numpy as np
 
 from esg.core.blocks import Array
 from greeks.hedging.days import Day
+from greeks.hedging.gains import gain
 from greeks.hedging.market_steps import zero_rate_moves
-from greeks.hedging.series import Series, financing, gain
-from greeks.projection.rolling import Mark
+from greeks.hedging.series import Series
+from greeks.projection.marks import Mark
+from greeks.projection.rolling import Payments
 
 CAUSES = "equity", "rates", "volatility"
 
@@ -31,9 +33,14 @@ class Course:
     marks: Sequence[Mark]
     days: Sequence[Day]
     live: Sequence[list[Series]]
-    paid: Sequence[float]
+    payments: Sequence[Payments]  # since the day before
     key_rates: list[float]
     by_index: bool
+
+    @property
+    def dates_at_risk(self) -> int:
+        """How many dates there are, up to and including the one on which the liability ends."""
+        return min(len(self.days) + 1, len(self.dates))
 
     def _places(self, number: int, holding: Holding) -> list[int]:
         return [self.live[number].index(each) for each in holding.series]
@@ -63,18 +70,18 @@ class Course:
             today = zip(self.live[number], self.days[number].priced.prices.tolist(), strict=True)
             later = {each: price for each, price in today if each.is_dated}
         return [
-            gain(each, before, after, (price, later.get(each)))
+            gain(each, before, after, price, later.get(each)).net
             for each, price in zip(holding.series, prices, strict=True)
         ]
 
     def profit(self, number: int, holding: Holding) -> dict[str, float]:
         """Since the day before: unhedged and hedged, each in all and by cause."""
-        old = self.days[number - 1].liability
-        value = self.days[number].liability[0] if number < len(self.days) else 0.0
-        growth = financing(*self.marks[number - 1 : number + 1])
-        unhedged = old[0] * growth - value - self.paid[number]
-        hedged = unhedged + holding.positions @ self._gains(number, holding)
-        own = -self._moves(number, True) @ old
+        old = self.days[number - 1]
+        value = self.days[number].liability if number < len(self.days) else 0.0
+        payments = self.payments[number]
+        unhedged = old.liability * payments.cash_growth - value - payments.net_with_interest
+        hedged = unhedged + float(holding.positions @ self._gains(number, holding))
+        own = -self._moves(number, True) @ old.greeks
         hedge = self._moves(number, self.by_index) @ self.covered(number - 1, holding)
         found = {"unhedged": unhedged, "hedged": hedged}
         for cause, alone, offset in zip(CAUSES, own, hedge, strict=True):

@@ -1,4 +1,9 @@
-"""A valuation on each of many days, as one job. Every day meets the same random numbers."""
+"""The valuations of every day of a back-test, as one job.
+
+Each day has two. One gives the liability, and the other gives the Greeks, on independent paths. If
+both came from the same paths, the hedge would cancel the Monte Carlo error of the liability as well
+as its true change, and so would look better than it is.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +19,18 @@ from esg.core.errors import InputError
 from esg.core.progress import Counted
 from esg.simulation.moments import Replicates
 from greeks.hedging.instruments import Struck
-from greeks.hedging.trades import hedged_rows, risk_weights
+from greeks.hedging.trades import greek_weights
 from greeks.projection.lineup import Batch
 from greeks.valuation.job import Job, Sums, merged
 from greeks.valuation.ledgers import Shape
 from greeks.valuation.question import Question
+
+
+class DayQuestions(NamedTuple):
+    """A day's two valuations of the same policies."""
+
+    liability: Question
+    greeks: Question
 
 
 class Priced(NamedTuple):
@@ -31,23 +43,27 @@ class Priced(NamedTuple):
 
 
 class Day(NamedTuple):
-    liability: Array  # [measure], from the value on
-    replicates: Replicates
+    """A day that has been valued."""
+
+    liability: float
+    liability_replicates: Replicates
+    greeks: Array  # [measure]
+    greek_replicates: Replicates
     priced: Priced
 
-    def of(self, measure: str) -> float:
-        return float(self.liability[self.priced.measures.index(measure)])
+    def greek(self, measure: str) -> float:
+        return float(self.greeks[self.priced.measures.index(measure)])
 
 
 class _Part(NamedTuple):
-    job: Job
+    jobs: list[Job]  # for the liability, and for the Greeks
     batch: Batch
     struck: Sequence[Struck]
 
 
 class _Partial(NamedTuple):
-    shape: Shape
-    sums: Sums
+    shapes: list[Shape]  # of each job
+    sums: list[Sums]
     priced: Priced | None  # from a day's first step
 
 
@@ -66,54 +82,64 @@ class _Days:
         case, measures = job.case, [each.measure for each in job.plan.quantities]
         prices = np.array([each.worth(case.market) for each in struck])
         exposures = np.array([each.exposures(case, measures) for each in struck]).T
-        rows = hedged_rows(job.plan, self.greeks, self.by_index)
-        weights = {greek: risk_weights({greek: own}, measures, case) for greek, own in rows.items()}
+        weights = greek_weights(job.plan, self.greeks, self.by_index, measures, case)
         return Priced(measures, prices, exposures, weights)
 
     def __call__(self, step: int, part: _Part) -> dict[int, _Partial]:
-        (day, own), (job, batch, struck) = divmod(step, self.steps), part
-        priced = None if own else self._priced(job, struck)
-        return {day: _Partial(job.shape, job(own, batch), priced)}
+        day, step_of_day = divmod(step, self.steps)
+        priced = None if step_of_day else self._priced(part.jobs[-1], part.struck)
+        sums = [job(step_of_day, part.batch) for job in part.jobs]
+        return {day: _Partial([job.shape for job in part.jobs], sums, priced)}
 
     def merge(self, left: dict[int, _Partial], right: dict[int, _Partial]) -> dict[int, _Partial]:
         both = left | right
         for day in left.keys() & right.keys():
-            shape, sums, priced = left[day]
-            both[day] = _Partial(shape, merged(sums, right[day].sums, shape), priced)
+            shapes, sums, priced = left[day]
+            both[day] = _Partial(shapes, [*map(merged, sums, right[day].sums, shapes)], priced)
         return both
 
 
+def _valued(number: int, partial: _Partial) -> Day:
+    assert partial.priced
+    estimates = []
+    for shape, sums in zip(partial.shapes, partial.sums, strict=True):
+        means = sums.tally(shape).moments().mean
+        if not np.isfinite(means).all():
+            raise InputError(
+                f"day {number + 1} of the history has no finite value: its market is too extreme"
+            )
+        estimates.append((means, sums.replicates(shape)))
+    (values, of_values), (greeks, of_greeks) = estimates
+    return Day(float(values[0]), of_values, greeks, of_greeks, partial.priced)
+
+
 def value_days(
-    question_on: Callable[[int], Question],
+    questions_on: Callable[[int], DayQuestions],
     struck: Sequence[Sequence[Struck]],
     greeks: Sequence[str],
     by_index: bool,
     client: Client,
 ) -> list[Day]:
-    """There is a day for each list of instruments."""
-    question_on = lru_cache(4)(question_on)
-    first = question_on(0)
+    """Value a day for each list of instruments, and price those instruments."""
+    questions_on = lru_cache(4)(questions_on)
+    first = questions_on(0).greeks
     seating = first.seating(chunks := first.case.source.header.chunks)
     # Batches are cut as on the first day, which has the most periods.
     model = replace(Job.of(first.case, first.plan, seating, 0, chunks, False), stretch=1)
     days = _Days(len(model.steps), greeks, by_index)
 
-    def part(step: int) -> _Part:
-        day, own = divmod(step, days.steps)
-        question = question_on(day)
+    def job_of(question: Question) -> Job:
         plan = question.plan  # its par rates come and go with the history's tenors
         shape = replace(model.shape, rows=plan.size, estimates=plan.estimates)
-        job = replace(model, case=question.case, plan=plan, shape=shape)
-        batch = question.lineup.batch(seating.part(*job.extent(job.part_of(own))), [])
-        return _Part(job, batch, [] if own else struck[day])
+        return replace(model, case=question.case, plan=plan, shape=shape)
+
+    def part(step: int) -> _Part:
+        day, step_of_day = divmod(step, days.steps)
+        questions = questions_on(day)
+        seated = seating.part(*model.extent(model.part_of(step_of_day)))
+        batch = questions.liability.lineup.batch(seated, [])
+        return _Part([*map(job_of, questions)], batch, [] if step_of_day else struck[day])
 
     label = Counted("Valuing", len(struck), "days")
-    found, valued = fold(days, range(days.steps * len(struck)), client, label, part), []
-    for day, (shape, sums, priced) in sorted(found.items()):
-        assert priced
-        if not np.isfinite(means := sums.tally(shape).moments().mean).all():
-            raise InputError(
-                f"day {day + 1} of the history has no finite value: its market is too extreme"
-            )
-        valued.append(Day(means, sums.replicates(shape), priced))
-    return valued
+    partials = fold(days, range(days.steps * len(struck)), client, label, part)
+    return [_valued(number, partial) for number, partial in sorted(partials.items())]

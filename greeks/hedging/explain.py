@@ -15,21 +15,22 @@ from esg.files.table import FileOptions
 from esg.market.parameters import Market
 from esg.scenarios.source import Source
 from greeks.hedging.findings import Findings
-from greeks.hedging.held import gains_by_step
+from greeks.hedging.gains import held_gains
 from greeks.hedging.market_steps import Step, differ, market_steps
 from greeks.hedging.revaluing import at_a_fixed_count, question_at, unused_keys
 from greeks.hedging.sameness import functions, is_unchanged
 from greeks.hedging.settings import Instrument
 from greeks.hedging.walk import Value, Walk, valued
-from greeks.projection.rolling import Mark, Roll
-from greeks.valuation.question import Question
+from greeks.projection.marks import Mark
+from greeks.projection.rolling import Payments, Roll
+from greeks.valuation.roll_notes import interpolated_ends
 from greeks.valuation.run import Run
 
 _OF_THE_FILE = {
-    "file", "policies", "valuation_date", "levels", "curve", "history", "columns",
+    "file", "policies", "valuation_date", "levels", "curve", "volatility", "history", "columns",
     "ignore_columns", "codes", "leave_out", "leave_out_matured", *FileOptions.model_fields,
 }  # fmt: skip
-_TIME = "time and cash flows"
+_TIME, _HISTORY = "time and cash flows", "history"
 _ROUNDING = 1e-6  # of the value, in single precision
 _UNDONE = 0.05  # of the market's steps
 
@@ -59,22 +60,39 @@ def notes_of(before: Run, after: Run) -> Iterator[str]:
     yield from (*before.notes, *after.notes, *unused_keys(before), *unused_keys(after))
 
 
+def _marks_between(before: Run, after: Run) -> list[Mark]:
+    """The markets that the second run knows between the two dates, on the first run's calendar."""
+    start, marks = before.timeline.marks[-1].day, after.timeline.marks
+    offset = start + _days(before, after) - marks[-1].day
+    moved = (mark._replace(day=mark.day + offset) for mark in marks if mark.day < marks[-1].day)
+    return [mark for mark in moved if mark.day > start]
+
+
 @dataclass
 class _Explanation:
+    """The steps from one run to another, which are taken in the order of these methods."""
+
     before: Run
     after: Run
     walk: Walk
     notes: list[str] = field(default_factory=list)
+    between: list[Mark] = field(default_factory=list)  # none, until the step "history"
+    paths: dict[str, list[Mark]] = field(default_factory=dict)  # of the market, after each step
+
+    def _path(self, market: Market) -> list[Mark]:
+        """The marks from the first run's date to the second's, which end in this market."""
+        first, today = (run.timeline.marks[-1] for run in (self.before, self.after))
+        day = first.day + _days(self.before, self.after)
+        return [first, *self.between, Mark(day, market, today.in_history)]
 
     def _roll(self, run: Run, market: Market) -> Roll:
-        """To the second run's date, and that market."""
-        marks = self.before.timeline.marks
-        day = marks[-1].day + _days(self.before, self.after)
-        return run.timeline.through([*marks, Mark(day, market)])
+        """Roll a run's contract to the second run's date, and to this market."""
+        return run.timeline.through([*self.before.timeline.marks[:-1], *self._path(market)])
 
-    def _question(self, run: Run, market: Market) -> Question | None:
+    def _step_to(self, step: str, run: Run, market: Market, predicted: float | None = None) -> None:
+        """Add the step that ends with this run's contract in this market."""
         roll = self._roll(run, market)
-        return None if roll.has_ended(-1) else question_at(run, roll, -1)
+        self.walk.to(step, None if roll.has_ended(-1) else question_at(run, roll, -1), predicted)
 
     def _variant(self, market: Market, contract: Any, step: str) -> Run | None:
         """With the first run's method. It may not be possible, as when the horizons differ."""
@@ -86,14 +104,13 @@ class _Explanation:
             self.notes.append(f"{text}: {failure}")
             return None
 
-    def time(self) -> float:
-        """Returns the claims less fees that fell due."""
-        if not _days(self.before, self.after):
+    def time(self) -> None:
+        """Let the days pass, with the market as it was."""
+        if _days(self.before, self.after):
+            self._step_to(_TIME, self.before, self.before.case.market)
+        else:
             self.walk.add(_TIME)
-            return 0.0
-        market = self.before.case.market
-        self.walk.to(_TIME, self._question(self.before, market))
-        return self._roll(self.before, market).net_paid(-1)
+        self.paths[_TIME] = self._path(self.before.case.market)
 
     def _greeks(self, steps: list[Step]) -> dict[str, float]:
         """In the first run's market, on the second's date."""
@@ -102,9 +119,7 @@ class _Explanation:
         if not (wanted and self.walk.question):
             return {}
         roll, quoted = self._roll(run, run.case.market), steps[-1].quoted(run)
-        asked = question_at(run, roll, -1, wanted, quoted)
-        means = asked.totals(self.walk.client).tally.moments().mean.tolist()
-        return dict(zip((each.measure for each in asked.plan.quantities), means, strict=True))
+        return question_at(run, roll, -1, wanted, quoted).means(self.walk.client)
 
     def market(self) -> Market:
         """Returns the one that its steps reach."""
@@ -112,11 +127,30 @@ class _Explanation:
         greeks = self._greeks([step for step in steps if step.moves])
         for step in steps:
             if step.moves:
-                question = self._question(self.before, step.after)
-                self.walk.to(step.label, question, step.predicted(self.before, greeks))
+                predicted = step.predicted(self.before, greeks)
+                self._step_to(step.label, self.before, step.after, predicted)
             else:
                 self.walk.add(step.label, predicted=0.0)
+            self.paths[step.label] = self._path(step.after)
         return steps[-1].after
+
+    def history(self, reached: Market) -> None:
+        """Replace the straight line between the two markets by what the second run knows of it."""
+        self.between = _marks_between(self.before, self.after)
+        if self.between:
+            self._step_to(_HISTORY, self.before, reached)
+            self.paths[_HISTORY] = self._path(reached)
+        timeline = self.before.timeline
+        if unseen := interpolated_ends(self._path(reached), timeline.portfolio, timeline.date):
+            self.notes.append(
+                f"What was paid is an estimate: levels at {unseen:,} period ends between the two "
+                "runs are interpolated."
+            )
+
+    def payments(self) -> Payments:
+        """What the first run's contract paid, along the market's way to the second run."""
+        roll = self._roll(self.before, self.after.case.market)
+        return roll.payments(len(self.before.timeline.marks) - 1, len(roll.marks) - 1)
 
     def assumptions(self, reached: Market) -> Run:
         """The rest of the second run's market and terms, on the first's policies."""
@@ -132,9 +166,10 @@ class _Explanation:
             contract |= {key: terms[key] for key in terms.keys() - _OF_THE_FILE}
             mixed = self._variant(before.case.market, contract, "assumptions")
         if mixed or differ(reached, after.case.market):
-            self.walk.to("assumptions", self._question(mixed or before, after.case.market))
+            self._step_to("assumptions", mixed or before, after.case.market)
         else:
             self.walk.add("assumptions")
+        self.paths["assumptions"] = self._path(after.case.market)
         return mixed or before
 
     def _rest(self, change: Array) -> None:
@@ -147,7 +182,8 @@ class _Explanation:
                 Caution(
                     f"The step '{step}' undoes part of the others, since the second run does not "
                     "say how its contract got to today. Give it a newer file; or the first run's "
-                    "contract.valuation_date, contract.levels for every index, and contract.curve."
+                    "contract.valuation_date, contract.levels for every index, contract.curve "
+                    "and contract.volatility."
                 )
             )
 
@@ -197,8 +233,10 @@ def explain(
     """With the gains on any instruments that are held. Its notes are those beyond `notes_of`."""
     before, after = (at_a_fixed_count(each, client) for each in (before, after))
     steps = _Explanation(before, after, walk := Walk(before.question, client))
-    paid = steps.time()
-    steps.contract_and_method(steps.assumptions(steps.market()))
+    steps.time()
+    steps.history(reached := steps.market())
+    steps.contract_and_method(steps.assumptions(reached))
+    payments = steps.payments()
 
     table = pd.DataFrame(walk.rows).astype(dict.fromkeys(["predicted", "unexplained"], float))
     of_market, change = table.dropna(), walk.value.whole - walk.first.whole
@@ -208,14 +246,18 @@ def explain(
         "after": float(walk.value.whole[0]),
         "change": float(change[0]),
         "stderr": walk.error(change),
-        "paid": paid,
+        "paid": payments.net,
         "explained": float(1 - np.abs(of_market.unexplained).sum() / total) if total else None,
     }
-    if any(each.held for each in instruments):
-        first = before.case.market
-        moves = {each.label: each.after for each in _steps(before, after)}
-        markets = {_TIME: first, **moves, "assumptions": after.case.market}
-        gains = gains_by_step(instruments, first, _days(before, after), markets)
-        table["hedge"] = table.step.map(gains).fillna(0.0)
+    interest = walk.first.whole[0] * (payments.cash_growth - 1)
+    interest -= payments.net_with_interest - payments.net
+    profit = -change[0] - payments.net
+    if any(instrument.held for instrument in instruments):
+        gains = held_gains(instruments, after.case.market, steps.paths)
+        amounts = np.diff([0.0, *(gain.amount for gain in gains.values())])
+        table["hedge"] = table.step.map(dict(zip(gains, amounts, strict=True))).fillna(0.0)
+        profit += amounts.sum()
+        interest += gains["assumptions"].interest
+    figures |= {"interest": float(interest) + 0.0, "profit": float(profit + interest) + 0.0}
     inputs = {"before": before.record(), "after": after.record()}
     return Findings("explain", {"steps": table}, figures, steps.notes, inputs)

@@ -1,6 +1,7 @@
 """Today's trades, what they leave, and how they stand up to shocks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -16,14 +17,15 @@ from esg.market.options import has_exact_options
 from esg.market.parameters import Market
 from greeks.hedging.findings import Findings, stderr
 from greeks.hedging.instruments import Struck, check_indices
+from greeks.hedging.leftovers import HedgeProblem, leftover_notes
 from greeks.hedging.settings import Hedge
 from greeks.hedging.shocks import shocked
-from greeks.hedging.trades import Solver, hedged_rows, risk_weights
+from greeks.hedging.trades import greek_weights, hedged_rows
 from greeks.hedging.units import CONVENTION, in_desk_units
 from greeks.projection.settings import QUOTED, Estimate
+from greeks.valuation.plan import Plan
 from greeks.valuation.run import Run
 
-_SPANNED, _POOR = 1e-6, 0.2  # shares of the liability's risk that a hedge leaves
 _NOISY = 0.25  # of a trade
 
 
@@ -52,9 +54,12 @@ def notes_of(run: Run, settings: Hedge) -> Iterator[str]:
     yield from run.notes
     if not check_indices(settings.instruments, case) and len(case.outline.indices) > 1:
         yield "No instrument names an index, so all indices are taken to move with market.spot."
-    yield from settings.notes("hedge")
+    yield from settings.shocks.notes("hedge.shocks")
     for number, each in enumerate(settings.instruments):
-        yield from each.notes(f"hedge.instruments[{number}]")
+        if each.has_expired:
+            yield f"The {each.label} has expired, so it is in the steps but not in the trades."
+        else:
+            yield from each.notes(f"hedge.instruments[{number}]")
         spot = case.market.level(each.index)
         if each.held and each.moneyness:
             yield Caution(
@@ -71,16 +76,7 @@ def notes_of(run: Run, settings: Hedge) -> Iterator[str]:
         raise InputError("hedge.shocks.volatility: takes today's volatility below 0")
 
 
-def _remarks(solver: Solver, wanted: Array, risk: float, trades: pd.DataFrame) -> Iterator[str]:
-    left = np.linalg.norm(wanted - solver.risks @ solver.trades(wanted))
-    if left > _SPANNED * risk:
-        text = (
-            f"The instruments cannot span these Greeks, so this is a least-squares hedge. It "
-            f"leaves {left / max(risk, 1e-300):.1%} of the liability's risk on an ordinary day."
-        )
-        yield Caution(text) if left > _POOR * risk else text
-    if len(idle := trades.instrument.drop(solver.traded)):
-        yield f"Not traded, as it adds nothing to the others for these Greeks: {', '.join(idle)}."
+def _of_noisy_trades(trades: pd.DataFrame) -> Iterator[str]:
     for trade in trades.itertuples():
         if trade.stderr > _NOISY * max(abs(trade.quantity), abs(trade.position)) > 0:
             yield Caution(
@@ -120,30 +116,44 @@ def _residual(liability: pd.DataFrame, covered: Array, hedged: list[str]) -> pd.
     ).reset_index(drop=True)
 
 
+def _hedged_measures(plan: Plan, greeks: Sequence[str], by_index: bool) -> list[str]:
+    """The measures that are hedged, with the totals that they add up to."""
+    rows = hedged_rows(plan, greeks, by_index)
+    # The gamma to all indices together is more than the sum of theirs, by the cross gammas.
+    totals = [greek for greek in rows if greek != "gamma" or len(rows[greek]) == 1]
+    return [*totals, *chain(*rows.values())]
+
+
 def hedge(run: Run, settings: Hedge, client: Client) -> Findings:
     """`run` must have the hedge's Greeks. Its notes are those beyond `notes_of`."""
-    case, instruments = run.case, settings.instruments
+    case, plan, greeks = run.case, run.question.plan, settings.greeks
+    instruments = [each for each in settings.instruments if not each.has_expired]
+    by_index = check_indices(instruments, case)
     result, replicates = run.valued(client)
     liability = in_desk_units(result).query("measure != 'theta'")
-    measures, greeks = [*liability.measure], liability.estimate.to_numpy()
-    rows = hedged_rows(run.question.plan, settings.greeks, check_indices(instruments, case))
-    weights = risk_weights(rows, measures, case)
-
+    measures = [*liability.measure]
     struck = [Struck.of(each, case.market) for each in instruments]
-    exposures = np.array([each.exposures(case, measures) for each in struck]).T
-    solver = Solver.of(weights @ exposures, instruments)
-    wanted = weights @ (greeks - exposures @ [each.held for each in instruments])
+    problem = HedgeProblem(
+        measures,
+        liability.estimate.to_numpy(),
+        replace(replicates, means=replicates.means[liability.index]),
+        struck,
+        np.array([each.exposures(case, measures) for each in struck]).T,
+        greek_weights(plan, greeks, by_index, measures, case),
+    )
+    solver, wanted = problem.solver(greeks), problem.unhedged(greeks, problem.held)
     quantities = solver.whole_trades(wanted) if settings.whole else solver.trades(wanted)
-    noise = stderr(replicates, solver.trades(weights @ replicates.means[liability.index]))
+    noise = stderr(replicates, solver.trades(problem.weights_of(greeks) @ problem.replicates.means))
 
     trades = _trades(struck, case.market, quantities, noise)
     positions, question = trades.position.to_numpy(), run.question.asking({}, result.scenarios_used)
+    hedged = _hedged_measures(plan, greeks, by_index)
     tables = {
         "trades": trades,
-        "residual": _residual(liability, exposures @ positions, [*chain(rows, *rows.values())]),
+        "residual": _residual(liability, problem.exposures @ positions, hedged),
         "shocks": shocked(question, settings.shocks, struck, positions, client),
     }
-    notes = [*_remarks(solver, wanted, float(np.linalg.norm(weights @ greeks)), trades)]
+    notes = [*leftover_notes(problem, question, client), *_of_noisy_trades(trades)]
     notes += [*map(Caution, result.attrs["cautions"]), *result.attrs["notes"], CONVENTION]
     figures = {"value": result.estimate.values[0].item(), "stderr": result.stderr.values[0].item()}
     inputs = run.record() | {"hedge": settings.record()}

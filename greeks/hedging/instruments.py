@@ -47,9 +47,21 @@ class Struck:
     def aged(self, years: float) -> Self:
         return replace(self, age=years)
 
+    def struck_earlier(self, years: float) -> Self:
+        """The instrument that will be this one when so many years have passed."""
+        lives = {key: getattr(self.terms, key) for key in ("maturity", "tenor")}
+        longer = {key: life + years for key, life in lives.items() if life is not None}
+        return replace(self, terms=self.terms.model_copy(update=longer))
+
     @property
     def left(self) -> float:
         return max((self.terms.maturity or 0.0) - self.age, 0.0)
+
+    def fixed_leg(self) -> tuple[Array, Array]:
+        """A swap's times of payment in years from when it was struck, and its coupons on 1."""
+        tenor, per_year = np.array([self.terms.tenor]), self.terms.payments_per_year or 1
+        (times,), (accruals,) = fixed_legs(tenor, per_year)
+        return times, self.strike * accruals
 
     def notional(self, market: Market) -> float:
         if self.terms.tenor:
@@ -60,14 +72,10 @@ class Struck:
         """In some cases, each with a factor on its index and a move of the curve."""
         terms, years = self.terms, np.array([self.left])
         if terms.tenor:
-            (times,), (accruals,) = fixed_legs(
-                np.array([terms.tenor]), terms.payments_per_year or 1
-            )
-            times = np.maximum(times - self.age, 0)
+            times, coupons = self.fixed_leg()
+            to_come, times = times > self.age, np.maximum(times - self.age, 0)
             bonds = bond(market, times) * np.exp(-added(times)) + 0 * levels[:, None]
-            return (
-                self.strike * (bonds * accruals).sum(axis=1) + bonds[:, -1] - 1
-            ) * self.notional(market)
+            return (bonds @ (coupons * to_come) + bonds[:, -1] - 1) * self.notional(market)
         index = market.index(terms.index)
         size = terms.multiplier or 1.0
         lift = np.exp(added(years)[:, 0])
@@ -106,8 +114,10 @@ class Struck:
         found = dict(
             zip(labels, np.subtract(*np.reshape(others, (2, -1))) / (2 * _RATE_STEP), strict=True)
         )
-        own = self.terms.index
-        for suffix, spot in ("", market.spot), (f"_{own}", market.level(own)):
+        spots = {"": market.spot}
+        if index := self.terms.index:
+            spots[f"_{index}"] = market.level(index)
+        for suffix, spot in spots.items():
             found[f"delta{suffix}"] = (up - down) / (2 * _SPOT_STEP * spot)
             found[f"gamma{suffix}"] = (
                 (up + down - 2 * today) / (_SPOT_STEP * spot) ** 2 * self.terms.is_option

@@ -6,12 +6,14 @@ from dataclasses import replace
 from distributed import Client
 
 from esg.calibration.moves import Sensitivities
+from esg.scenarios.source import Source
 from greeks.projection.rolling import Roll
 from greeks.valuation.precision import refine
 from greeks.valuation.question import Question
 from greeks.valuation.run import Run
 
 _OF_A_RESULT = "methods", "ladder", "step_bias", "fair_fee"
+_OTHER_SEED = 0x9E3779B97F4A7C15  # bits that are flipped, to give a seed that no user would choose
 
 
 def question_at(
@@ -30,6 +32,15 @@ def at_a_fixed_count(run: Run, client: Client) -> Run:
         return run
     source, used = run.case.source, refine(run.question, precision, client)[0].scenarios
     case = replace(run.case, source=replace(source, header=source.header.resized(count=used)))
+    return replace(run, question=replace(run.question, case=case))
+
+
+def on_independent_paths(run: Run) -> Run:
+    """The same run, with other seeds for both its scenarios and its inner paths."""
+    case, scenarios = run.case, run.case.source.header.scenarios
+    scenarios = scenarios.model_copy(update={"seed": scenarios.seed ^ _OTHER_SEED})
+    estimate = case.estimate.model_copy(update={"seed": case.estimate.seed ^ _OTHER_SEED})
+    case = replace(case, source=Source.at(case.market, scenarios), estimate=estimate)
     return replace(run, question=replace(run.question, case=case))
 
 

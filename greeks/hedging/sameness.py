@@ -7,7 +7,7 @@ from esg.core.blocks import Array
 from greeks.inforce.reading import Inforce
 from greeks.valuation.run import Run
 
-_OF_THE_MARKET = {"levels", "curve", "history"}
+_OF_THE_MARKET = {"levels", "curve", "volatility", "history"}
 
 
 def _terms(inforce: Inforce, rows: Array) -> dict[object, Array]:

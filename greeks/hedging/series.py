@@ -9,10 +9,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from esg.market.formulas import log_discount
 from greeks.hedging.instruments import EXPIRED, Struck
 from greeks.hedging.settings import Instrument
-from greeks.projection.rolling import Mark
+from greeks.projection.marks import Mark
 
 _DRIFT = 0.1
 _HELD_ON = 40  # days after it was replaced, within which a monthly rule lets it go
@@ -69,23 +68,3 @@ def live_series(current: list[list[Series]], marks: Sequence[Mark]) -> list[list
         found.append([*today, *(each for each in last_seen if each not in today)])
         last_seen |= {each: mark.day for each in today if each.is_dated}
     return found
-
-
-def financing(before: Mark, after: Mark) -> float:
-    """What 1 in cash grows to."""
-    return math.exp(-log_discount(before.market, (after.day - before.day) / 365))
-
-
-def gain(series: Series, before: Mark, after: Mark, prices: tuple[float, float | None]) -> float:
-    """On one unit, net of financing. `prices` are its own on both days, if it is priced on both."""
-    struck, growth = series.on(after.day), financing(before, after)
-    later = struck.worth(after.market) if prices[1] is None else prices[1]
-    if struck.terms.is_option:
-        return later - prices[0] * growth
-    if struck.terms.tenor:  # its floating leg has accrued
-        return later - prices[0] * growth - struck.notional(before.market) * (growth - 1)
-    if struck.terms.maturity:
-        return later - prices[0]
-    dividends = before.market.dividends(before.market.index(struck.terms.index))
-    carry = growth * math.exp(-dividends * (after.day - before.day) / 365)
-    return later - struck.notional(before.market) * (carry - 1)

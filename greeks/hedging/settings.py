@@ -56,14 +56,25 @@ class Instrument(Settings):
             return {"expiry" if key == "maturity" else key: item for key, item in given.items()}
         return given
 
-    def on(self, today: datetime.date | None) -> Self:
-        """With any date of expiry as years."""
+    def on(self, today: datetime.date | None, held_since: datetime.date | None = None) -> Self:
+        """The same instrument, with any date of expiry as years from today.
+
+        One that was held on the date `held_since` may have expired since then. Its maturity is
+        then zero or negative.
+        """
         if not self.expiry:
             return self
-        if not today or self.expiry <= today:
-            why = f"has expired by {today}" if today else "ends on a date, so market.date is needed"
-            raise InputError(f"hedge.instruments: {self.label} {why}")
+        if not today:
+            raise InputError(
+                f"hedge.instruments: {self.label} ends on a date, so market.date is needed"
+            )
+        if self.expiry <= (held_since if self.held and held_since else today):
+            raise InputError(f"hedge.instruments: {self.label} has expired by {today}")
         return self.model_copy(update={"maturity": (self.expiry - today).days / 365})
+
+    @property
+    def has_expired(self) -> bool:
+        return self.maturity is not None and self.maturity <= 0
 
     @model_validator(mode="after")
     def _of_its_type(self) -> Self:
@@ -110,8 +121,11 @@ class Hedge(Settings):
     shocks: Shocks = Field(default_factory=Shocks)
     rebalance: Annotated[list[str] | None, BeforeValidator(as_list)] = None
 
-    def on(self, today: datetime.date | None) -> Self:
-        instruments = [each.on(today) for each in self.instruments]
+    def on(self, today: datetime.date | None, held_since: datetime.date | None = None) -> Self:
+        """The same hedge, with each date of expiry as years from today."""
+        instruments = [each.on(today, held_since) for each in self.instruments]
+        if all(instrument.has_expired for instrument in instruments):
+            raise InputError(f"hedge.instruments: all have expired by {today}; add one to trade")
         return self.model_copy(update={"instruments": instruments})
 
     def record(self) -> dict[str, Any]:

@@ -37,7 +37,7 @@ class Strategy:
         solver = Solver.of(weights @ exposures, instruments)
         kept = np.array([each.held for each in instruments])
         kept[solver.traded] = 0
-        wanted = weights @ (day.liability - exposures @ kept)
+        wanted = weights @ (day.greeks - exposures @ kept)
         solve = solver.whole_trades if self.settings.whole else solver.trades
         return Holding(series, kept + solve(wanted))
 
@@ -51,7 +51,7 @@ class Strategy:
             return True
         weights, covered = self._weights(number), self.course.covered
         gap = np.linalg.norm(weights @ (covered(number, target) - covered(number, held)))
-        risk = np.linalg.norm(weights @ self.course.days[number].liability)
+        risk = np.linalg.norm(weights @ self.course.days[number].greeks)
         return bool(gap > self.threshold * risk)
 
     def _traded(self, number: int, held: Holding, target: Holding, lasts: Array) -> Array:

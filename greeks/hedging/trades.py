@@ -4,7 +4,6 @@ Greeks are weighed as money on an ordinary day. Rows of one Greek mostly move to
 alike, and tenors the more the nearer they are.
 """
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
@@ -24,6 +23,7 @@ _DAY = {
     "surface_vega": 0.004,
     "swaption_vega": 1e-4,
 }
+_WITH_TENORS = "key_rate_rho", "par_rho", "surface_vega", "swaption_vega"
 _OF_INDICES = 0.89  # their correlation
 _OF_TENORS = 0.15  # the correlation of two is their ratio to this power
 _NEW = 1e-4  # the least share of an instrument's risk that earlier ones must leave unspanned
@@ -43,10 +43,20 @@ def hedged_rows(plan: Plan, greeks: Sequence[str], by_index: bool) -> dict[str, 
     return found
 
 
-def _correlation(rows: list[str]) -> Array:
-    parts = [re.fullmatch(r"(.*?)(?:_([\d.e+-]+)y)?", row) for row in rows]
-    names = np.array([each[1] for each in parts if each])
-    logs = np.log([float(each[2] or 1) for each in parts if each])
+def _index_and_tenor(greek: str, measure: str) -> tuple[str, float]:
+    """What tells one measure of a Greek from its others, apart from its tenor; and that tenor.
+
+    Only a Greek that has tenors ends in one, so that an index may be named like a tenor.
+    """
+    if greek not in _WITH_TENORS or measure == greek:
+        return measure, 1.0
+    name, _, tenor = measure.rpartition("_")
+    return name, float(tenor.removesuffix("y"))
+
+
+def _correlation(greek: str, measures: list[str]) -> Array:
+    parts = [_index_and_tenor(greek, measure) for measure in measures]
+    names, logs = np.array([name for name, _ in parts]), np.log([tenor for _, tenor in parts])
     of_tenors = np.exp(-_OF_TENORS * np.abs(logs[:, None] - logs))
     return np.where(names[:, None] == names, 1, _OF_INDICES) * of_tenors
 
@@ -61,8 +71,16 @@ def risk_weights(rows: dict[str, list[str]], measures: Sequence[str], case: Case
             if greek in ("delta", "gamma"):
                 day *= case.market.level(measure.partition("_")[2])
             row[measures.index(measure)] = day**2 if greek == "gamma" else day
-        found.append(np.linalg.cholesky(_correlation(own)).T @ block)
+        found.append(np.linalg.cholesky(_correlation(greek, own)).T @ block)
     return np.vstack(found)
+
+
+def greek_weights(
+    plan: Plan, greeks: Sequence[str], by_index: bool, measures: Sequence[str], case: Case
+) -> dict[str, Array]:
+    """The `risk_weights` of each Greek that is hedged."""
+    rows = hedged_rows(plan, greeks, by_index)
+    return {greek: risk_weights({greek: rows[greek]}, measures, case) for greek in rows}
 
 
 @dataclass(frozen=True)

@@ -68,3 +68,11 @@ def months_after(today: int, months: Array) -> Array:
         for more in (0, 1)
     ]
     return _EPOCH + np.minimum(firsts[0] + (31 if last else day), firsts[1]) - 1
+
+
+def monthly_anniversary(first: Array, months: Array) -> Array:
+    """The day that is so many months after each first day. A short month has it on its last day."""
+    month, day, _ = _split(first)
+    target = (np.nan_to_num(month) + months).astype(int).astype("datetime64[M]")
+    starts, ends = ((target + more).astype("datetime64[D]").astype(int) for more in (0, 1))
+    return np.where(np.isnan(month), np.nan, _EPOCH + np.minimum(starts + day, ends) - 1)

@@ -12,6 +12,7 @@ from esg.market.parameters import Market
 from esg.simulation.assets import Assets
 from greeks.compiler.frame import Dates
 from greeks.compiler.rules import ANNUITY_YEARS
+from greeks.contracts.base import Portfolio
 from greeks.inforce.funds import Holdings
 from greeks.projection.curve_moves import Keys
 from greeks.projection.shift import Shift
@@ -33,17 +34,32 @@ class Funds:
     weights: Array  # [fund, asset]
     kept: Array  # [fund]: what its fee leaves each period
     targets: Array
+    drifted_weights: Array | None  # for the first period, if that began before today
 
     @classmethod
-    def of(cls, market: Market, assets: Assets, holdings: Holdings, period: float) -> Self:
+    def of(cls, market: Market, assets: Assets, portfolio: Portfolio) -> Self:
+        holdings = portfolio.holdings
         return cls(
             is_direct(holdings),
             [*map(market.level, assets.indices)],
             np.linalg.inv(assets.mixing),
             holdings.weights,
-            np.exp(-holdings.fees * period),
+            np.exp(-holdings.fees * portfolio.dates[0]),
             holdings.targets,
+            portfolio.drifted_weights,
         )
+
+    @property
+    def first_weights(self) -> Array:
+        """The weights of the first period, before any target volatility scales them."""
+        return self.weights if self.drifted_weights is None else self.drifted_weights
+
+    def limits(self, assets: Assets) -> Array:
+        """The sqrt(V) above which each fund scales down its indices, as [fund, period]."""
+        limits = assets.limits(self.weights, self.targets)
+        if self.drifted_weights is not None:  # the target did its work when the period began
+            limits[:, 0] = np.inf
+        return limits
 
     @property
     def hold_bonds(self) -> bool:

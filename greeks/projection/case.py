@@ -83,6 +83,8 @@ class Case:
     yields: Yields
     quoted: Sensitivities | None
     arithmetic: str = "double"
+    skipped_periods: int = 0  # whose inner random numbers belong to dates that have passed
+    mirrored: bool = True  # whether Sobol inner paths come in pairs that mirror their first shock
     _states: dict[Shift, State] = field(default_factory=dict)
 
     @classmethod
@@ -98,7 +100,9 @@ class Case:
         source = source.opening_with(portfolio.opening(header.recipe.dates_per_year))
         header, period = source.header, portfolio.dates[0]
         ends = header.recipe.date_numbers(portfolio.remaining, portfolio.date_setting)
-        assets = Assets.of(market, header.recipe, ends, bool(portfolio.inforce))
+        assets = Assets.of(
+            market, header.recipe, ends, bool(portfolio.inforce), portfolio.period_age
+        )
         keys = [Keys.of_key_rates(estimate.key_rates)] * ("key_rate_rho" in estimate.greeks)
         if "par_rho" in estimate.greeks:
             keys.append(Keys.of_par_rates(market, estimate.key_rates))
@@ -107,14 +111,38 @@ class Case:
             assets.periods[0].times,
             keys,
             lineup.annuities,
-            assets.duration,
+            assets.duration - assets.bond_age,
             max(round(1 / period), 1),
         )
-        funds = Funds.of(market, assets, portfolio.holdings, period)
+        funds = Funds.of(market, assets, portfolio)
         return cls(source, Outline.of(lineup, market), estimate, assets, funds, yields, quoted)
 
     def in_arithmetic(self, arithmetic: str) -> Self:
         return replace(self, arithmetic=arithmetic)
+
+    def on_calendar_of(self, first: "Case") -> Self:
+        """This case, with each future period on the random numbers that it had in an earlier one.
+
+        Without this, every period would take its successor's numbers whenever a period ended, and
+        the Monte Carlo error of the value would jump.
+        """
+        header = self.source.header
+        skipped_dates = int(first.periods.ends[-1] - self.periods.ends[-1])
+        recipe = header.recipe.model_copy(update={"skipped": skipped_dates or None})
+        return replace(
+            self,
+            source=replace(self.source, header=replace(header, recipe=recipe)),
+            skipped_periods=len(first.periods.ends) - len(self.periods.ends),
+            _states={},
+        )
+
+    def without_mirrors(self) -> Self:
+        """This case, with only the first path of each mirrored pair of inner paths."""
+        if self.estimate.inner_sampling != "sobol":
+            return self
+        pairs = (self.estimate.inner_paths + 1) // 2
+        estimate = self.estimate.model_copy(update={"inner_paths": pairs})
+        return replace(self, estimate=estimate, mirrored=False)
 
     def state(self, shift: Shift) -> State:
         if shift not in self._states:
@@ -137,12 +165,14 @@ class Case:
                 move = self.quoted.moves[abs(int(shift.refit)) - 1]
                 market = move.higher if shift.refit > 0 else move.lower
             recipe = Recipe.of(market := shift.apply(market), recipe)
-            assets = Assets.of(market, recipe, self.periods.ends, self.outline.book)
+            assets = Assets.of(
+                market, recipe, self.periods.ends, self.outline.book, assets.bond_age
+            )
             yields = yields.under(market) if len(yields.bonds) else yields
         if shift.rate or shift.shaped:
             forwards = np.diff(yields.moved(shift)[: len(self.periods.ends) + 1])
             assets = replace(assets, periods=[each.shifted(forwards) for each in assets.periods])
-        return State(recipe, assets, assets.limits(self.funds.weights, self.funds.targets), yields)
+        return State(recipe, assets, self.funds.limits(assets), yields)
 
     @property
     def periods(self) -> Periods:

@@ -74,6 +74,7 @@ class Lineup:
     pieces: list[_Piece]
     past: tuple[Past, ...] = ()
     carried: Array | None = None  # [policy]: its funds' growth so far in the period under way
+    fixed_growth: Array | None = None  # [policy]: what that period's rules see, or NaN if unknown
 
     @classmethod
     def of(cls, portfolio: Portfolio, resumable: bool = False) -> Self:

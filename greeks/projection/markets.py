@@ -58,17 +58,21 @@ def _fund_prices(
     prices: Array,
     first_shares: Array,
 ) -> None:
-    """Funds rebalance each period, and start at 1. The work is in double precision."""
+    """Funds rebalance each period, and start at 1. The work is in double precision.
+
+    The weights are [(first period, later periods), fund, asset].
+    """
     indices, (_, paths, _, periods, width) = len(growth), prices.shape
     share = 1 if growth.shape[2] == paths else 2
     zero, parts = splat_half(0, np.float64), np.zeros((indices + 1, HALF))
     for column in range(0, len(prices) * width, HALF):
         (block, lane), (strip, within) = divmod(column, LANES), divmod(column, width)
         for path in range(paths):
-            for fund in range(len(weights)):
-                price, equity = zero + 1.0, weights[fund, :indices].sum()
+            for fund in range(len(kept)):
+                price, equity = zero + 1.0, weights[1, fund, :indices].sum()
                 for period in range(periods):
-                    gross, scale, cash = zero, zero + 1.0, zero + weights[fund, -1]
+                    later = min(period, 1)
+                    gross, scale, cash = zero, zero + 1.0, zero + weights[later, fund, -1]
                     if limits[fund, period] < np.inf:
                         today = load_half(volatility, (block, period, lane))
                         scale = minimum(limits[fund, period] / today, 1.0)
@@ -76,15 +80,16 @@ def _fund_prices(
                     place = periods if period == 0 and path % share else period
                     for index in range(indices):
                         part = zero
-                        if weights[fund, index]:
+                        if weights[later, fund, index]:
                             own = load_half(growth, (index, block, path // share, place, lane))
-                            part = convert(own, np.float64) * (scale * weights[fund, index])
+                            part = convert(own, np.float64) * (scale * weights[later, fund, index])
                             gross += part
                         if period == 0:
                             store(parts, (index,), part)
                     bonds = zero
                     if len(fixed):
-                        bonds = load_half(fixed, (0, block, period, lane)) * weights[fund, indices]
+                        bond_weight = weights[later, fund, indices]
+                        bonds = load_half(fixed, (0, block, period, lane)) * bond_weight
                         gross = fma(load_half(fixed, (1, block, period, lane)), cash, gross + bonds)
                     if period == 0:
                         store(parts, (indices,), bonds)
@@ -150,10 +155,11 @@ class Markets:
             return World(self.growth[0], NOTHING, discount, NOTHING, NOTHING, NOTHING, *rest)
         (blocks, periods, _), width = discount.shape, STRIP_BYTES // real.itemsize
         each = blocks * LANES // width, self.paths, len(funds.weights)
-        opening = funds.weights[:, :-1].copy()
+        opening = funds.first_weights[:, :-1].copy()
         prices, shares = (empty((*each, size, width), real) for size in (periods, opening.shape[1]))
         given = self.growth, self.fixed, self.volatility
-        _fund_prices(*given, funds.weights, funds.kept, limits, prices, shares)
+        weights = np.array([funds.first_weights, funds.weights])
+        _fund_prices(*given, weights, funds.kept, limits, prices, shares)
         if self.volatility.size:
             opening[:, :-1] *= np.minimum(limits[:, 0] / self.volatility[0, 0, 0], 1)[:, None]
         return World(prices, NOTHING, discount, NOTHING, opening.astype(real), shares, *rest)

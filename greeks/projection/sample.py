@@ -61,7 +61,14 @@ class Tile:
             case, sobol = self.case, self.case.estimate.inner_sampling == "sobol"
             which = case.estimate.seed, self.scenarios, self.paths, periods
             pinned_from = 2 * self.outer.recipe.cells if case.estimate.spread else None
-            self._shared[key] = Draws.of(*which, sobol, len(case.funds.spots), pinned_from)
+            self._shared[key] = Draws.of(
+                *which,
+                sobol,
+                len(case.funds.spots),
+                pinned_from,
+                skipped=case.skipped_periods,
+                mirrored=case.mirrored,
+            )
         draws: Draws = self._shared[key]
         return draws
 

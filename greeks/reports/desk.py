@@ -88,9 +88,9 @@ def _explain(found: Findings) -> Iterator[Panel]:
     rows += [
         row("Liability after", figures["after"]),
         row("Claims less fees paid", figures["paid"]),
+        row("Interest, net of the hedge's" if held else "Interest", figures["interest"]),
+        row("Profit, with the hedge" if held else "Profit, unhedged", figures["profit"]),
     ]
-    profit = (steps.hedge.sum() if held else 0) - figures["change"] - figures["paid"]
-    rows += [row("Profit, with the hedge" if held else "Profit, unhedged", profit + 0.0)]
     title = "The change in the liability"
     if figures["explained"] is not None:
         title += f"; the Greeks explain {figures['explained']:.1%} of the market's steps"

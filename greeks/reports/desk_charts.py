@@ -88,7 +88,7 @@ def _backtest(found: Findings) -> Iterator[Chart]:
     yield chart("Cumulative profit", "With claims, fees, financing and costs.", profits[0])
     yield chart(
         "The market and the liability",
-        "Every day is valued on the same random numbers.",
+        "Each future period keeps its random numbers from day to day.",
         markets[0],
     )
     (axes,) = figure("Deviation of daily profit", across="Greeks hedged")

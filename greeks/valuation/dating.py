@@ -1,7 +1,8 @@
 """The markets between a contract's own date and today's."""
 
 import datetime
-from collections.abc import Iterator, Mapping
+from bisect import bisect
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,13 @@ import numpy as np
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.settings import suggest
-from esg.files.table import FileOptions
 from esg.market.history.history import History
 from esg.market.history.reading import read_history
 from esg.market.parameters import Market
 from greeks.contracts.base import Contract, Portfolio
-from greeks.projection.rolling import WEEKEND, Mark, period_days
+from greeks.projection.marks import Mark, curve_between, volatility_between, with_volatility
+from greeks.valuation import roll_notes
 
-_MOST_INTERPOLATED = 3  # period ends
 _INTRADAY = 0.03  # the usual most between a level and the same day's close
 
 
@@ -39,24 +39,66 @@ def _history(terms: Contract, market: Market) -> History | None:
         return None
     if not (terms.valuation_date and market.date):
         raise InputError("contract.history needs contract.valuation_date and market.date")
-    options = FileOptions(date_order=getattr(terms, "date_order", None))
-    return read_history(terms.history, options, market, (terms.valuation_date, market.date))
+    date_order = terms.history.date_order or getattr(terms, "date_order", None)
+    source = terms.history.model_copy(update={"date_order": date_order})
+    return read_history(source, market, (terms.valuation_date, market.date), from_earlier_row=True)
+
+
+def _with_volatility_between(market: Market, before: Market, after: Market, share: float) -> Market:
+    return with_volatility(market, volatility_between(before, after, share))
+
+
+def _with_curve_between(market: Market, before: Market, after: Market, share: float) -> Market:
+    return market.model_copy(update={"curve": curve_between(before, after, share)})
+
+
+def _filled(
+    marks: list[Mark], is_known: list[bool], fill: Callable[[Market, Market, Market, float], Market]
+) -> list[Mark]:
+    """Give one part of the market to the marks that lack it, from the marks that have it.
+
+    It is interpolated between two of those, and is the first one's before that. The last mark must
+    have it.
+    """
+    known = np.flatnonzero(is_known).tolist()
+    if len(known) == 1:  # every mark has today's already
+        return marks
+    filled = list(marks)
+    for number in np.flatnonzero(np.logical_not(is_known)).tolist():
+        place, mark = bisect(known, number), marks[number]
+        before, after = marks[known[max(place - 1, 0)]], marks[known[place]]
+        share = (mark.day - before.day) / (after.day - before.day) if place else 1.0
+        filled[number] = mark._replace(market=fill(mark.market, before.market, after.market, share))
+    return filled
 
 
 class Dating:
+    """The market on the date of a contract's file, and the marks from then until today.
+
+    The contract's own `levels`, `volatility` and `curve` come first. A history supplies the rest,
+    from its last row on or before the file's date.
+    """
+
     def __init__(self, terms: Contract, market: Market) -> None:
         self._terms, self._market, self._history = terms, market, _history(terms, market)
-        self._seen = self._history.markets(market, scaled=False) if self._history else []
+        self._closes = self._history.markets(market, scaled=False) if self._history else []
         self.notes: list[str] = [*self._history.notes] if self._history else []
-        self.filed = market  # as it was at the contract's date
-        if self._history and self._history.dates[0] == terms.valuation_date:
-            self.filed = self._seen[0]
+        self.filed = market
+        first = self._closes[0] if self._closes else None
+        if first and first.date and terms.valuation_date and first.date <= terms.valuation_date:
+            self.filed = first
         if terms.levels:
-            self.filed = self._at_levels(terms.levels)
+            stated = self._at_levels(terms.levels)
+            if self.filed is not market:
+                self.notes += _of_two_closes(self.filed, stated, "contract.levels")
+            self.filed = stated
+        for key in "curve", "volatility":
+            if getattr(terms, key) and self.filed is market:
+                raise InputError(f"contract.{key} needs contract.levels, of the same date")
         if terms.curve:
-            if self.filed is market:
-                raise InputError("contract.curve needs contract.levels, of the same date")
             self.filed = self.filed.model_copy(update={"curve": terms.curve})
+        if terms.volatility:
+            self.filed = with_volatility(self.filed, terms.volatility)
 
     def _at_levels(self, given: Mapping[str, float]) -> Market:
         market = self._market
@@ -90,52 +132,49 @@ class Dating:
             )
         if not (days or known):
             return [Mark(0, market)]
-        between = [Mark((each.date - date).days, each) for each in self._seen if each.date and date]
-        marks = [
-            Mark(0, self.filed),
-            *(each for each in between if 0 < each.day < days),
-            Mark(days, market),
-        ]
-        self.notes += _of_the_way(marks, portfolio, date, bool(self._terms.curve or self._history))
-        self.notes += _of_leaps(
-            marks[-2], marks[-1], "contract.history" if len(marks) > 2 else "the file"
-        )
+        marks = [Mark(0, self.filed)]
+        for close in self._closes:
+            if close.date and date and 0 < (day := (close.date - date).days) < days:
+                marks.append(Mark(day, close, in_history=True))
+        marks.append(Mark(days, market, in_history=bool(self._history)))
+
+        # A mark that was given no volatility, or no curve, still has today's very object.
+        has_volatility = [mark.market.variance is not market.variance for mark in marks[:-1]]
+        has_curve = [mark.market.curve is not market.curve for mark in marks[:-1]]
+        marks = _filled(marks, [*has_volatility, True], _with_volatility_between)
+        marks = _filled(marks, [*has_curve, True], _with_curve_between)
+
+        self.notes += roll_notes.of_the_way(marks, portfolio, date)
+        self.notes += roll_notes.of_curves(portfolio, has_curve)
+        self.notes += roll_notes.of_volatilities(marks, portfolio, has_volatility)
+        if self._terms.volatility and not roll_notes.targeted_share(portfolio):
+            self.notes.append("contract.volatility is not used: no fund has a target_volatility.")
+        whose = "contract.history" if len(marks) > 2 else "the file"
+        self.notes += _of_leaps(marks[-2], marks[-1], whose)
         if self._history and self._history.dates[-1] == market.date:
-            self.notes += _of_two_closes(self._seen[-1], market)
+            self.notes += _of_two_closes(self._closes[-1], market, "the market")
         return marks
 
 
-def _moves(before: Market, after: Market) -> dict[str, tuple[float, float]]:
+def _levels(before: Market, after: Market) -> dict[str, tuple[float, float]]:
+    """Each index's level in two markets, by what a note calls it."""
     names = {"the spot": None} | {name: name for name in after.levels}
     return {said: (before.level(name), after.level(name)) for said, name in names.items()}
 
 
-def _of_the_way(
-    marks: list[Mark], portfolio: Portfolio, date: datetime.date | None, has_curve: bool
-) -> Iterator[str]:
-    days = int(marks[-1].day)
-    text = f"The contract is rolled forward {days:,} day{'s' * (days != 1)}, to today's levels."
-    if not has_curve and portfolio.holdings.weights[:, -2].any():
-        text += " With no contract.curve, bond funds earn today's yield and do not reprice."
-    seen, ends = np.array([each.day for each in marks]), period_days(portfolio, date)
-    ends = ends[ends < days] if not portfolio.formula else ends[:0]
-    if unseen := int((np.abs(ends[:, None] - seen).min(axis=1) > WEEKEND).sum()):
-        text += f" Levels at {unseen:,} period ends are interpolated; see contract.history."
-    yield Caution(text) if unseen > _MOST_INTERPOLATED else text
-
-
 def _of_leaps(before: Mark, after: Mark, whose: str) -> Iterator[str]:
-    """So large a move is more likely a slip."""
+    """Caution a move so large that it is more likely a slip."""
     most = np.log(2) + 0.5 * ((after.day - before.day) / 365) ** 0.5
-    for name, (old, new) in _moves(before.market, after.market).items():
+    for name, (old, new) in _levels(before.market, after.market).items():
         if abs(np.log(new / old)) > most:
             yield Caution(f"Since {whose}, {name} has gone from {old:,g} to {new:,g}.")
 
 
-def _of_two_closes(last: Market, today: Market) -> Iterator[str]:
-    for name, (old, new) in _moves(last, today).items():
+def _of_two_closes(close: Market, stated: Market, source: str) -> Iterator[str]:
+    """Caution a level on which the history and another `source` disagree."""
+    for name, (old, new) in _levels(close, stated).items():
         if abs(new / old - 1) > _INTRADAY:
             yield Caution(
-                f"On {today.date}, {name} is {old:,g} by contract.history, but {new:,g} by the "
-                "market, which is used."
+                f"On {close.date}, {name} is {old:,g} by contract.history, but {new:,g} by "
+                f"{source}, which is used."
             )

@@ -134,3 +134,8 @@ class Question:
             policies[:, :, figures.policies] = figures.values
         count, replicates = len(job.shape.scenarios), sums.replicates(job.shape)
         return Totals(sums.tally(job.shape), policies, count, shares, replicates)
+
+    def means(self, client: Client) -> dict[str, float]:
+        """The estimate of each measure, for a question that has no groups or cash flows."""
+        means = self.totals(client).tally.moments().mean.tolist()
+        return dict(zip((each.measure for each in self.plan.quantities), means, strict=True))

@@ -1,8 +1,7 @@
 """A contract as of its own date, and rolled from then until today."""
 
 import datetime
-from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -12,8 +11,10 @@ from esg.core.errors import InputError
 from esg.store.header import Header
 from greeks.compiler.rules import Flow
 from greeks.contracts.base import Contract, Portfolio
+from greeks.projection.event_days import with_deferred_growth
 from greeks.projection.lineup import Lineup
-from greeks.projection.rolling import Mark, Roll
+from greeks.projection.marks import Mark
+from greeks.projection.rolling import Roll
 from greeks.valuation.dating import Dating
 
 
@@ -23,6 +24,7 @@ class Timeline:
     date: datetime.date | None
     marks: list[Mark]  # from then to today
     notes: list[str]
+    _lineups: dict[bool, Lineup] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, terms: Contract, header: Header) -> Self:
@@ -40,13 +42,19 @@ class Timeline:
     def is_rolled(self) -> bool:
         return len(self.marks) > 1
 
-    @cached_property
-    def _resumable(self) -> Lineup:
-        return Lineup.of(self.portfolio, resumable=True)
+    def _resumable(self, in_history: bool) -> Lineup:
+        """The compiled portfolio that can be rolled. Only a history needs deferred growth."""
+        inforce = self.portfolio.inforce
+        defers_growth = bool(in_history and inforce and np.isfinite(inforce.day))
+        if defers_growth not in self._lineups:
+            portfolio = with_deferred_growth(self.portfolio) if defers_growth else self.portfolio
+            self._lineups[defers_growth] = Lineup.of(portfolio, resumable=True)
+        return self._lineups[defers_growth]
 
     def through(self, marks: list[Mark], start: datetime.date | None = None) -> Roll:
-        """`start` begins the calendar of a contract that has no date."""
-        return Roll.of(self._resumable, marks, self.date or start)
+        """Roll the contract through some marks. `start` dates a contract that has no date."""
+        lineup = self._resumable(any(mark.in_history for mark in marks))
+        return Roll.of(lineup, marks, self.date or start)
 
     @cached_property
     def _until_today(self) -> Roll:
@@ -62,8 +70,6 @@ class Timeline:
 
     def record(self) -> dict[str, Any]:
         """How far it was rolled, and what was paid on the way."""
-        paid = Counter[str]()
-        for position in self._until_today.positions:
-            paid.update(position.paid)
-        amounts = {flow.name: float(paid[flow.name]) for flow in self.portfolio.flows}
+        paid = self._until_today.payments(0, len(self.marks) - 1).amounts
+        amounts = {flow.name: paid.get(flow.name, 0.0) for flow in self.portfolio.flows}
         return {"days": int(self.marks[-1].day), "paid": amounts}

@@ -34,6 +34,9 @@ def follow(question: Question, world: World, policy: int, path: int) -> dict[str
     worth = _by_scenario(np.einsum("sfdl,f->sdl", world.returns[:, path, funds], shares))
     known, today = np.cumprod([1.0, *(each.growth[policy] for each in past)]), len(past)
     worth *= known[-1] * (1.0 if carried is None else carried[policy])
+    fixed_growth = question.lineup.fixed_growth
+    if fixed_growth is not None and np.isfinite(fixed_growth[policy]):
+        worth[0] = known[-1] * fixed_growth[policy]  # a history has given this period's events
     worth = np.vstack([known[:, None] * np.ones_like(worth[0]), worth])
 
     def bonds(date: int) -> Array:

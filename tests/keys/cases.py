@@ -82,8 +82,19 @@ cases(FUND, "contract.funds.mix", weights={"b": 0.5, "a": 0.3}, fee=0.01, target
 ROLLED = having(having(FUND, "contract", levels={"spot": 95}), "market", date="2026-02-15")
 cases(ROLLED, "market", date="2026-01-15")
 cases(ROLLED, "contract", levels={"spot": 90})
-cases(having(ROLLED, "contract.defaults", base="ratchet", ratchets_per_year=12), "contract",
-      history="history.csv")  # fmt: skip
+cases(having(ROLLED, "contract.funds.mix", target_volatility=0.1), "contract", volatility=0.3)
+table = "contract.history"
+run = having(ROLLED, "contract.defaults", base="ratchet", ratchets_per_year=12)
+cases(having(run, table, file="history.csv"), table, file="other_history.csv", **READING)
+rows = [{"date": "2025-12-31", "spot": 95}, {"date": "2026-01-31", "spot": 108}]
+cases(having(run, table, rows=rows), table, rows=[rows[0], rows[1] | {"spot": 112}])
+cases(having(run, table, file="crash.csv"), table, accept_jumps=Noted(True))
+run = having(run, table, file="download.csv", series="DGS", date_order="dmy")
+cases(run, table, columns={"spot": "other"}, ignore_columns=Noted("other"), series="Swap")
+cases(run, table, compounding="annual", day_count="act/360", date_order=Refused("mdy"))
+cases(run, f"{table}.units", yields="bp")
+run = having(run, "contract.funds.mix", target_volatility=0.01)
+cases(run, f"{table}.units", volatility="percent")
 for base, table in (PUT, "market.curve"), (ROLLED, "contract.curve"):
     run = having(base, table, **flat(0.03))
     cases(run, table, tenors=[1, 9], values=[0.03, 0.04], unit="percent", compounding="annual")

@@ -26,6 +26,8 @@ def write(folder):
     surface.volatility += 0.002 * np.sin(np.arange(len(surface)))
     matrix.volatility += 0.0002 * np.sin(np.arange(len(matrix)))
     days = "02/03/2026", "03/02/2026"
+    dates = ["2025-12-31", "2026-01-31", "2026-02-15"]
+    history = pd.DataFrame({"date": dates, "spot": [95.5, 108, 100]})
     tables = {
         "first.csv": table(qx=_deaths(100)),
         "second.csv": table(qx=_deaths(104)),
@@ -41,8 +43,16 @@ def write(folder):
         ),
         "map.csv": pd.DataFrame({"fund": ["mix"], "1": 0.5, "2": 0.3, "3": 0.2}),
         "other_map.csv": pd.DataFrame({"fund": ["mix"], "1": 0.7, "2": 0.1, "3": 0.2}),
-        "history.csv": pd.DataFrame(
-            {"date": ["2025-12-31", "2026-01-31", "2026-02-15"], "spot": [100, 108, 100]}
+        "history.csv": history,
+        "other_history.csv": history.assign(spot=[95.5, 112, 100]),
+        "crash.csv": history.assign(
+            date=["2025-12-31", "2026-01-02", "2026-02-15"], spot=[95, 60, 61]
+        ),
+        "download.csv": history.assign(
+            date=["31/12/2025", "31/01/2026", "15/02/2026"],
+            other=[95, 112, 100],
+            volatility=0.9,
+            **{"DGS1": 3.0, "DGS10": 4.0, "Swap 1Y": 3.2, "Swap 10Y": 4.2},
         ),
         "options.csv": surface,
         "other_options.csv": surface.assign(volatility=surface.volatility + 0.01),

@@ -1,11 +1,16 @@
 """Back-tests against the textbook."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
+from click.testing import CliRunner
 from scipy.stats import norm
 
 import greeks
+import greeks.cli
 from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, moving, walk
 from tests.esg.market.test_options import HYBRID
 
@@ -114,6 +119,20 @@ def test_an_option_is_replaced_at_half_its_life_and_both_trades_cost(backtest):
     hedge, growth = found.days.hedged - found.days.unhedged, np.exp(0.03 / 365)
     gain = held[10] * (prices[1] - prices[0] * growth)
     assert hedge[11] - hedge[10] * growth == pytest.approx(gain, rel=1e-4)
+
+
+def test_the_command_takes_the_keys_of_a_history(backtest, tmp_path):
+    history = moving(3)
+    plain = backtest(history)
+    download = history.rename(columns={"spot": "SPX", "volatility": "VIX"})
+    download.assign(VIX=100 * download.VIX, note="x").to_csv(tmp_path / "download.csv", index=False)
+    (tmp_path / "run.toml").write_text(tomli_w.dumps(SOLD))
+    words = ["backtest", str(tmp_path / "run.toml"), str(tmp_path / "download.csv"), "--json"]
+    words += ["--column", "spot=SPX", "--column", "volatility=VIX", "--unit", "volatility=percent"]
+    done = CliRunner().invoke(greeks.cli.main, [*words, "--ignore-column", "note", "--strict"])
+    assert json.loads(done.stdout)["profit"] == pytest.approx(plain.profit)
+    refused = CliRunner().invoke(greeks.cli.main, [*words, "--column", "spot=VIX"])
+    assert refused.exit_code == 2 and "once for each name" in refused.stderr
 
 
 def test_the_progress_bar_counts_days(backtest, monkeypatch, capsys):

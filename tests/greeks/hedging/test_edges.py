@@ -10,16 +10,17 @@ import xarray as xr
 import esg
 import greeks
 from esg.core.notes import cautions
-from esg.simulation.moments import Replicates
 from greeks.hedging import backtest, hedge
+from greeks.hedging.gains import gain
 from greeks.hedging.instruments import Struck, check_indices
 from greeks.hedging.market_steps import Step, differ, market_steps
+from greeks.hedging.revaluing import on_independent_paths
 from greeks.hedging.sameness import is_unchanged
-from greeks.hedging.series import Series, current_series, gain, live_series
+from greeks.hedging.series import Series, current_series, live_series
 from greeks.hedging.settings import Hedge
 from greeks.hedging.trades import Solver, hedged_rows
 from greeks.hedging.units import in_desk_units
-from greeks.projection.rolling import Mark
+from greeks.projection.marks import Mark
 from greeks.valuation.preparing import prepare
 from tests.desk import BLACK, BOOK, MONTHLY, black_put, walk
 from tests.greeks.hedging.test_backtest import DELTA, by_hand
@@ -63,19 +64,15 @@ def test_the_largest_unit_is_rounded_first_and_the_smaller_makes_up_for_it():
     assert two.whole_trades(wanted).tolist() == [4, 2]
 
 
-def remarks(left=0.0, stderr=0.0, quantity=1.0, position=1.0):
-    trades = {"instrument": ["x"], "stderr": stderr, "quantity": quantity, "position": position}
-    one = solver([[1], [0]], FUTURE)
-    return [*hedge._remarks(one, np.array([3, 10 * left]), 10, pd.DataFrame(trades))]
+def test_how_noisy_a_trade_may_be():
+    def remarks(stderr, quantity=1.0, position=1.0):
+        trades = {"instrument": ["x"], "stderr": stderr, "quantity": quantity, "position": position}
+        return [*hedge._of_noisy_trades(pd.DataFrame(trades))]
 
-
-def test_how_much_a_hedge_may_leave_and_how_noisy_a_trade_may_be():
-    assert not remarks(0.9e-6) and "leaves 0.0%" in remarks(1.1e-6)[0]
-    assert not cautions(remarks(0.19)) and "leaves 21.0%" in cautions(remarks(0.21))[0]
     for sizes in {"quantity": -8}, {"position": -8}:
-        assert not remarks(stderr=1.9, **sizes)
-        assert "largely noise" in cautions(remarks(stderr=2.1, **sizes))[0]
-    assert remarks(stderr=1) and not remarks(stderr=1, quantity=0, position=0)
+        assert not remarks(1.9, **sizes)
+        assert "largely noise" in cautions(remarks(2.1, **sizes))[0]
+    assert remarks(1) and not remarks(1, quantity=0, position=0)
 
 
 def said(run, *instruments, **more):
@@ -234,22 +231,15 @@ def test_each_indexs_own_move_is_attributed_and_only_named_futures_follow_it(cli
     found = greeks.backtest(
         ON_TWO, history, hedge=DELTA | {"instruments": futures}, scheduler=client
     )
-    deltas = greeks.run(**ON_TWO, scheduler=client).estimate.sel(measure="delta_a")
+    of_the_greeks = on_independent_paths(prepare(ON_TWO)).question.in_total()
+    deltas = of_the_greeks.asking({"greeks": ["delta"]}).means(client)
     equity = found.attribution.iloc[0]
     total = found.days.delta[0] * 100
-    of_a = deltas.item() * 200
+    of_a = deltas["delta_a"] * 200
     assert equity.unhedged == pytest.approx(-0.01 * of_a + 0.02 * (total - of_a), 1e-6)
     assert equity.hedged == pytest.approx(0 if named else equity.unhedged, abs=1e-7)
     changes = found.days.hedged.diff()[1:]
     assert found.effectiveness is None and found.drawdown == max(-changes.sum(), 0)
-
-
-def test_noise_is_the_error_of_each_days_change():
-    values = np.random.default_rng(0).normal(size=(3, 2, 64))
-    days = [SimpleNamespace(replicates=Replicates(np.ones(64), each, False)) for each in values]
-    errors = np.diff(values[:, 0], axis=0).std(axis=1, ddof=1) / 8
-    found = [backtest._noise(SimpleNamespace(days=days[:count])) for count in (1, 2, 3)]
-    assert found == pytest.approx([0, errors[0], np.sqrt(np.mean(errors**2))])
 
 
 def test_a_drawdown_counts_from_nothing_and_from_each_peak():
@@ -319,7 +309,8 @@ def test_a_put_that_ends_between_two_runs_is_paid_and_leaves_nothing_to_explain(
     before = merged(before, {"contract": {"maturity": 2 / 365}})
     found = greeks.explain(before, after, scheduler=client)
     steps = found.steps.set_index("step")
-    assert found.paid == pytest.approx(20) and found.explained is None
+    assert found.paid == pytest.approx(120 - 100 * 0.9**0.4) and found.explained is None
+    assert any("What was paid is an estimate" in note for note in found.notes)
     assert steps.change.tolist() == pytest.approx([-found.before, 0, 0, 0, 0, found.after])
     assert steps.predicted.dropna().tolist() == [0, 0, 0]
 
@@ -380,15 +371,9 @@ def test_a_periods_end_takes_the_next_level_only_across_a_weekend(tmp_path, last
     assert trace.opening_base[0] == pytest.approx(100 * 1.1**share)
 
 
-def test_a_dated_future_gains_the_change_in_its_price_and_a_back_test_weighs_its_noise(client):
+def test_a_dated_future_gains_the_change_in_its_price():
     struck = Struck.of(terms(**FUTURE, maturity=1), market())
-    assert gain(Series(struck, 0, 100), Mark(0, market()), Mark(1, market()), (2, 5)) == 3
-    for volatility, is_all in ([0.2, 0.25, 0.2], False), (0.2, True):
-        history = walk(2).assign(volatility=volatility)
-        found = greeks.backtest(ON_TWO, history, hedge=DELTA, scheduler=client)
-        share = (found.noise / found.daily_deviation) ** 2
-        said = "enough to be all" if is_all else f"{share:.1%}"
-        assert f"a day, which is {said} of the hedged variance" in " ".join(found.notes)
+    assert gain(Series(struck, 0, 100), Mark(0, market()), Mark(1, market()), 2, 5) == (3, 0)
 
 
 def test_the_residual_is_in_the_desks_units():
@@ -456,7 +441,9 @@ def test_a_first_run_that_is_itself_rolled_is_explained_from_its_own_day(client)
     assert steps.change[0] == pytest.approx(prices[1][0] - prices[0][0])
     assert steps.predicted[1] == pytest.approx(-0.1 * prices[1][1], 2e-3)
     ending = merged(before, {"contract": {"maturity": 20 / 365}})
-    assert greeks.explain(ending, after, scheduler=client).paid == pytest.approx(20)
+    assert greeks.explain(ending, after, scheduler=client).paid == pytest.approx(
+        120 - 100 * 0.999 ** (10 / 172)
+    )
 
 
 def test_a_date_on_one_side_passes_no_time_and_a_book_may_be_set_beside_an_option(client):

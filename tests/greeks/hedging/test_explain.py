@@ -143,9 +143,7 @@ def test_what_was_held_gains_what_the_formula_says(client):
     today["contract"] = before["contract"] | {"valuation_date": "2025-12-31"}
     today["hedge"] = {"greeks": ["delta"], "instruments": [put]}
     found = greeks.hedge(today, since=before, scheduler=client)
-    financing = black_put(100, 1)[0] * np.expm1(0.03 * 5 / 365)
-    expected = found.steps.change - financing * (found.steps.index == 0)
-    np.testing.assert_allclose(found.steps.hedge, expected, atol=1e-6)
+    np.testing.assert_allclose(found.steps.hedge, found.steps.change, atol=1e-6)
     assert found.trades.quantity[0] == pytest.approx(0, abs=1e-6) and found.steps.change[1] > 1
 
 

@@ -9,13 +9,14 @@ import xarray as xr
 import esg
 import greeks
 from esg.market.parameters import Market
+from greeks.hedging.gains import gain
 from greeks.hedging.hedge import notes_of
 from greeks.hedging.instruments import Struck
-from greeks.hedging.series import Series, current_series, gain, live_series
+from greeks.hedging.series import Series, current_series, live_series
 from greeks.hedging.settings import Hedge, Instrument, rebalancing_rules
 from greeks.hedging.trades import risk_weights
 from greeks.hedging.units import in_desk_units
-from greeks.projection.rolling import Mark
+from greeks.projection.marks import Mark
 from greeks.valuation.preparing import prepare
 from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, moving
 from tests.quotes import flat
@@ -65,11 +66,8 @@ GAINS = {
 def test_what_each_instrument_gains_in_ten_days(name):
     (keys, expected), before = GAINS[name], Mark(0, market())
     struck = Struck.of(terms(**keys), before.market)
-    after, prices = (
-        Mark(10, market(spot=97, curve=flat(0.032))),
-        (struck.worth(before.market), None),
-    )
-    assert gain(Series(struck, 0, 100), before, after, prices) == pytest.approx(expected, 1e-7)
+    after, price = Mark(10, market(spot=97, curve=flat(0.032))), struck.worth(before.market)
+    assert gain(Series(struck, 0, 100), before, after, price).net == pytest.approx(expected, 1e-7)
 
 
 def test_a_calls_price_and_greeks_and_the_desks_units(client):
@@ -235,7 +233,7 @@ def test_a_rolled_fund_earns_each_assets_return(target):
     contract |= {"levels": {"spot": 100}, "curve": flat(0.03)}
     today = BLACK | {"spot": 90, "date": "2026-01-10", "curve": flat(0.04), "bond_duration": 6}
     lineup = prepare({"market": today, "scenarios": MONTHLY, "contract": contract}).question.lineup
-    years, share = 10 / 365, 0.25 if target else 0.5
+    years, share = 10 / 31 / 12, 0.25 if target else 0.5
     bonds, cash = np.exp(0.03 * 6 - 0.04 * (6 - years)), np.exp(0.03 * years)
     assert lineup.carried == pytest.approx(share * 0.9 + 0.3 * bonds + (0.7 - share) * cash)
 

@@ -18,15 +18,6 @@ from tests.support import figures
 STILL = BLACK | {"variance": {"v0": 0, "kappa": 0, "theta": 0, "sigma": 0}}
 
 
-@pytest.fixture
-def value(client):
-    def valuation(market, contract, scenarios=MONTHLY, **estimate):
-        tables = {"market": market, "scenarios": scenarios, "contract": contract}
-        return greeks.run(**tables, estimate={"greeks": []} | estimate, scheduler=client)
-
-    return valuation
-
-
 @pytest.mark.parametrize("days", [1, 45, 400])
 @pytest.mark.parametrize("kind", ["european", "asian"])
 def test_a_put_on_any_day_and_its_theta(value, days, kind):
@@ -102,8 +93,7 @@ def test_in_a_certain_market_the_value_is_what_was_paid_and_what_is_left(value, 
 def test_a_move_of_the_index_is_a_rung_of_the_ladder(value):
     ladder = value(HYBRID, BOOK, ladder={"spot": [-0.1]}, arithmetic="double").ladder_value.item()
     moved = value(HYBRID | {"spot": 90}, BOOK | {"levels": {"spot": 100}}, arithmetic="double")
-    # The ladder moves the fund within its month, and the roll rebalances it at once.
-    assert moved.estimate[0].item() == pytest.approx(ladder, rel=2e-3)
+    assert moved.estimate[0].item() == pytest.approx(ladder, rel=1e-6)
     assert abs(ladder / value(HYBRID, BOOK).estimate[0].item() - 1) > 0.05
 
 

@@ -1,0 +1,92 @@
+"""A policy's events in a history, at the fund prices of their own day.
+
+A valuation puts every event at the end of its period. But once a history has passed the day of an
+anniversary, a ratchet or a maturity, the account on that day is known. The rules of that period are
+then given the funds' growth up to that day, and the rest of the period's growth is deferred to the
+next period. Payments are still made at the end of the period.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from esg.core.blocks import Array
+from greeks.compiler.rules import Block, Market, Now, Number, Record, Rules
+from greeks.contracts.base import Portfolio
+from greeks.inforce import calendar
+from greeks.inforce.fields import has
+from greeks.inforce.reading import Inforce
+
+
+def event_days(inforce: Inforce, period: int) -> Array:
+    """The day of each policy's events in this period, counted from the date of the file.
+
+    The first period is 1. The day is NaN for a policy with no dated event in the period. A user's
+    rule may act on any monthly anniversary, so all of those count as events.
+    """
+    fields, per_year = inforce.fields, inforce.per_year
+    periods_since_issue = fields["elapsed"] + period
+    matures = fields["maturity"] == period
+    has_event = matures | (periods_since_issue % per_year == 0)
+    has_event |= np.array([bool(product.own) for product in inforce.products])[inforce.product_of]
+    for rider in inforce.riders:
+        periods_apart = np.maximum(per_year // rider["ratchets_per_year"], 1)
+        has_event |= has(rider, "ratchet") & (periods_since_issue % periods_apart == 0)
+    months_since_issue = periods_since_issue * (12 // per_year)
+    days = calendar.monthly_anniversary(fields["issue_date"], months_since_issue)
+    days = np.where(matures & np.isfinite(fields["maturity_date"]), fields["maturity_date"], days)
+    return np.where(has_event, days - inforce.day, np.nan)
+
+
+@dataclass(frozen=True)
+class _DeferredMarket:
+    """A period's market, with the growth that the rules are to see."""
+
+    growth: Number
+    move: Number
+    market: Market
+
+    def annuity(self, survival: Number, year: Number) -> Number:
+        return self.market.annuity(survival, year)
+
+
+class _Deferring(Rules):
+    """Rules that see a known `fixed_growth` in the period whose number is `fixed_period`."""
+
+    def __init__(self, rules: Rules) -> None:
+        self._rules, self.is_a_users = rules, rules.is_a_users
+
+    def __str__(self) -> str:
+        return str(self._rules)
+
+    def start(self, policy: Record, state: Record) -> None:
+        self._rules.start(policy, state)
+        state.deferred_growth = 1.0
+
+    def step(self, policy: Record, state: Record, now: Now) -> None:
+        is_fixed = now.period == policy.fixed_period
+        growth = now.growth * state.deferred_growth
+        state.deferred_growth = np.where(is_fixed, growth / policy.fixed_growth, 1.0)
+        market = _DeferredMarket(
+            np.where(is_fixed, policy.fixed_growth, growth), np.where(is_fixed, 1.0, now.move), now
+        )
+        deferred = Now(policy, now.period, market)
+        self._rules.step(policy, state, deferred)
+        now.flows, now.rates = deferred.flows, deferred.rates
+
+    def shown(self, policy: Record, state: Record) -> dict[str, Number]:
+        return self._rules.shown(policy, state)
+
+
+def with_deferred_growth(portfolio: Portfolio) -> Portfolio:
+    """The same policies, with rules that can be told the growth of the period under way."""
+
+    def deferring(block: Block) -> Block:
+        nothing_fixed = {
+            "fixed_period": np.broadcast_to(0.0, block.owners.shape),
+            "fixed_growth": np.broadcast_to(1.0, block.owners.shape),
+        }
+        return block._replace(rules=_Deferring(block.rules), terms={**block.terms, **nothing_fixed})
+
+    blocks = [deferring(block) for block in portfolio.blocks]
+    return replace(portfolio, blocks=blocks, defers_growth=True)

@@ -1,0 +1,100 @@
+"""Notes on what a roll forward had to assume, because its inputs did not say."""
+
+import datetime
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from esg.core.notes import Caution, percent
+from greeks.contracts.base import Portfolio
+from greeks.projection.event_days import event_days
+from greeks.projection.marks import WEEKEND, Mark
+from greeks.projection.rolling import period_days
+
+_MOST_INTERPOLATED = 3  # period ends
+_MOST_AT_STAKE = 0.02  # of the accounts: the equity return that an unknown volatility decides
+
+
+def interpolated_ends(
+    marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None, near: int = 0
+) -> int:
+    """Count the period ends whose market is interpolated, more than `near` days from any mark."""
+    days, ends = np.array([mark.day for mark in marks]), period_days(portfolio, date)
+    ends = ends[(ends > days[0]) & (ends < days[-1])]
+    following = np.searchsorted(days, ends)
+    since, until = ends - days[following - 1], days[following] - ends
+    is_far = np.minimum(since, until) > near + 365 * portfolio.SLACK
+    return int((is_far & (since + until > WEEKEND)).sum())
+
+
+def _events_without_a_close(
+    marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
+) -> int:
+    """Count the events on the way whose own day no history gives."""
+    if not (portfolio.inforce and date):
+        return 0
+    closes = np.array([*(mark.day for mark in marks if mark.in_history), np.inf])
+    ends, today, count = period_days(portfolio, date), marks[-1].day, 0
+    for period, end in enumerate(ends[: np.searchsorted(ends, today) + 1], 1):
+        days = event_days(portfolio.inforce, period)
+        days = days[(days < end) & (days <= today)]
+        count += int((closes[np.searchsorted(closes, days)] - days >= WEEKEND).sum())
+    return count
+
+
+def of_the_way(
+    marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
+) -> Iterator[str]:
+    """Say how far the contract was rolled, and which levels on the way are not known."""
+    days = int(marks[-1].day)
+    length = "1 day" if days == 1 else f"{days:,} days"
+    text = f"The contract is rolled forward {length}, to today's levels."
+    if interpolated := interpolated_ends(marks, portfolio, date, WEEKEND):
+        text += f" Levels at {interpolated:,} period ends are interpolated; see contract.history."
+    yield Caution(text) if interpolated > _MOST_INTERPOLATED else text
+    if events := _events_without_a_close(marks, portfolio, date):
+        yield (
+            f"{events:,} anniversaries, ratchets or maturities on the way take the level at the "
+            "end of their period. With a daily contract.history, each takes that of its own day."
+        )
+
+
+def of_curves(portfolio: Portfolio, has_curve: Sequence[bool]) -> Iterator[str]:
+    """Say what bond funds earned, given which of the marks before today have a curve."""
+    if has_curve[0] or not portfolio.holdings.weights[:, -2].any():
+        return
+    if any(has_curve):
+        yield "With no contract.curve, the file's curve is taken to be the history's first."
+    else:
+        yield "With no contract.curve, bond funds earn today's yield and do not reprice."
+
+
+def targeted_share(portfolio: Portfolio) -> float:
+    """The share of all accounts that is equity in funds with a target volatility."""
+    holdings = portfolio.holdings
+    targeted_equity = holdings.weights[:, :-2].sum(axis=1) * np.isfinite(holdings.targets)
+    amounts = holdings.amounts
+    if portfolio.inforce:
+        amounts = amounts * portfolio.inforce.fields["count"][:, None]
+    total = amounts.sum()
+    return float((amounts * targeted_equity[holdings.funds]).sum() / total) if total else 0.0
+
+
+def of_volatilities(
+    marks: Sequence[Mark], portfolio: Portfolio, has_volatility: Sequence[bool]
+) -> Iterator[str]:
+    """Say what set the weights of managed funds, given which earlier marks have a volatility."""
+    if has_volatility[0] or not (share := targeted_share(portfolio)):
+        return
+    first_known = marks[[*has_volatility, True].index(True)].market
+    filed = marks[0].market
+    move = max(
+        abs(first_known.level(name) / filed.level(name) - 1) for name in filed.levels or [None]
+    )
+    whose = "the history's first" if any(has_volatility) else "today's"
+    text = (
+        f"Funds with a target_volatility are taken to have set their weights by {whose} "
+        f"volatility, before a move of {percent(move)} in an index. Give the volatility on the "
+        "file's date as contract.volatility, or in contract.history."
+    )
+    yield Caution(text) if share * move > _MOST_AT_STAKE else text

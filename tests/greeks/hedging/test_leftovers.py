@@ -1,0 +1,96 @@
+"""A hedge says what it leaves, and cautions nothing that is sound."""
+
+import numpy as np
+import pytest
+
+import greeks
+from tests.desk import BLACK, MONTHLY, PUT, walk
+from tests.support import merged
+
+FUTURE, SWAP = {"type": "future"}, {"type": "swap", "tenor": 5}
+NO_SHOCKS = {"spot": [], "rate": [], "volatility": []}
+REVERTING = merged(BLACK, {"variance": {"kappa": 2}})
+SOLD = {"market": REVERTING, "scenarios": {"count": 2, "years": 20}}
+
+
+def option(maturity, **keys):
+    return {"type": "put", "maturity": maturity, "moneyness": 1, **keys}
+
+
+@pytest.fixture
+def hedge(client):
+    def hedging(run, wanted, *instruments):
+        settings = {"greeks": wanted, "instruments": instruments, "shocks": NO_SHOCKS}
+        return greeks.hedge(run, hedge=settings, scheduler=client)
+
+    return hedging
+
+
+def on_two(first, second, *policies):
+    market = {"indices": {first: {}, second: {}}, "index_correlation": [[1, 0.8], [0.8, 1]]}
+    terms = {"benefits": "maturity", "term": 1, "guarantee_base": 100}
+    rows = [terms | {first: one, second: other} for one, other in policies]
+    return {
+        "market": BLACK | market,
+        "scenarios": MONTHLY | {"count": 8192, "years": 1},
+        "contract": {"type": "book", "policies": rows},
+    }
+
+
+@pytest.mark.parametrize(
+    ("policies", "has_cross_gamma"), [([(50, 50)], True), ([(100, 0), (0, 100)], False)]
+)
+def test_cross_gamma_is_cautioned_only_where_there_is_some(hedge, policies, has_cross_gamma):
+    futures = [FUTURE | {"index": name} for name in "ab"]
+    puts = [option(1, index=name) for name in "ab"]
+    found = hedge(on_two("a", "b", *policies), ["delta", "gamma"], *futures, *puts)
+    residual = found.residual.set_index("measure")
+    assert residual.hedged[["delta", "gamma_a", "gamma_b"]].all() and not residual.hedged["gamma"]
+    assert any("cross gammas" in note for note in found.notes)
+    assert any("cross" in caution for caution in found.cautions) == has_cross_gamma
+    if has_cross_gamma:
+        share = residual.residual["gamma"] / residual.liability["gamma"]
+        assert share == pytest.approx(0.5, abs=0.05) and f"{share:.0%}" in found.cautions[0]
+
+
+def test_one_option_on_all_indices_hedges_the_whole_gamma(hedge):
+    found = hedge(on_two("a", "b", (50, 50)), ["delta", "gamma"], FUTURE, option(1))
+    gamma = found.residual.set_index("measure").loc["gamma"]
+    assert gamma.hedged and gamma.residual == pytest.approx(0, abs=1e-12)
+    assert not any("cross" in note for note in found.notes)
+
+
+@pytest.mark.parametrize("names", [("us", "us_1y"), ("a_2y", "None")])
+def test_an_indexs_name_changes_no_trade(hedge, names):
+    def trades(first, second):
+        futures = [FUTURE | {"index": first}, FUTURE | {"index": second, "maturity": 1}]
+        return hedge(on_two(first, second, (70, 30)), ["delta", "rho"], *futures).trades.quantity
+
+    np.testing.assert_allclose(trades(*names), trades("a", "b"))
+
+
+@pytest.mark.parametrize(
+    ("wanted", "instruments", "caution"),
+    [
+        (["delta", "vega_long"], [FUTURE, option(0.1)], "No instrument really hedges vega_long"),
+        (["rho"], [FUTURE | {"maturity": 0.25}], "adds more risk in delta"),
+        (["delta", "rho", "gamma"], [FUTURE, SWAP], "No instrument is free to hedge gamma"),
+        (["delta", "rho"], [FUTURE], "cannot span"),
+        (["delta", "vega_long"], [FUTURE, option(20)], None),
+        (["gamma"], [option(20)], None),  # its delta and rho offset the liability's too
+        (["delta", "rho"], [FUTURE | {"maturity": 0.25}, SWAP], None),
+    ],
+)
+def test_a_greek_that_no_instrument_really_hedges(hedge, client, wanted, instruments, caution):
+    run = SOLD | {"contract": PUT | {"maturity": 20}, "estimate": {"greeks": []}}
+    settings = {"greeks": wanted, "instruments": instruments}
+    tested = greeks.backtest(run, walk(1), hedge=settings, scheduler=client)
+    for found in hedge(run, wanted, *instruments), tested:
+        assert caution in " ".join(found.cautions) if caution else not found.cautions
+
+
+def test_the_share_that_is_left_is_that_of_the_formula(hedge):
+    """A future removes the put's delta for 1% of the index, and leaves its rho for 6 points."""
+    found = hedge(SOLD | {"contract": PUT}, ["delta", "rho"], FUTURE)
+    delta, rho = found.residual.set_index("measure").liability[["delta", "rho"]] * [1, 6]
+    assert f"leaves {abs(rho) / np.hypot(delta, rho):.1%} of" in " ".join(found.notes)

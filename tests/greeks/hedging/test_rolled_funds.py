@@ -1,0 +1,119 @@
+"""A fund that is rolled is the fund that is priced. Each test has its own formula."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import esg
+from tests.desk import BLACK, FILED, MONTHLY, black_put
+from tests.quotes import flat
+from tests.support import figures
+
+GRID = MONTHLY | {"count": 4096, "years": 1}
+MANAGED = {"weights": {"equity": 1}, "target_volatility": 0.1}
+
+
+def book(fund, maturity="2026-01-31", base=100, **keys):
+    policy = {"account": 100, "guarantee_base": base, "benefits": "maturity", "fund": "mine"}
+    policy |= {"issue_date": "2020-12-31", "maturity_date": maturity}
+    contract = {"type": "book", "valuation_date": FILED, "policies": [policy]}
+    return contract | {"funds": {"mine": fund}} | keys
+
+
+def market(date, spot=100, volatility=0.2, rate=0.03):
+    variance = {"v0": volatility**2, "kappa": 0, "theta": volatility**2, "sigma": 0}
+    return BLACK | {"date": date, "spot": spot, "variance": variance, "curve": flat(rate)}
+
+
+def test_a_managed_fund_keeps_the_weights_of_its_periods_start(value):
+    """It holds half in the index since the file's date, whatever the volatility is today."""
+    contract = book(MANAGED, levels={"spot": 100}, volatility=0.2)
+    result = value(market("2026-01-10", 90, 0.45), contract, GRID, greeks=["delta", "vega"])
+    years, strike = 21 / 31 / 12, 2 * (100 - 50 * np.exp(0.03 / 12))
+    price, delta = black_put(90, years, strike, 0.45)
+    vega = (black_put(90, years, strike, 0.4501)[0] - price) / 1e-4
+    found = figures(result)
+    for name, expected in ("value", price), ("delta", delta), ("vega", vega):
+        assert found[name][0] == pytest.approx(expected / 2, abs=4 * found[name][1] + 1e-3)
+    assert not any("contract.volatility" in note for note in result.notes)
+
+
+def test_a_fund_is_rebalanced_at_period_ends_by_that_days_volatility(value, history_file):
+    dates = pd.date_range(FILED, "2026-02-28")
+    random = np.random.default_rng(0)
+    spots = 100 * np.exp(np.append(0, random.normal(0, 0.02, len(dates) - 1)).cumsum())
+    volatility = np.linspace(0.2, 0.4, len(dates))
+    history = pd.DataFrame({"date": dates, "spot": spots, "volatility": volatility})
+    contract = book(MANAGED, "2026-02-28", 200, history=history_file(history))
+    contract["policies"] += [contract["policies"][0] | {"maturity_date": "2026-12-31"}]
+    result = value(market("2026-02-28", spots[-1], 0.4), contract, GRID | {"count": 2})
+    account = 100
+    for start, stop in (0, 31), (31, 59):
+        share = 0.1 / volatility[start]
+        account *= share * spots[stop] / spots[start] + (1 - share) * np.exp(0.03 / 12)
+    assert result.rolled["paid"]["maturity_claims"] == pytest.approx(200 - account, rel=1e-12)
+
+
+def test_a_bond_fund_holds_a_bond_that_has_aged(value):
+    """The guarantee is so large that its value is its discounted base minus the account."""
+    contract = book({"weights": {"bond": 1}}, base=300, levels={"spot": 100}, curve=flat(0.03))
+    today = market("2026-01-21", rate=0.04) | {"bond_duration": 6}
+    today["rate"] = {"model": "hull_white", "kappa": 0.05, "sigma": 0.01}
+    found = figures(value(today, contract, GRID, greeks=["rho"]))
+    age, left = 21 / 31 / 12, 10 / 31 / 12
+    account, base = 100 * np.exp(0.03 * 6 - 0.04 * (6 - age)), 300 * np.exp(-0.04 * left)
+    for name, expected in ("value", base - account), ("rho", (6 - age) * account - left * base):
+        assert found[name][0] == pytest.approx(expected, abs=4 * found[name][1] + 1e-4)
+
+
+def test_a_period_end_with_no_close_takes_a_market_between_its_neighbours(value):
+    """31 January is 31 of the 59 days from the file to today."""
+    fund = {"weights": {"equity": 0.5, "bond": 0.5}, "target_volatility": 0.05}
+    filed = {"levels": {"spot": 100}, "curve": flat(0.02), "volatility": 0.2}
+    contract = book(fund, "2026-02-28", 200, **filed)
+    contract["policies"] += [contract["policies"][0] | {"maturity_date": "2026-12-31"}]
+    result = value(market("2026-02-28", 80, 0.4, 0.05), contract, GRID | {"count": 2})
+    way = np.array([0, 31 / 59, 1])
+    spots, volatilities, rates = 100 * 0.8**way, 0.2 + 0.2 * way, 0.02 + 0.03 * way
+    equity = 0.05 / volatilities[:2]
+    bonds = np.exp(5 * rates[:2] - (5 - 1 / 12) * rates[1:])
+    growth = equity * spots[1:] / spots[:2] + 0.5 * bonds + (0.5 - equity) * np.exp(0.02 / 12)
+    paid = result.rolled["paid"]["maturity_claims"]
+    assert paid == pytest.approx(200 - 100 * growth.prod(), rel=1e-12)
+
+
+@pytest.mark.parametrize(("spot", "is_caution"), [(99, False), (85, True)])
+def test_an_unknown_volatility_is_cautioned_when_it_matters(value, spot, is_caution):
+    result = value(market("2026-01-05", spot), book(MANAGED, levels={"spot": 100}), GRID)
+    assert any("contract.volatility" in note for note in result.notes)
+    assert any("contract.volatility" in note for note in result.cautions) == is_caution
+
+
+def test_a_volatility_that_cannot_be_used_is_named(value):
+    plain = book({"weights": {"equity": 1}}, volatility=0.2)
+    with pytest.raises(esg.InputError, match=r"contract\.volatility needs contract\.levels"):
+        value(market(FILED), plain, GRID)
+    result = value(market(FILED), plain | {"levels": {"spot": 100}}, GRID)
+    assert "contract.volatility is not used: no fund has a target_volatility." in result.notes
+
+
+def test_a_history_with_no_yields_does_not_hide_that_bonds_keep_their_price(value, history_file):
+    history = pd.DataFrame({"date": pd.date_range(FILED, periods=4), "spot": [100, 101, 99, 100]})
+    contract = book({"weights": {"bond": 1}}, history=history_file(history))
+    assert any("do not reprice" in note for note in value(market("2026-01-03"), contract).notes)
+
+
+def test_a_weekend_file_takes_fridays_market(value, history_file):
+    dates = pd.bdate_range("2025-11-24", "2025-12-10")
+    history = pd.DataFrame({"date": dates, "spot": 100.0 + np.arange(len(dates))})
+    history["5Y"] = np.where(dates < "2025-11-30", 0.03, 0.034)
+    history["volatility"] = np.where(dates < "2025-11-30", 0.2, 0.3)
+    fund = {"weights": {"equity": 0.6, "bond": 0.4}, "target_volatility": 0.1}
+    contract = book(fund, "2026-11-30", valuation_date="2025-11-30")
+    today = market("2025-12-10", 112, 0.3)
+    by_history = value(today, contract | {"history": history_file(history)})
+    curve = {"tenors": [5], "values": [0.03], "kind": "par", "compounding": "semiannual"}
+    by_keys = value(today, contract | {"levels": {"spot": 104}, "volatility": 0.2, "curve": curve})
+    # The two differ only in the rate that the fund's little cash has earned.
+    assert by_history.estimate[0].item() == pytest.approx(by_keys.estimate[0].item(), rel=2e-4)
+    assert not by_history.cautions
