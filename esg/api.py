@@ -11,7 +11,7 @@ from distributed import Client
 
 from esg.calibration.prepared import Prepared, calibrated
 from esg.cluster.clients import connect
-from esg.core.errors import InputError
+from esg.core.errors import InputError, keeping
 from esg.core.notes import Caution, refuse_cautions
 from esg.core.text import printable
 from esg.files.runfile import gathered
@@ -48,7 +48,8 @@ def calibrate(
     `market` and `calibration` are the tables of a run file; each replaces that of `run_file`.
     The result's `market` is the table with its fitted values, which every other function takes.
     `output` also writes the run file with that market, and `report` an .html page.
-    With `strict`, each caution is an error, and nothing is written.
+    With `strict`, each caution is an error, and nothing is written. If a file cannot be written,
+    the error carries the fit as `result`.
 
     Normal volatilities that fall with expiry, as mean reversion makes them:
 
@@ -75,7 +76,8 @@ def calibrate(
     result = Calibrated(fit)
     if strict:
         refuse_cautions(map(Caution, result.cautions))
-    delivery.write(tables, result, *targets)
+    with keeping(result):
+        delivery.write(tables, result, *targets)
     return result
 
 

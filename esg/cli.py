@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from esg.core.console import (
     print_table,
     print_text,
 )
-from esg.core.errors import StoreError
+from esg.core.errors import Error, StoreError
 from esg.core.options import (
     cluster_options,
     json_option,
@@ -46,7 +47,13 @@ def calibrate(run_file: str, as_json: bool, **where: Any) -> None:
     """Fit a run file's market to the quotes that its [calibration] names."""
     from esg import api
 
-    api.calibrate(run_file, **where)._print(as_json)
+    try:
+        fit = api.calibrate(run_file, **where)
+    except (Error, KeyboardInterrupt) as failure:
+        if (finished := getattr(failure, "result", None)) is not None:
+            finished._print(as_json)
+        raise
+    fit._print(as_json)
 
 
 @main.command()
@@ -160,7 +167,8 @@ def _prepared(
     sizes = {} if count is None else {"count": count}
     if not (store or Path(origin).is_file() or origin.endswith(".toml")):
         stored = Source.stored(locate(origin, storage_options))
-        return Prepared({}, stored.under(stored.header.market.record(), sizes)), []
+        source = stored.under(stored.header.market.record(), sizes)
+        return Prepared({}, replace(source, may_lack_curve=stored.may_lack_curve)), []
     tables = read_run_file(origin)
     location = locate(store, storage_options) if store else None
     log_cautions([NO_STORE] * bool(storage_options and not store))
@@ -198,16 +206,17 @@ def validate(
         from esg.calibration.evidence import quote_tests
 
         quotes, remarks = quote_tests(prepared.fit, prepared.source.header)
+    paths = IndexPaths.of(prepared.source, seed)
+    remarks += prepared.source.remarks(paths.assets.indices)
     with connect(scheduler, workers) as client:
-        paths = IndexPaths.of(prepared.source, seed)
         found = validate(paths, strict, client, quotes, [*prepared.notes, *remarks])
-    if as_json:
-        print_json(found)
-    else:
-        for panel in verdict.panels(found):
-            print_table(*panel)
-        for text in *remarks, verdict.verdict(found):
-            print_text(text)
+        if as_json:
+            print_json(found)
+        else:
+            for panel in verdict.panels(found):
+                print_table(*panel)
+            for text in *remarks, verdict.verdict(found):
+                print_text(text)
     if report:
         with whole(report) as scratch:
             from esg.calibration.pages import validation_report
@@ -269,5 +278,5 @@ def export(
         )
     else:
         export.to_table(paths, target, mixes, yields, overwrite, inputs)
-    for line in done, *(mixes.notes if mixes else ()):
+    for line in done, *(mixes.notes if mixes else ()), *paths.source.remarks(paths.assets.indices):
         print_line(line)

@@ -3,30 +3,26 @@
 import datetime
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 from distributed import Client
 
-from esg.cluster.clients import connect
-from esg.core.notes import Caution, cautions, refuse_cautions
+from esg.core.notes import cautions, refuse_cautions
 from esg.files.runfile import gathered
 from esg.files.settings import plain
 from esg.market.history.reading import read_history
 from esg.market.history.settings import HistorySource
 from greeks.hedging.findings import Findings
 from greeks.hedging.settings import Hedge, Window, rebalancing_rules
-from greeks.reports.delivery import Delivery, keeping
+from greeks.reports.delivery import Delivery
 from greeks.reports.outcome import Order, Outcome
 from greeks.reports.result import Result
 from greeks.reports.saving import Savable
 from greeks.valuation import trace as tracing
 from greeks.valuation.preparing import prepare
-from greeks.valuation.resuming import checkpoint_of
 
 File = str | os.PathLike[str]
 Table = Mapping[str, Any]
@@ -88,18 +84,9 @@ def run(
     given = {"market": market, "scenarios": scenarios, "contract": contract, "estimate": estimate}
     tables = gathered(run_file, calibration=calibration, **given)
     prepared = prepare(tables, store, storage_options)
-    paths = [None if to is None else Path(to) for to in (output, report, checkpoint)]
-    (delivery := Delivery(prepared, *paths)).check(run_file)
-    if strict:
-        refuse_cautions(prepared.notes)
-    saved = checkpoint_of(prepared, delivery.checkpoint) if delivery.checkpoint else None
-    with saved.kept_until_done() if saved else nullcontext(), connect(scheduler, workers) as client:
-        valued, replicates = prepared.valued(client, saved)
-        with keeping(result := Result(valued.data_vars, valued.coords, valued.attrs)):
-            if strict:
-                refuse_cautions(map(Caution, result.attrs["cautions"]))
-            delivery.write(result, replicates, client)
-    return result
+    delivery = Delivery.of(prepared, output, report, checkpoint)
+    with delivery.completed(run_file, strict, workers, scheduler) as result:
+        return result
 
 
 def trace(

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from esg.core.console import Commands, log_cautions, print_json, print_line
-from esg.core.errors import Error, InputError
+from esg.core.errors import Error, InputError, keeping
 from esg.core.options import (
     cluster_options,
     json_option,
@@ -17,7 +18,7 @@ from esg.core.options import (
     storage_option,
     strict_option,
 )
-from esg.core.text import printable
+from esg.core.stdout import require_printed
 from esg.core.version import __version__
 from esg.market.history.flags import history_flags, pop_history_keys
 
@@ -64,13 +65,11 @@ def _print_result(result: "Result", as_json: bool, policies: bool = False) -> No
 
 def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
     """The policies' figures were bound for a file, and now need another way out."""
-    from greeks.reports.delivery import rescue
+    from greeks.reports.delivery import rescue, stage_tables
 
     policies = had_output and "policy" in result.sizes
-    folder = rescue(result) if policies and not as_json else None
-    _print_result(result, as_json, policies and not folder)
-    if folder:
-        click.echo(printable(f"This run's tables are kept in {folder}"), err=True)
+    rescued = policies and not as_json and rescue(partial(stage_tables, result))
+    _print_result(result, as_json, policies and not rescued)
 
 
 @main.command()
@@ -83,17 +82,32 @@ def _print_unsaved(result: "Result", as_json: bool, had_output: bool) -> None:
 @json_option
 @storage_option
 @cluster_options
-def run(run_file: str, as_json: bool, **where: Any) -> None:
+def run(
+    run_file: str,
+    store: str | None,
+    storage_options: dict[str, Any],
+    output: str | None,
+    report: Path | None,
+    checkpoint: str | None,
+    as_json: bool,
+    **options: Any,
+) -> None:
     """Value the contract of a run file."""
-    from greeks import api
+    from esg.files.runfile import read_run_file
+    from greeks.reports.delivery import Delivery
+    from greeks.valuation.preparing import prepare
 
+    prepared = prepare(read_run_file(run_file), store, storage_options)
+    delivery = Delivery.of(prepared, output, report, checkpoint)
     try:
-        result = api.run(run_file, **where)
+        with delivery.completed(run_file, **options) as result:
+            with keeping(result):
+                _print_result(result, as_json)
+            require_printed()  # or else the checkpoint stays
     except (Error, KeyboardInterrupt) as failure:
         if (finished := getattr(failure, "result", None)) is not None:
-            _print_unsaved(finished, as_json, where["output"] is not None)
+            _print_unsaved(finished, as_json, output is not None)
         raise
-    _print_result(result, as_json)
 
 
 @main.command()
@@ -195,7 +209,7 @@ def paper(as_json: bool, report: Path | None, **cluster: Any) -> None:
         require_writable(report, PAGES)
     with connect(**cluster) as client:
         comparison = reproduce(client)
-    print_json(comparison) if as_json else terminal.print_paper(comparison)
+        print_json(comparison) if as_json else terminal.print_paper(comparison)
     if report:
         with whole(report) as scratch:
             from greeks.reports.pages import paper_report
@@ -221,6 +235,8 @@ def _is_copy(target: Path, example: str) -> bool:
 @click.option("--tour", is_flag=True, help="The tutorial's run, with all its files.")
 def init(run_file: Path | None, **kinds: bool) -> None:
     """Write a commented run file to start from."""
+    from esg.files.writing import together
+
     kind, *others = [kind for kind, chosen in kinds.items() if chosen] or ["run"]
     if others:
         raise InputError(f"give --{kind} or --{others[0]}; not both")
@@ -232,11 +248,13 @@ def init(run_file: Path | None, **kinds: bool) -> None:
             raise InputError(f"{target}: already exists; give a run file elsewhere")
     try:
         run_file.parent.mkdir(parents=True, exist_ok=True)
-        for target in [each for each in copies if not each.exists()]:
-            with target.open("xb") as file:
-                file.write(_example(copies[target]))
     except OSError as failure:
         raise InputError(f"{failure.filename}: {failure.strerror}") from None
+    with together() as staging:
+        for target, example in copies.items():
+            if not target.exists():
+                with staging.staged(target) as scratch:
+                    scratch.write_bytes(_example(example))
     print_line(f"Wrote {', '.join(map(str, copies))}. Next: greeks run {run_file}")
 
 

@@ -1,39 +1,39 @@
 """The finished parts of a run's folds, kept in a file so that the run can resume.
 
 They are nodes of each fold's fixed tree, so a resumed run merges the very same numbers in the very
-same order. The file has a line of JSON that says what they are for, a pickle, and a SHA-256.
+same order. The file has a line that marks it, a line of JSON that says what the nodes are for, the
+nodes as plain data, and a SHA-256 of all that. Every release keeps this outline, so that it can
+tell a checkpoint of another release from a damaged one.
 """
 
 import hashlib
 import json
-import pickle
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
+from esg.cluster.records import read_records, write_records
+from esg.cluster.task import build
 from esg.core.errors import InputError
 from esg.core.progress import log
+from esg.core.signals import tidy_termination
 from esg.files.writing import whole
 
 _MARK = b"va-greeks checkpoint\n"
 _SECONDS, _SHARE = 5.0, 0.05  # the least between saves, and the most of the time that they take
-_NUMPY = {"_frombuffer", "_reconstruct", "dtype", "ndarray", "scalar"}
+_RELEASE = "the release"
 _SEAL = 32
 
 Nodes = dict[tuple[int, int], Any]
 
 
-class _Unpickler(pickle.Unpickler):
-    """It builds arrays and the given records, and so can run no code."""
+class Input(NamedTuple):
+    """Something that a run's numbers depend on."""
 
-    records: tuple[type, ...] = ()
-
-    def find_class(self, module: str, name: str) -> Any:
-        if module.partition(".")[0] == "numpy" and name in _NUMPY:
-            return super().find_class(module, name)
-        return {(each.__module__, each.__name__): each for each in self.records}[module, name]
+    label: str  # what to call it if it has changed
+    digest: str
 
 
 def _digest(file: IO[bytes], size: int) -> bytes:
@@ -45,10 +45,22 @@ def _digest(file: IO[bytes], size: int) -> bytes:
     return digest.digest()
 
 
-class Checkpoint:
-    """`inputs` has a digest of each thing that the numbers depend on, under a name for the user."""
+def _read_folds(file: IO[bytes], records: tuple[type, ...]) -> list[Nodes]:
+    folds = read_records(file, records)
+    for nodes in folds:
+        for start, width in nodes.keys():  # noqa: SIM118 (anything but a dictionary must fail)
+            if start < 0 or width.bit_count() != 1 or start % width:
+                raise ValueError("a node is not of the tree")
+    return list(folds)
 
-    def __init__(self, path: Path, inputs: Mapping[str, str], records: tuple[type, ...]) -> None:
+
+class Checkpoint:
+    """A file of finished nodes, which serves only a run with the same `inputs`.
+
+    `records` are the named tuples and dataclasses that a node may be made of.
+    """
+
+    def __init__(self, path: Path, inputs: Mapping[str, Input], records: tuple[type, ...]) -> None:
         self._path, self._inputs, self._folds, self._begun = path, dict(inputs), list[Nodes](), 0
         self._due = time.monotonic() + _SECONDS
         try:
@@ -71,23 +83,37 @@ class Checkpoint:
         if _digest(file, path.stat().st_size - _SEAL) != file.read():
             raise damaged
         file.seek(len(_MARK))
-        saved = json.loads(file.readline())
-        names = saved | self._inputs
-        if other := ", ".join(name for name in names if saved.get(name) != self._inputs.get(name)):
-            raise InputError(f"{path}: is of another run, which differs in {other}; {afresh}")
-        reader = _Unpickler(file)
-        reader.records = records
         try:
-            folds: list[Nodes] = reader.load()
-        except Exception:
+            digests = dict(json.loads(file.readline()))
+        except (ValueError, TypeError, RecursionError):
             raise damaged from None
-        return folds
+        if digests.pop(_RELEASE, None) != build():
+            raise InputError(
+                f"{path}: is of another run, which differs in the release: a checkpoint serves "
+                f"only the release that wrote it, and this is va-greeks {build()}; {afresh}"
+            )
+        if changed := self._changed(digests):
+            raise InputError(
+                f"{path}: is of another run, which differs in {', '.join(changed)}; {afresh}"
+            )
+        try:
+            return _read_folds(file, records)
+        except Exception:  # of any type, since the content could be anything
+            raise damaged from None
+
+    def _changed(self, digests: Mapping[str, str]) -> list[str]:
+        """The names of the inputs that differ from those with these digests."""
+        inputs = self._inputs
+        changed = [given.label for key, given in inputs.items() if digests.get(key) != given.digest]
+        removed = [key for key in digests if key not in inputs]
+        return list(dict.fromkeys(changed + removed))  # one file may serve several keys
 
     def _write(self) -> None:
         started = time.monotonic()
+        digests = {key: given.digest for key, given in self._inputs.items()}
         with whole(self._path) as scratch, scratch.open("wb+") as file:
-            file.write(_MARK + json.dumps(self._inputs).encode() + b"\n")
-            pickle.dump(self._folds, file, 5)
+            file.write(_MARK + json.dumps({_RELEASE: build()} | digests).encode() + b"\n")
+            write_records(self._folds, file)
             file.write(_digest(file, file.tell()))
         self._due = time.monotonic() + max(_SECONDS, (time.monotonic() - started) / _SHARE)
 
@@ -109,10 +135,12 @@ class Checkpoint:
 
     @contextmanager
     def kept_until_done(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.save(now=True)
-            raise
+        """Delete the file if the block succeeds. If anything stops it, save the progress."""
+        with tidy_termination():
+            try:
+                yield
+            except BaseException:
+                self.save(now=True)
+                raise
         with suppress(OSError):
             self._path.unlink()

@@ -9,10 +9,15 @@ from typing import Any
 
 import dask
 from dask.system import CPU_COUNT
-from distributed import Client, LocalCluster, default_client
+from distributed import Client, LocalCluster, default_client, get_worker, rejoin, secede
 from distributed.versions import VersionMismatchWarning
 
-from esg.cluster.dask_private import event_loop, name_in_process_addresses
+from esg.cluster.dask_private import (
+    event_loop,
+    is_served_here,
+    name_in_process_addresses,
+    renew_offload_thread,
+)
 from esg.core.errors import ClusterError, InputError
 
 _CONNECT_SECONDS = 10
@@ -25,6 +30,30 @@ def _unless_a_stale_wait(loop: asyncio.AbstractEventLoop, context: dict[str, Any
         loop.default_exception_handler(context)
 
 
+def _in_task() -> bool:
+    """Whether this thread is running a task of some Dask worker."""
+    try:
+        get_worker()
+    except ValueError:
+        return False
+    return True
+
+
+@contextmanager
+def _thread_given_up() -> Iterator[None]:
+    """Inside a task, let the worker start another thread while this one waits for a cluster."""
+    seceded = False
+    if _in_task():
+        with suppress(KeyError, AttributeError):  # it has left Dask's pool, or was never in it
+            secede()
+            seceded = True
+    try:
+        yield
+    finally:
+        if seceded:
+            rejoin()
+
+
 @contextmanager
 def local_client(workers: int | None) -> Iterator[Client]:
     """A cluster of threads in this process.
@@ -34,15 +63,16 @@ def local_client(workers: int | None) -> Iterator[Client]:
     """
     name_in_process_addresses("127.0.0.1")
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
+    is_guest = _in_task()  # then Dask's settings and logs belong to the worker that hosts it
     with (
-        dask.config.set(quiet),
+        dask.config.set({} if is_guest else quiet),
         LocalCluster(
             n_workers=1,
             threads_per_worker=workers or CPU_COUNT,
             processes=False,
             protocol="inproc://",
             memory_limit=0,
-            silence_logs=logging.CRITICAL,
+            silence_logs=False if is_guest else logging.CRITICAL,
             dashboard_address="127.0.0.1:0",
             worker_dashboard_address="127.0.0.1:0",
             scheduler_kwargs={"dashboard": False},
@@ -81,12 +111,19 @@ def remote_client(address: str) -> Client:
 
 @contextmanager
 def connect(scheduler: Client | str | None, workers: int | None) -> Iterator[Client]:
-    """The client or address given, else the current client, else a temporary local cluster."""
+    """The client or address given, else the current client, else a temporary local cluster.
+
+    Inside a Dask task the current client is not used, and the local cluster has one thread unless
+    `workers` is given. So each run of a sweep takes just the core that its task was given.
+    """
+    renew_offload_thread()
     if workers is not None:
         if scheduler is not None:
             raise InputError("give either workers, for a local cluster, or a scheduler; not both")
         if not isinstance(workers, int) or not 1 <= workers <= 4096:
             raise InputError(f"workers = {workers!r}: must be a whole number from 1 to 4096")
+    elif scheduler is None and _in_task():
+        workers = 1
     elif scheduler is None:
         with suppress(ValueError):
             scheduler = default_client()
@@ -95,8 +132,17 @@ def connect(scheduler: Client | str | None, workers: int | None) -> Iterator[Cli
             "the Dask client is asynchronous, and this call would block its event loop; "
             "make the call through `await asyncio.to_thread(...)`, or give a synchronous client"
         )
-    if isinstance(scheduler, Client):
-        yield scheduler
+    if isinstance(scheduler, Client) and not is_served_here(scheduler):
+        raise ClusterError(
+            "the Dask client belongs to the process from which this one was forked, and cannot "
+            "be used here; give workers=N, or the scheduler's address as scheduler="
+        )
+    if scheduler is None:
+        with local_client(workers) as client:
+            yield client
+    elif isinstance(scheduler, Client):
+        with _thread_given_up():
+            yield scheduler
     else:
-        with local_client(workers) if scheduler is None else remote_client(scheduler) as client:
+        with _thread_given_up(), remote_client(scheduler) as client:
             yield client

@@ -83,9 +83,13 @@ def run(
     try:
         return "done", (fold_serially(job, range(start, stop), part), time.perf_counter() - started)
     except Error as failure:  # returned, so that the worker logs no traceback
-        if isinstance(failure, StoreError):  # it may lack what the others have
-            failure.args = (f"{failure.args[0]}{_whereabouts()}",)
-        return "failed", failure
+        if not (place := _whereabouts()):
+            return "failed", failure
+        # Dask would send its causes along, and those of other libraries may not be picklable.
+        message = str(failure.args[0])
+        if isinstance(failure, StoreError):  # this worker may lack what the others have
+            message += place
+        return "failed", type(failure)(message)
 
 
 def package(pickled_job: bytes | None) -> Callable[[dict[str, Any]], tuple[str, Any]]:

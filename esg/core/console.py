@@ -9,12 +9,14 @@ import os
 import shutil
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import click
 
 from esg.core.errors import Error
+from esg.core.signals import Terminated, tidy_termination
+from esg.core.stdout import divert_unprinted, echo, require_printed
 from esg.core.text import printable
 
 
@@ -39,6 +41,20 @@ def _reported() -> Iterator[None]:
         raise
 
 
+@contextmanager
+def _printed() -> Iterator[None]:
+    """However the command ends, what it could not print goes to standard error."""
+    try:
+        yield
+    except SystemExit:
+        require_printed()
+        raise
+    except BaseException:
+        divert_unprinted()
+        raise
+    require_printed()
+
+
 class Commands(click.Group):
     """Reports a foreseen failure as one message, with no traceback."""
 
@@ -55,12 +71,16 @@ class Commands(click.Group):
         atexit.register(gc.freeze)
         if isinstance(sys.stdout, io.TextIOWrapper):  # any name must print in any locale
             sys.stdout.reconfigure(errors="backslashreplace")
-        try:
-            with _reported():
-                return super().invoke(ctx)
-        except KeyboardInterrupt:
-            click.echo("Interrupted.", err=True)
-            os._exit(130)  # a normal exit would wait for kernels still running in threads
+        with tidy_termination():
+            try:
+                with _reported(), _printed():
+                    return super().invoke(ctx)
+            except KeyboardInterrupt as interrupt:
+                terminated = isinstance(interrupt, Terminated)
+                log_line("Terminated." if terminated else "Interrupted.")
+                if terminated:
+                    raise
+                os._exit(130)  # a normal exit would wait for kernels still running in threads
 
 
 def _shown(text: str, keep: str = "") -> str:
@@ -75,20 +95,30 @@ def _width() -> int:
 
 def print_line(text: str) -> None:
     """Unwrapped, so that a file name in it can be copied."""
-    click.echo(printable(text))
+    echo(printable(text))
 
 
-def print_text(text: str, lead: str = "", **style: Any) -> None:
+def print_text(text: str, lead: str = "", err: bool = False, **style: Any) -> None:
     """Wrapped to the terminal, and indented under any `lead`."""
     from esg.core.layout import wrapped
 
     lines = wrapped(_shown(text), _width() - len(lead))
-    click.secho(lead + f"\n{' ' * len(lead)}".join(lines), **style)
+    styled = click.style(lead + f"\n{' ' * len(lead)}".join(lines), **style)
+    if err:
+        click.echo(styled, err=True)
+    else:
+        echo(styled)
+
+
+def log_line(text: str) -> None:
+    """Write one line to standard error. If that is full, the command still goes on."""
+    with suppress(OSError):
+        click.echo(printable(text), err=True)
 
 
 def print_cautions(cautions: Sequence[str]) -> None:
     if cautions:
-        click.echo()
+        echo()
     for caution in cautions:
         print_text(caution, lead="Caution: ", fg="yellow", bold=True)
 
@@ -103,7 +133,7 @@ def log_cautions(cautions: Iterable[str]) -> None:
 
 
 def print_json(value: object) -> None:
-    click.echo(json.dumps(value, indent=2, allow_nan=False))
+    echo(json.dumps(value, indent=2, allow_nan=False))
 
 
 def rounded(estimate: float, stderr: float) -> tuple[str, str]:
@@ -153,7 +183,7 @@ def print_table(
         print_text(f"{title}, continued" if part else title, bold=True)
         with console.capture() as drawn:
             console.print(table)
-        click.echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))
+        echo("".join(line.rstrip() + "\n" for line in drawn.get().splitlines()))
 
 
 def print_findings(

@@ -1,5 +1,7 @@
 """The failures that a user can act on. Commands print their message and no traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from esg.core.text import printable
@@ -24,3 +26,13 @@ class StoreError(Error):
 
 class ClusterError(Error):
     """The Dask cluster cannot do the work."""
+
+
+@contextmanager
+def keeping(result: object) -> Iterator[None]:
+    """Whatever stops the run from here on carries its finished result."""
+    try:
+        yield
+    except (Error, KeyboardInterrupt) as failure:
+        vars(failure)["result"] = result
+        raise

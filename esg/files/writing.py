@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from esg.core.errors import Error, InputError
+from esg.core.signals import termination_postponed, tidy_termination
 
 PAGES = ".html", ".htm"
 
@@ -115,11 +116,31 @@ def _roll_back(placed: list[Path], aside: dict[Path, Path], cause: BaseException
 def together() -> Iterator[FileSet]:
     """Yield a set to stage files in. They replace their targets only if all goes well."""
     files = FileSet()
+    with tidy_termination():
+        try:
+            yield files
+            with termination_postponed():
+                files._commit()
+        finally:
+            with termination_postponed():
+                _discard(files.scratches.values())
+
+
+@contextmanager
+def folder_for_files(folder: Path) -> Iterator[None]:
+    """Make a folder if it is absent, and remove it again if the block fails and leaves it empty."""
+    existed = os.path.isdir(folder)
     try:
-        yield files
-        files._commit()
-    finally:
-        _discard(files.scratches.values())
+        folder.mkdir(exist_ok=True)
+    except OSError as failure:
+        raise InputError(f"{folder}: cannot make this folder: {failure.strerror}") from None
+    try:
+        yield
+    except BaseException:
+        if not existed:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
 
 
 @contextmanager

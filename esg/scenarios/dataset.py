@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from operator import getitem
+from typing import Any
 
 import dask.array
 import numpy as np
@@ -10,9 +11,22 @@ import xarray as xr
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.files.attributes import storable_attributes
 from esg.scenarios.source import Source
 from esg.simulation.recipe import VARIABLES, digest
 from esg.store.schema import COORDINATES, DIMENSIONS
+
+
+class ScenarioSet(xr.Dataset):
+    """An ordinary dataset, except that netCDF can hold its attributes."""
+
+    __slots__ = ()
+
+    def to_netcdf(self, *args: Any, **options: Any) -> Any:
+        """As xarray's. The attributes `market` and `scenarios` are saved as JSON text."""
+        storable = xr.Dataset(self.data_vars, self.coords, storable_attributes(self.attrs))
+        storable.encoding = self.encoding
+        return storable.to_netcdf(*args, **options)
 
 
 @dataclass(frozen=True)
@@ -44,7 +58,7 @@ def to_dataset(source: Source) -> xr.Dataset:
     def variable(row: int) -> dask.array.Array:  # slicing would spell out a task for every chunk
         return values.map_blocks(getitem, row, drop_axis=0, meta=np.empty((0, 0), np.float32))
 
-    dataset = xr.Dataset(
+    dataset = ScenarioSet(
         {
             name: (DIMENSIONS, variable(row), {"long_name": VARIABLES[name]})
             for row, name in enumerate(header.recipe.variables)
@@ -58,15 +72,35 @@ def to_dataset(source: Source) -> xr.Dataset:
     return dataset
 
 
+def _changed_parts(dataset: xr.Dataset, original: xr.Dataset) -> list[str]:
+    """The variables, coordinates and attributes in which a dataset differs from its source."""
+    variables = [
+        str(name)
+        for name, variable in original.data_vars.items()
+        if name not in dataset or getattr(dataset[name].data, "name", None) != variable.data.name
+    ]
+    coordinates = [
+        name
+        for name in DIMENSIONS
+        if name not in dataset.indexes or not dataset.indexes[name].equals(original.indexes[name])
+    ]
+    attributes = [
+        f'attrs["{name}"]'
+        for name in ("market", "scenarios")
+        if name in dataset.attrs and dataset.attrs[name] != original.attrs[name]
+    ]
+    return [*coordinates, *variables, *attributes]
+
+
 def to_source(dataset: xr.Dataset) -> Source:
     """The source behind a dataset, provided that nothing has been done to it."""
-    source = dataset.encoding.get("scenario_source")
-    if isinstance(source, Source) and all(
-        getattr(dataset.get(name, variable[:0]).data, "name", None) == variable.data.name
-        for name, variable in to_dataset(source).data_vars.items()
-    ):
-        return source
+    source, which = dataset.encoding.get("scenario_source"), ""
+    if isinstance(source, Source):
+        if not (changed := _changed_parts(dataset, to_dataset(source))):
+            return source
+        which = f", but this one differs in {', '.join(changed)}"
     raise InputError(
         "scenarios: a dataset must come unchanged from esg.simulate, esg.generate or "
-        "esg.open_store; to use its first N scenarios, pass store= and scenarios={'count': N}"
+        f"esg.open_store{which}; to use its first N scenarios, pass store= and "
+        "scenarios={'count': N}, and to use another market, pass market="
     )

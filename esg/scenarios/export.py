@@ -13,7 +13,7 @@ import pyarrow.parquet
 
 from esg.core.errors import InputError
 from esg.core.progress import Counted, progress
-from esg.files.writing import require_writable, together, whole
+from esg.files.writing import folder_for_files, require_writable, together, whole
 from esg.scenarios.paths import IndexPaths
 from esg.scenarios.series import Funds, par_yields, zero_rates
 
@@ -86,14 +86,10 @@ def to_academy(
     targets = [folder / f"{name}.csv" for name in _academy_names(funds, tenors)]
     if folder.suffix.lower() in _WRITERS:
         raise InputError(f"{folder}: the Academy's layout is a folder of files; name a folder")
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as failure:
-        raise InputError(f"{folder}: cannot make this folder: {failure.strerror}") from None
-    for target in targets:
-        _require_free(target, overwrite, inputs)
     bare = pyarrow.csv.WriteOptions(include_header=False)
-    with together() as staging, ExitStack() as stack:
+    with folder_for_files(folder), together() as staging, ExitStack() as stack:
+        for target in targets:
+            _require_free(target, overwrite, inputs)
         scratches = (stack.enter_context(staging.staged(target)) for target in targets)
         files = [stack.enter_context(scratch.open("wb")) for scratch in scratches]
         advance = stack.enter_context(

@@ -2,6 +2,7 @@
 
 Workers write whole chunks, and only the client writes metadata. There is no lock. Rivals with the
 same recipe write the same bytes, and a chunk of another recipe fails its seal.
+What a user has changed on purpose does not verify either, but is never written over unasked.
 """
 
 import operator
@@ -11,10 +12,10 @@ from distributed import Client
 
 from esg.cluster.fold import fold
 from esg.core.errors import StoreError
-from esg.core.progress import Counted
+from esg.core.progress import Counted, log
 from esg.scenarios.source import Source
 from esg.simulation.recipe import Scenarios
-from esg.store import chunks, schema
+from esg.store import chunks, edits, schema
 from esg.store.header import ROOT, Header, NewerStoreError
 from esg.store.location import Location
 
@@ -36,10 +37,12 @@ class _Mend:
 
     def __call__(self, chunk: int) -> int:
         chunks.require_visible(self.location)
-        _still_ours(self.location, self.header)
+        stored = _still_ours(self.location, self.header)
         if not chunks.inspect(self.location, self.header, chunk)[1]:
             return 0
-        chunks.write(self.location, self.header, chunk)
+        contents = chunks.generated(self.header, chunk)
+        edits.require_unedited_chunk(self.location, stored, chunk, contents)
+        self.location.write_all(contents)
         return 1
 
 
@@ -108,6 +111,15 @@ def write(
         return replace(stored.resized(count=count), complete=True)
 
     header = goal(found)
+    if found.complete and (header.count > found.count or schema.problems(location, found)):
+        edits.require_unedited_metadata(location)
+    if differences := found.market_differences(asked):
+        log.warning(
+            "%r keeps the market that began it, which differs from this one in %s. "
+            "Give the market again whenever the store is used.",
+            location.name,
+            ", ".join(differences),
+        )
     written: int = fold(
         _Mend(location, header), header.chunks, client, Counted("Generating", header.count)
     )

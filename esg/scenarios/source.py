@@ -1,13 +1,13 @@
 """Outer scenarios by chunk, read from a store or generated in flight. The numbers are the same."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from esg.core.blocks import covering
 from esg.core.errors import InputError, StoreError
 from esg.core.notes import Caution
-from esg.market.parameters import Market
+from esg.market.parameters import Index, Market
 from esg.market.rates import model_name
 from esg.simulation.outer import Outer, generate
 from esg.simulation.recipe import Scenarios
@@ -15,7 +15,11 @@ from esg.store import chunks, schema
 from esg.store.header import Header
 from esg.store.location import Location
 
-_OF_EQUITY = "dividend_yield", "jumps", "curve", "volatility_curve", "indices"
+_INHERITED_OR_REQUIRED = "spot", "variance", "rate", "correlation"
+_CURVE_UNKNOWN = (
+    "The store was begun by an earlier release, which did not keep the curve of a CIR rate. "
+    "No curve is used here; if the scenarios were made with one, give the market with its curve."
+)
 
 
 def _overlay(base: dict[str, Any], given: object) -> Any:
@@ -28,7 +32,8 @@ def _overlay(base: dict[str, Any], given: object) -> Any:
 
 
 def _dropped(first: Market, given: Any) -> tuple[str, ...]:
-    values = {key: getattr(first, key) for key in _OF_EQUITY if key not in given}
+    """The keys that a store's first market sets, and that a given one leaves out."""
+    values = first.model_dump(exclude={*_INHERITED_OR_REQUIRED, *given}, exclude_defaults=True)
     for key in {"equity_variance", "equity_rate"} - {*given.get("correlation", ())}:
         values[f"correlation.{key}"] = getattr(first.correlation, key)
     return tuple(sorted(key for key, value in values.items() if value))
@@ -40,6 +45,7 @@ class Source:
     location: Location | None = None
     regenerates: bool = False  # whether the store holds these random numbers, but stepped otherwise
     dropped: tuple[str, ...] = ()  # keys of its first market, which a partial one did not inherit
+    may_lack_curve: bool = False  # whether the market rests on a store that kept no curve
 
     @classmethod
     def in_flight(cls, market: object, scenarios: object) -> Self:
@@ -67,7 +73,7 @@ class Source:
             )
         if problems := schema.problems(location, header):
             raise StoreError(f"{location.name}: {problems[0]}; {chunks.REMEDY}")
-        return cls(header, location)
+        return cls(header, location, may_lack_curve=not header.keeps_curve)
 
     @classmethod
     def of(cls, market: object, scenarios: object, location: Location | None) -> Self:
@@ -99,10 +105,12 @@ class Source:
                 "`esg generate` with that count extends it"
             )
         regenerates = asked.recipe != have.recipe
-        partial = isinstance(market, Mapping) and "variance" not in market
-        dropped = _dropped(have.market, market) if partial else ()
+        given = market if isinstance(market, Mapping) else {}
+        partial = not given.keys() >= {"variance", "rate"}
+        dropped = _dropped(have.market, given) if partial else ()
+        may_lack_curve = self.may_lack_curve and partial and "curve" not in given
         header = replace(asked, identity=have.identity)
-        return type(self)(header, self.location, regenerates, dropped)
+        return type(self)(header, self.location, regenerates, dropped, may_lack_curve)
 
     def load(self, chunk: int) -> Outer:
         span, wanted = self.header.span(chunk), self.header.spanned(range(chunk, chunk + 1))
@@ -114,6 +122,24 @@ class Source:
         width = len(covering(wanted.start, wanted.stop))
         return replace(outer, scenarios=wanted, values=outer.values[:, :, :width].copy())
 
+    def remarks(self, indices: Iterable[Index]) -> Iterator[str]:
+        """Where a run that follows these indices does not get from the store what it may expect."""
+        recipe = self.header.recipe
+        if self.may_lack_curve:
+            yield _CURVE_UNKNOWN
+        if self.regenerates and recipe.first:
+            yield "The scenarios were stepped again, as the contract's dates are not theirs."
+        elif self.regenerates:
+            yield (
+                "The scenarios were stepped again, as QE's stored martingale correction is for "
+                "another equity_variance correlation."
+            )
+        elif self.location and any(recipe.of_index(index) != recipe for index in indices):
+            yield (
+                "The scenarios were stepped again for each index whose scale is not 1, as QE's "
+                "stored martingale correction is for a scale of 1."
+            )
+
     def notes(self) -> Iterator[str]:
         yield from self.header.market.notes("market")
         yield from self.header.scenarios.notes("scenarios")
@@ -122,13 +148,6 @@ class Source:
             yield Caution(
                 f"The scenarios were made with market.{', '.join(self.dropped)}, which this run's "
                 "market leaves out. Only the variance and the rate are inherited."
-            )
-        if self.regenerates and self.header.recipe.first:
-            yield "The scenarios were stepped again, as the contract's dates are not theirs."
-        elif self.regenerates:
-            yield (
-                "The scenarios were stepped again, as QE's stored martingale correction is for "
-                "another equity_variance correlation."
             )
 
     def record(self) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Mapping
 from typing import Any
+from urllib.parse import unquote_to_bytes
 
 from esg.core.errors import InputError
 from esg.core.notes import Caution
@@ -13,11 +14,18 @@ NO_STORE = Caution("Storage options are given but no store, so the scenarios are
 _FILE_URL = re.compile(r"file:(//localhost(?=/)|//|(?=/))", re.IGNORECASE)
 
 
-def _path_of(url: str, spelt: str) -> str:
-    """The folder that a file URL means. A store already at the undecoded path is still found."""
+def _decoded(spelt: str) -> str:
+    """A # or ? is part of the path. From Python 3.14, `url2pathname` would cut the path there."""
+    if os.name != "nt":
+        return os.fsdecode(unquote_to_bytes(os.fsencode(spelt)))
     from urllib.request import url2pathname
 
-    decoded = url2pathname(spelt)
+    return url2pathname(spelt.replace("#", "%23").replace("?", "%3F"))
+
+
+def _path_of(url: str, spelt: str) -> str:
+    """The folder that a file URL means. A store already at the undecoded path is still found."""
+    decoded = _decoded(spelt)
     if "\0" in decoded:
         raise InputError(f"{url}: a path cannot hold %00")
     if "%" not in spelt or decoded == spelt or not os.path.exists(os.path.expanduser(spelt)):

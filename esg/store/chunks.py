@@ -39,27 +39,35 @@ def _fault(content: Array | None, size: int) -> str | None:
     return None if google_crc32c.value(content) == 0x48674BC7 else "fails its checksum"
 
 
+def is_intact(content: bytes, length: int) -> bool:
+    """Whether a chunk has this length, checksum included, and passes that checksum."""
+    return _fault(np.frombuffer(content, np.uint8), length - 4) is None
+
+
 def key(array: str, chunk: int) -> str:
     if array == SEAL:
         return f"{SEAL}/c/{chunk}/0"
     return f"{array}/c/{chunk}" if array == "scenario" else f"{array}/c/0/{chunk}"
 
 
-def _seal(header: Header, array: str, chunk: int, content: bytes | Array) -> bytes:
+def seal(header: Header, array: str, chunk: int, content: bytes | Array) -> bytes:
     place = f"{header.identity}/{header.chunk_size}/{array}/{chunk}/".encode()
     return hashlib.sha256(place + bytes(content[-4:])).digest()[:8]
 
 
-def write(location: Location, header: Header, chunk: int) -> None:
-    """Write a whole chunk, even past the count, so that growing a store rewrites nothing."""
+def generated(header: Header, chunk: int) -> dict[str, bytes]:
+    """A chunk's files by key, with its seals last.
+
+    The chunk is whole, even past the count, so that growing a store rewrites nothing.
+    """
     span = header.span(chunk)
     outer, seals, contents = generate(header.recipe, span), b"", {}
     for array in sealed(header):
         numbers = np.arange(span.start, span.stop, dtype=np.int64)
         content = encode(numbers if array == "scenario" else outer[array])
         contents[key(array, chunk)] = content
-        seals += _seal(header, array, chunk, content)
-    location.write_all(contents | {key(SEAL, chunk): encode(np.frombuffer(seals, "<u8"))})
+        seals += seal(header, array, chunk, content)
+    return contents | {key(SEAL, chunk): encode(np.frombuffer(seals, "<u8"))}
 
 
 def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list[str]]:
@@ -74,8 +82,11 @@ def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list
         size = header.chunk_size * (8 if array == "scenario" else 4 * header.recipe.dates)
         fault = _fault(content, size)
         if content is not None and seals is not None and not fault:
-            if bytes(seals[8 * row : 8 * row + 8]) != _seal(header, array, chunk, content):
-                fault = f"does not match {key(SEAL, chunk)}: one is from another place or store"
+            if bytes(seals[8 * row : 8 * row + 8]) != seal(header, array, chunk, content):
+                fault = (
+                    f"does not match {key(SEAL, chunk)}: it was edited, "
+                    "or one is from another place or store"
+                )
             elif array != "scenario":
                 values = content[:size].view("<f4")
                 outer[array][:] = values.reshape(header.recipe.dates, -1)

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from esg.core.errors import InputError, StoreError
 from esg.core.version import __version__
+from esg.market.curves.curve import Curve
 from esg.market.parameters import Market
 from esg.simulation.recipe import Recipe, Scenarios, digest
 from esg.store.location import Location
@@ -19,6 +20,28 @@ class NewerStoreError(StoreError):
     """A later release wrote the store. It is not damaged, and must not be mended."""
 
 
+def listed_nodes(root: bytes | None) -> dict[str, Any]:
+    """The arrays and groups in a root document's consolidated metadata, if it has any."""
+    try:
+        return dict(json.loads(root or "")["consolidated_metadata"]["metadata"])
+    except (ValueError, KeyError, TypeError):
+        return {}
+
+
+def _standalone(curve: Curve) -> Curve:
+    """The curve with no file. Par rates stay par rates, since `par_rho` is to those quotes."""
+    if not (curve.origin and curve.par_terms):
+        return curve.without_file()
+    (tenors, rates), (_, _, accrual) = curve.quoted, curve.par_terms
+    return Curve(
+        tenors=tenors.tolist(),
+        values=rates.tolist(),
+        kind="par",
+        compounding=curve.compounding,
+        day_count=None if accrual == 1 else "act/360",
+    )
+
+
 @dataclass(frozen=True)
 class Header:
     """A scenario set, stored or not. Only the outer part of `market` shapes the scenarios."""
@@ -28,6 +51,7 @@ class Header:
     recipe: Recipe
     identity: str
     complete: bool = True
+    keeps_curve: bool = True  # earlier releases stored a curve only if the rate needed one
 
     @classmethod
     def of(cls, market: Market, scenarios: Scenarios) -> Self:
@@ -60,8 +84,8 @@ class Header:
         return range(chunks.start * self.chunk_size, min(chunks.stop * self.chunk_size, self.count))
 
     def attributes(self) -> dict[str, Any]:
-        curve = self.market.curve if self.market.rate.needs_curve else None
-        market = self.market.model_copy(update={"curve": curve and curve.without_file()})
+        curve = self.market.curve and _standalone(self.market.curve)
+        market = self.market.model_copy(update={"curve": curve})
         content = {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,
@@ -70,11 +94,16 @@ class Header:
             "market": market.record(),
             "scenarios": self.scenarios.record(),
         }
-        return content | {"header_digest": digest(content), "written_by": __version__}
+        content |= {"header_digest": digest(content), "written_by": __version__}
+        return content | ({"keeps_curve": True} if self.keeps_curve else {})
 
     @classmethod
     def read(cls, location: Location) -> Self:
-        raw = location.read(ROOT)
+        return cls.from_root(location, location.read(ROOT))
+
+    @classmethod
+    def from_root(cls, location: Location, raw: bytes | None) -> Self:
+        """From the root document, as it was read from that location."""
         if raw is None:
             if location.entries():
                 raise StoreError(f"{location.name}: is not a scenario store: {ROOT} is missing")
@@ -89,6 +118,11 @@ class Header:
             raise damaged from None
         if given.get("format") != FORMAT:
             raise StoreError(f"{location.name}: holds zarr data, but is not a scenario store")
+        if "integrity" not in listed_nodes(raw) and "integrity" not in location.entries():
+            raise StoreError(
+                f"{location.name}: is not a scenario store, but a dataset that was saved from one "
+                "and may have been changed; read it with xarray.open_zarr"
+            )
         if given.get("format_version") != FORMAT_VERSION:
             raise NewerStoreError(
                 f"{location.name}: has format version {given.get('format_version')}, and this "
@@ -103,7 +137,8 @@ class Header:
         except InputError as failure:
             raise NewerStoreError(f"{location.name}: {failure}; upgrade va-greeks") from None
         recipe = Recipe.of(market, scenarios)
-        return cls(market, scenarios, recipe, given["identity"], given["complete"])
+        keeps_curve = "keeps_curve" in given or market.curve is not None
+        return cls(market, scenarios, recipe, given["identity"], given["complete"], keeps_curve)
 
     def differences(self, asked: Self) -> list[str]:
         """Each setting in which another set's scenarios, or their chunks, differ from these."""
@@ -113,6 +148,11 @@ class Header:
             for key, value in stored.items()
             if wanted.get(key, value) != value
         ]
+
+    def market_differences(self, asked: Self) -> list[str]:
+        """The keys of the market in which another set differs from this one."""
+        stored, wanted = self.attributes()["market"], asked.attributes()["market"]
+        return [f"market.{key}" for key in stored | wanted if stored.get(key) != wanted.get(key)]
 
     def _outer_settings(self) -> dict[str, Any]:
         tables = {

@@ -14,7 +14,7 @@ from esg.store.location import Location
 DIMENSIONS = "time", "scenario"
 COORDINATES = {"time": "years from the valuation date", "scenario": "scenario number"}
 FOLDERS = (*VARIABLES, *COORDINATES, "integrity")
-_TIMES = "time/c/0"
+TIMES = "time/c/0"
 
 
 def documents(header: Header) -> dict[str, bytes]:
@@ -54,10 +54,10 @@ def documents(header: Header) -> dict[str, bytes]:
         zarr.consolidate_metadata(root.store)
     keys = sorted(memory, key=lambda key: (key == ROOT, key))
     written = {key: memory[key].to_bytes() for key in keys}
-    return {_TIMES: chunks.encode(header.recipe.times)} | written
+    return {TIMES: chunks.encode(header.recipe.times)} | written
 
 
-def _declares(document: Any, expected: Any) -> bool:
+def declares(document: Any, expected: Any) -> bool:
     """Whether metadata reads the chunks as ours does. Zarr releases differ in optional keys."""
     keys = (
         "node_type", "shape", "data_type", "chunk_grid", "chunk_key_encoding", "codecs",
@@ -73,13 +73,13 @@ def problems(location: Location, header: Header) -> list[str]:
     for key, content in documents(header).items():
         stored = location.read(key)
         try:
-            if stored is None or key == _TIMES:
+            if stored is None or key == TIMES:
                 sound = stored == content
             else:
                 copies = [json.loads(stored)]
                 if key != ROOT:
                     copies.append(root["consolidated_metadata"]["metadata"][key[: -len(ROOT) - 1]])
-                sound = all(_declares(copy, json.loads(content)) for copy in copies)
+                sound = all(declares(copy, json.loads(content)) for copy in copies)
         except (ValueError, KeyError, TypeError, AttributeError):
             sound = False
         if not sound:

@@ -1,24 +1,31 @@
 """A run's files: checked before it starts, and replaced as one set when it ends."""
 
+import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Self
 
 import xarray as xr
 from distributed import Client
 
-from esg.core.errors import Error, InputError
+from esg.cluster.clients import connect
+from esg.core.console import log_line
+from esg.core.errors import Error, InputError, keeping
+from esg.core.notes import Caution, refuse_cautions
 from esg.files.writing import PAGES, FileSet, files_among, require_writable, together
 from esg.simulation.moments import Replicates
 from greeks.reports import display, output
+from greeks.reports.result import Result
 from greeks.reports.tables import tables
+from greeks.valuation.resuming import checkpoint_of
 from greeks.valuation.run import Run
 
 
-def _stage(result: xr.Dataset, target: Path, files: FileSet) -> None:
+def stage_tables(result: xr.Dataset, target: Path, files: FileSet) -> None:
     output.stage(tables(result, copy=False), result.attrs, display.panels(result), target, files)
 
 
@@ -28,6 +35,34 @@ class Delivery:
     output: Path | None
     report: Path | None
     checkpoint: Path | None
+
+    @classmethod
+    def of(cls, run: Run, *names: str | os.PathLike[str] | None) -> Self:
+        """From the names of the output, the report and the checkpoint."""
+        return cls(run, *(None if name is None else Path(name) for name in names))
+
+    @contextmanager
+    def completed(
+        self, run_file: object, strict: bool, workers: int | None, scheduler: Client | str | None
+    ) -> Iterator[Result]:
+        """Value the run, write its files, and yield the result.
+
+        The checkpoint is deleted only once the caller's block has ended well.
+        """
+        self.check(run_file)
+        if strict:
+            refuse_cautions(self.run.notes)
+        saved = checkpoint_of(self.run, self.checkpoint) if self.checkpoint else None
+        with (
+            connect(scheduler, workers) as client,
+            saved.kept_until_done() if saved else nullcontext(),
+        ):
+            valued, replicates = self.run.valued(client, saved)
+            with keeping(result := Result(valued.data_vars, valued.coords, valued.attrs)):
+                if strict:
+                    refuse_cautions(map(Caution, result.attrs["cautions"]))
+                self.write(result, replicates, client)
+            yield result
 
     def check(self, run_file: object) -> None:
         inforce, wanted = self.run.inforce, self.run.case.estimate
@@ -57,7 +92,7 @@ class Delivery:
     def write(self, result: xr.Dataset, replicates: Replicates, client: Client) -> None:
         with together() as files:
             if self.output:
-                _stage(result, self.output, files)
+                stage_tables(result, self.output, files)
             if self.report:
                 with files.staged(self.report) as scratch:
                     from greeks.reports.pages import valuation_report
@@ -70,26 +105,20 @@ class Delivery:
                     scratch.write_text(page, "utf-8")
 
 
-@contextmanager
-def keeping(result: object) -> Iterator[None]:
-    """Whatever stops the run from here on carries its finished result."""
-    try:
-        yield
-    except (Error, KeyboardInterrupt) as failure:
-        vars(failure)["result"] = result
-        raise
+def rescue(stage: Callable[[Path, FileSet], None]) -> bool:
+    """Write tables to a new private folder and name it, if there is room for one.
 
-
-def rescue(result: xr.Dataset) -> Path | None:
-    """Write the tables to a new private folder, if there is room for one."""
+    `stage` adds the tables to a set of files, given the name of the first.
+    """
     try:
         folder = Path(tempfile.mkdtemp(prefix="va-greeks-"))
     except OSError:
-        return None
+        return False
     try:
         with together() as files:
-            _stage(result, folder / "results.csv", files)
+            stage(folder / "results.csv", files)
     except Error:
         shutil.rmtree(folder, ignore_errors=True)
-        return None
-    return folder
+        return False
+    log_line(f"This run's tables are kept in {folder}")
+    return True

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,14 +12,15 @@ from distributed import Client
 
 from esg.cluster.clients import connect
 from esg.core.console import Panel
+from esg.core.errors import keeping
 from esg.core.notes import Caution, refuse_cautions
 from esg.core.text import flattened
 from esg.core.version import __version__
-from esg.files.writing import PAGES, files_among, require_writable, together
+from esg.files.writing import PAGES, FileSet, files_among, require_writable, together
 from esg.pages.shown import Shown
 from greeks.hedging.findings import Findings
 from greeks.reports import desk, output
-from greeks.reports.delivery import keeping
+from greeks.reports.delivery import rescue
 from greeks.reports.tables import COUNTS, tables
 
 _TITLES = {"hedge": "Morning report", "explain": "The change in value", "backtest": "Back-test"}
@@ -45,6 +47,7 @@ class Outcome(Shown):
         if found.valuation is not None:
             own = tables(found.valuation, policies=False)
             self._tables |= {name: own[name] for name in ("exposures", "controls") if name in own}
+        self._awaits_output = False  # whether its tables are bound for files not yet written
         vars(self).update(self._figures | self._tables)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -64,11 +67,21 @@ class Outcome(Shown):
     def __repr__(self) -> str:
         return f"<{_TITLES[self._found.kind]}: {', '.join(self._tables)}>"
 
+    def _print(self, as_json: bool) -> None:
+        """The terminal shows only part of the tables, so any that missed their files are saved."""
+        if self._awaits_output and not as_json and not rescue(self._stage_tables):
+            as_json = True
+        super()._print(as_json)
+
+    def _stage_tables(self, target: Path, files: FileSet) -> None:
+        rows = {name: _rows(each) for name, each in self._tables.items() if name in COUNTS}
+        output.stage(self._tables, self._attributes() | rows, self._panels(), target, files)
+
     def _write(self, target: Path | None, report: Path | None) -> None:
+        self._awaits_output = target is not None
         with together() as files:
             if target:
-                rows = {name: _rows(each) for name, each in self._tables.items() if name in COUNTS}
-                output.stage(self._tables, self._attributes() | rows, self._panels(), target, files)
+                self._stage_tables(target, files)
             if report:
                 with files.staged(report) as scratch:
                     from greeks.reports.desk_charts import charts
@@ -83,6 +96,7 @@ class Outcome(Shown):
                         inputs=flattened(self.inputs),
                     )
                     scratch.write_text(page, "utf-8")
+        self._awaits_output = False
 
 
 @dataclass(frozen=True)
@@ -113,10 +127,11 @@ class Order:
             require_writable(report, PAGES, files)
         if self.strict:
             refuse_cautions(notes)
-        with connect(self.scheduler, self.workers) as client:
+        with ExitStack() as finished, connect(self.scheduler, self.workers) as client:
             found = find(client)
-        found.notes[:0] = notes
-        with keeping(outcome := Outcome(found)):
+            found.notes[:0] = notes
+            outcome = Outcome(found)
+            finished.enter_context(keeping(outcome))  # it covers the closing of the cluster too
             if self.strict:
                 refuse_cautions(map(Caution, outcome.cautions))
             outcome._write(target, report)

@@ -1,6 +1,5 @@
 """A dataset that xarray's own writers can save, whatever its index and attributes."""
 
-import json
 import warnings
 from typing import Any
 
@@ -8,16 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from esg.core.text import SURROGATES, printable
-
-
-def _attribute(value: Any) -> Any:
-    """NetCDF 3, which needs no further library, holds only text, floats and 32-bit integers."""
-    if isinstance(value, str):
-        return printable(value, SURROGATES)
-    if isinstance(value, int):  # a flag too, since the text "false" would read as true
-        return int(value) if abs(value) < 2**31 else float(value)
-    return json.dumps(value) if isinstance(value, dict | list | None) else value
+from esg.files.attributes import storable_attributes
 
 
 def _storable(dataset: xr.Dataset) -> xr.Dataset:
@@ -30,7 +20,7 @@ def _storable(dataset: xr.Dataset) -> xr.Dataset:
             plain = plain.drop_vars([name])
         elif labels.dtype.kind == "U":  # zarr has no settled form for text of a fixed width
             plain.coords[name] = labels.dims, np.asarray(labels.values, object), labels.attrs
-    return plain.assign_attrs({key: _attribute(value) for key, value in dataset.attrs.items()})
+    return plain.assign_attrs(storable_attributes(dataset.attrs))
 
 
 class Savable(xr.Dataset):

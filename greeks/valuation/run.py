@@ -14,6 +14,7 @@ from esg.cluster.checkpoint import Checkpoint
 from esg.core.errors import InputError
 from esg.core.notes import cautions, in_order
 from esg.files.runfile import named_files
+from esg.files.settings import Settings
 from esg.scenarios.source import Source
 from esg.simulation.moments import Replicates
 from greeks.contracts.base import Contract
@@ -69,7 +70,8 @@ class Run:
         lineup, quoted = timeline.today(), quote_moves(wanted, fit)
         question = Question.of(source, lineup, wanted, [*groups], quoted)
         run = cls(terms, question, {}, fit, given, timeline)
-        names = filter(os.path.exists, named_files(run.record()))  # a dataset outlives its curve's
+        # A pipe cannot be read twice, and a dataset may outlive the file of its curve.
+        names = filter(os.path.isfile, named_files(run.record()))
         run.files.update({name: _digest(name) for name in names})
         if wanted.precision:
             targeted(wanted.precision, run.question.plan)
@@ -90,17 +92,22 @@ class Run:
 
     @property
     def contract_files(self) -> dict[str, str]:
-        return {name: self.files[name] for name in named_files(self.contract.record(), "contract")}
+        names = named_files(self.contract.record(), "contract")
+        return {name: self.files.get(name, name) for name in names}
+
+    def settings(self) -> dict[str, Settings]:
+        """The parsed tables, by their names in a run file."""
+        return {
+            "market": self.case.market,
+            **({"calibration": self.fit.settings} if self.fit else {}),
+            "scenarios": self.case.source.header.scenarios,
+            "contract": self.contract,
+            "estimate": self.case.estimate,
+        }
 
     def record(self) -> dict[str, Any]:
         """The inputs as the tables of a run file, defaults filled in."""
-        return {
-            "market": self.case.market.record(),
-            **({"calibration": self.fit.settings.record()} if self.fit else {}),
-            "scenarios": self.case.source.header.scenarios.record(),
-            "contract": self.contract.record(),
-            "estimate": self.case.estimate.record(),
-        }
+        return {name: settings.record() for name, settings in self.settings().items()}
 
     @property
     def notes(self) -> list[str]:
@@ -111,6 +118,7 @@ class Run:
             *self.question.plan.notes,
             *(self.fit.notes if self.fit else ()),
             *case.source.notes(),
+            *case.source.remarks(case.assets.indices),
             *self.timeline.notes,
             *contract.notes("contract"),
             *contract.notes_in(case.market),

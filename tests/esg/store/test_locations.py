@@ -102,6 +102,11 @@ def test_a_file_url_is_decoded(tmp_path, monkeypatch, start):
     assert (store / "key").read_bytes() == b"here"
 
 
+@pytest.mark.parametrize("name", ["run#2", "run?2"])
+def test_a_file_url_has_no_fragment_or_query(tmp_path, name):
+    assert locate(f"file://{tmp_path}/{name}/set").name == str(tmp_path / name / "set")
+
+
 def test_a_store_at_the_undecoded_path_is_found_unless_both_exist(tmp_path):
     url = f"file://{tmp_path}/my%20set"
     locate(tmp_path / "my%20set").publish("key", b"here")

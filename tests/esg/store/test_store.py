@@ -1,3 +1,6 @@
+import json
+import re
+import shutil
 import warnings
 
 import pytest
@@ -5,7 +8,7 @@ import xarray as xr
 
 import esg
 import greeks
-from tests.support import ALL_METHODS, figures, outer_tables, tables
+from tests.support import ALL_METHODS, ROOT, figures, outer_tables, tables
 
 SMALL = {"count": 250, "chunk_size": 100, "seed": 2**64 - 1}
 
@@ -19,7 +22,7 @@ def store(tmp_path, client):
 def test_plain_xarray_opens_it_without_warnings(store):
     with warnings.catch_warnings(action="error"):
         opened = xr.open_zarr(store).compute()
-    xr.testing.assert_identical(opened, esg.simulate(**outer_tables(scenarios=SMALL)).compute())
+    assert opened.identical(esg.simulate(**outer_tables(scenarios=SMALL)).compute())
     assert list(opened.time) == list(range(1, 31))
     assert opened.attrs["format_version"] == 1
     assert opened.attrs["scenarios"]["seed"] == "18446744073709551615"
@@ -69,6 +72,82 @@ def test_a_dataset_can_be_valued_only_while_unchanged(store, client, run):
     dataset, contract = esg.open_store(store), tables()["contract"]
     result = greeks.run(scenarios=dataset, contract=contract, scheduler=client)
     assert figures(result) == figures(run(scenarios=SMALL))
-    for changed in dataset.isel(scenario=slice(9)), dataset.assign(rate=dataset.rate * 2):
-        with pytest.raises(esg.InputError, match="must come unchanged"):
+    other_spot = dataset.attrs["market"] | {"spot": 1.0}
+    for changed, part in (
+        (dataset.isel(scenario=slice(9)), "scenario, variance"),
+        (dataset.assign(rate=dataset.rate * 2), "rate;"),
+        (dataset.drop_vars("rate"), "rate;"),
+        (dataset.assign_coords(time=dataset.time / 2), "time;"),
+        (dataset.assign_coords(scenario=dataset.scenario + 1), "scenario;"),
+        (dataset.rename(time="date"), "time;"),
+        (dataset.assign_attrs(market=other_spot), r'attrs\["market"\];'),
+    ):
+        with pytest.raises(esg.InputError, match=f"must come unchanged.* differs in {part}"):
             greeks.run(scenarios=changed, contract=contract, scheduler=client)
+
+
+def test_a_slice_of_scenarios_can_be_saved_as_netcdf(store, tmp_path):
+    few = esg.open_store(store).isel(scenario=slice(10))
+    few.to_netcdf(tmp_path / "few.nc")
+    saved = xr.load_dataset(tmp_path / "few.nc")
+    assert saved.equals(few)
+    assert json.loads(saved.attrs["market"]) == few.attrs["market"]
+
+
+@pytest.mark.parametrize("kind", ["zero", "par"])
+def test_a_reopened_store_has_its_whole_market(tmp_path, client, kind):
+    (file := tmp_path / "curve.csv").write_text("years,rate\n1,2\n4,2.2\n30,2.5\n")
+    curve = {"file": file, "kind": kind, "unit": "percent", "compounding": "semiannual"}
+    market = {
+        "curve": curve | {"day_count": "act/360"},
+        "dividend_yield": 0.01,
+        "date": "2026-01-02",
+    }
+    given = outer_tables(market=market, scenarios=SMALL | {"years": 10})
+    put = {"type": "european", "kind": "put", "strike": 1e4, "maturity": 10}
+    valuation = {"contract": put, "estimate": {"greeks": ["par_rho"]}, "scheduler": client}
+    new = greeks.run(
+        scenarios=esg.generate(tmp_path / "set", **given, scheduler=client), **valuation
+    )
+    file.unlink()
+    reopened = greeks.run(scenarios=esg.open_store(tmp_path / "set"), **valuation)
+    xr.testing.assert_allclose(reopened.estimate, new.estimate, rtol=1e-9)
+    partial = greeks.run(store=tmp_path / "set", market={"spot": 1e4}, **valuation)
+    assert re.search(r"made with market\..*curve, date, dividend_yield,", partial.cautions[0])
+
+
+def test_a_store_of_a_release_that_kept_no_curve_says_so(tmp_path, client):
+    store = shutil.copytree(ROOT / "tests/formats/v1-euler-random/set.zarr", tmp_path / "set")
+    old = esg.open_store(store)
+    esg.generate(
+        store, market=old.market, scenarios=old.scenarios | {"count": 100}, scheduler=client
+    )
+    put = {"type": "european", "kind": "put", "strike": 1e4, "maturity": 1}
+
+    def notes(**given):
+        return " ".join(greeks.run(**given, contract=put, scheduler=client).notes)
+
+    assert "did not keep the curve" in notes(scenarios=esg.open_store(store))
+    assert "did not keep the curve" in notes(store=store, market={"spot": 1e4})
+    assert "curve" not in notes(store=store, market=old.market)
+
+
+def test_generating_with_another_market_says_which_the_store_keeps(store, client, caplog):
+    caplog.set_level("WARNING", "va-greeks")
+    esg.generate(store, **outer_tables(scenarios=SMALL), scheduler=client)
+    assert not caplog.messages
+    esg.generate(store, **outer_tables(scenarios=SMALL, market={"spot": 5}), scheduler=client)
+    assert "began it, which differs from this one in market.spot." in caplog.text
+
+
+def test_a_scaled_index_under_qe_is_said_to_be_stepped_again(tmp_path, client, run):
+    changes = {
+        "market": {"indices": {"small": {"scale": 1.25}}},
+        "scenarios": SMALL | {"scheme": "qe"},
+    }
+    esg.generate(tmp_path / "set", **outer_tables(**changes), scheduler=client)
+    policy = {"term": 2, "account": 1, "guarantee_base": 1, "benefits": "maturity", "fund": "small"}
+    book = {"type": "book", "policies": [policy]}
+    assert "stepped again" in " ".join(run(tmp_path / "set", **changes, contract=book).notes)
+    for store, contract in (None, book), (tmp_path / "set", {}):  # neither leaves a store unread
+        assert "stepped again" not in " ".join(run(store, **changes, contract=contract).notes)

@@ -7,9 +7,11 @@ import pickle
 import tempfile
 from pathlib import Path
 
+import click
 import numpy as np
 import pandas as pd
 import pytest
+import tomli_w
 import xarray as xr
 
 import esg
@@ -173,6 +175,67 @@ def test_a_command_prints_its_figures_and_keeps_the_policies(tmp_path, monkeypat
     assert done.exit_code == 1
     assert all(str(value) in done.stdout for value in expected["delta"])
     assert list(tmp_path.glob("va-greeks-*")) == [folder]
+
+
+@pytest.fixture
+def full_stdout(monkeypatch):
+    echo = click.echo
+
+    def only_errors(*text, err=False):
+        echo(*text, err=True) if err else raising(FULL)()
+
+    monkeypatch.setattr(click, "echo", only_errors)
+
+
+@pytest.mark.parametrize(
+    ("line", "figure"),
+    [
+        ("greeks run run.toml --checkpoint run.checkpoint", "95% from"),
+        ("greeks run run.toml --checkpoint run.checkpoint --json", '"estimates"'),
+        ("greeks explain run.toml run.toml --json", '"steps"'),
+        ("esg validate run.toml --json --count 4096", '"scenario_set"'),
+    ],
+)
+def test_figures_that_cannot_be_printed_go_to_standard_error(full_stdout, line, figure):
+    write_run_file(Path("run.toml"), **small_book())
+    done = invoke(*line.split())
+    assert (done.exit_code, done.stderr.count(figure)) == (1, 1)
+    assert f"Error: standard output: cannot write it: {FULL.strerror}" in done.stderr
+    assert Path("run.checkpoint").exists() == ("checkpoint" in line)
+
+
+def test_a_hedging_commands_tables_are_kept_when_its_files_fail(tmp_path, monkeypatch):
+    write_run_file(Path("run.toml"), **small_book())
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(pd.DataFrame, "to_parquet", raising(FULL))
+    done = invoke("greeks", "explain", "run.toml", "run.toml", "--output", "out.parquet")
+    (folder,) = tmp_path.glob("va-greeks-*")
+    assert done.exit_code == 1
+    assert str(folder) in done.stderr
+    assert "change" in pd.read_csv(folder / "results.csv")
+
+
+def test_a_fit_is_printed_when_its_file_fails(monkeypatch):
+    curve = {"tenors": [30], "values": [0.03], "kind": "zero", "compounding": "annual"}
+    quotes = [
+        {"expiry": years, "tenor": 10, "volatility": 0.009 - years / 1e4} for years in (1, 5, 9)
+    ]
+    calibration = {"swaptions": {"quotes": quotes, "volatility": "normal"}}
+    Path("fit.toml").write_text(
+        tomli_w.dumps({"market": {"curve": curve}, "calibration": calibration})
+    )
+    monkeypatch.setattr(os, "fsync", raising(FULL))
+    done = invoke("esg", "calibrate", "fit.toml", "--json", "--output", "fitted.toml")
+    assert done.exit_code == 1
+    assert json.loads(done.stdout)["market"]["rate"]["sigma"] > 0
+
+
+@pytest.mark.parametrize("line", ["greeks init --book", "esg export run.toml out --layout academy"])
+def test_a_full_disk_leaves_nothing_of_a_set_of_files(monkeypatch, line):
+    write_run_file(Path("run.toml"), **small_book())
+    monkeypatch.setattr(os, "fsync", raising(FULL))
+    assert FULL.strerror in invoke(*line.split()).stderr
+    assert os.listdir() == ["run.toml"]
 
 
 def test_an_interrupted_report_still_prints_the_figures(monkeypatch):

@@ -1,0 +1,57 @@
+"""Runs inside Dask tasks and forked processes work or are refused, and never hang."""
+
+import multiprocessing
+import subprocess
+import sys
+
+import pytest
+
+import greeks
+from tests.support import ROOT, tables
+
+
+def value(spot, **where):
+    put = {"type": "european", "kind": "put", "strike": 1e4, "maturity": 1}
+    given = tables(market={"spot": spot}, scenarios={"count": 64, "years": 1}, contract=put)
+    return greeks.run(**given, **where).estimate.values.tolist()
+
+
+@pytest.mark.parametrize("on_the_same_cluster", [False, True])
+def test_a_sweep_that_fills_every_thread(client, monkeypatch, on_the_same_cluster):
+    monkeypatch.setattr("esg.cluster.clients.default_client", lambda: client)
+    where = {"scheduler": client.scheduler.address} if on_the_same_cluster else {}
+    spots = [9e3, 1e4, 1.1e4]
+    futures = client.map(value, spots, **where)
+    assert [future.result(timeout=120) for future in futures] == [*map(value, spots)]
+
+
+FORKING = """
+import multiprocessing
+import pytest
+import esg
+from esg.cluster.clients import local_client
+from tests.esg.cluster.test_sweeps import value
+
+def forked(function, *arguments):
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        return pool.apply_async(function, arguments).get(120)
+
+def with_own_workers():
+    return value(1e4, workers=1)
+
+def with_the_parents_client():
+    return value(1e4, scheduler=client)
+
+expected = with_own_workers()
+assert forked(with_own_workers) == expected
+with local_client(1) as client:
+    assert forked(with_own_workers) == expected
+    with pytest.raises(esg.ClusterError, match="was forked"):
+        forked(with_the_parents_client)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+def test_a_pool_of_forked_processes_after_a_run():
+    subprocess.run([sys.executable, "-c", FORKING], cwd=ROOT, check=True, timeout=600)

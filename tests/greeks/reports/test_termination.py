@@ -1,0 +1,87 @@
+"""SIGTERM loses no finished figures and leaves no stray file. Each process signals itself."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from tests.greeks.reports.desk import small_book
+from tests.support import command, write_run_file
+
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name == "nt", reason="needs signals")]
+
+SIGNALLING = """
+import os, signal, sys
+
+def signalling(function):
+    def call(*arguments):
+        if not armed():
+            return function(*arguments)
+        try:
+            return function(*arguments)
+        finally:
+            setattr(os, function.__name__, function)
+            signal.raise_signal(signal.SIGTERM)
+    return call
+
+def armed():
+    return any(name.startswith(".") for name in os.listdir("out"))
+
+setattr(os, sys.argv[1], signalling(getattr(os, sys.argv[1])))
+exec(sys.argv[2])
+"""
+
+
+def terminated(folder, step, program):
+    """Run a program that gets SIGTERM just after its first `os.<step>` on a file in `out`."""
+    (folder / "out").mkdir(exist_ok=True)
+    write_run_file(folder / "run.toml", **small_book())
+    done = subprocess.run(
+        [sys.executable, "-c", SIGNALLING, step, program],
+        cwd=folder,
+        env=os.environ | {"TMPDIR": str(folder)},
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+    assert done.returncode == -signal.SIGTERM, done.stderr
+    return done
+
+
+def as_command(line):
+    package, *words = line.split()
+    return f"from {package}.cli import main; main({words})"
+
+
+@pytest.mark.parametrize(
+    ("program", "printed"),
+    [
+        (as_command("greeks explain run.toml run.toml --output out/a.csv --json"), '"steps"'),
+        (as_command("esg export run.toml out/a.csv"), ""),
+        ("import greeks; greeks.run('run.toml', output='out/a.csv')", ""),
+    ],
+    ids=["explain", "export", "Python"],
+)
+def test_while_a_file_is_written(tmp_path, program, printed):
+    done = terminated(tmp_path, "fsync", program)
+    assert printed in done.stdout
+    assert not os.listdir(tmp_path / "out")
+
+
+def test_a_valuation_prints_its_figures_and_resumes_from_its_checkpoint(tmp_path):
+    line = "greeks run run.toml --output out/a.csv --json --checkpoint run.checkpoint"
+    done = terminated(tmp_path, "fsync", as_command(line))
+    assert '"policies"' in done.stdout
+    assert done.stderr.endswith("Terminated.\n")
+    assert not os.listdir(tmp_path / "out")
+    assert "Resuming" in command(*line.split(), cwd=tmp_path).stderr
+
+
+def test_a_swap_of_files_that_has_begun_is_finished(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/a.csv").write_text("old")
+    terminated(tmp_path, "replace", as_command("greeks run run.toml --output out/a.csv"))
+    assert "estimate" in (tmp_path / "out/a.csv").read_text("utf-8")
+    assert not list((tmp_path / "out").glob(".*"))
