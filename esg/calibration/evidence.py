@@ -13,9 +13,11 @@ import pandas as pd
 from scipy.special import ndtr
 
 from esg.calibration.fit import OPTIONS, SWAPTIONS, Fit
+from esg.calibration.quotes.swaptions import swaptions_at
+from esg.calibration.settings import SwaptionQuotes
 from esg.core.blocks import Array
 from esg.market import black
-from esg.market.formulas import Swaptions, bond
+from esg.market.formulas import bond
 from esg.market.options import Options, forward
 from esg.market.parameters import MAIN, Market
 from esg.scenarios.validation import Sampled, Test, swaption_payoff
@@ -66,10 +68,10 @@ def _options(quotes: pd.DataFrame, market: Market, count: int) -> Iterator[Test]
         yield Test("option", quote.time, quote.model, _OPTION_BIAS, sample, detail=detail)
 
 
-def _swaptions(quotes: pd.DataFrame, market: Market, per_year: int) -> Iterator[Test]:
+def _swaptions(quotes: pd.DataFrame, market: Market, given: SwaptionQuotes) -> Iterator[Test]:
     if not len(quotes):
         return
-    swaptions = Swaptions(market, quotes.time.to_numpy(), quotes.tenor.to_numpy(), per_year)
+    swaptions = swaptions_at(given, market, quotes.time.to_numpy(), quotes.tenor.to_numpy())
     prices = swaptions.volatilities(market) * swaptions.vegas
     for at, quote in enumerate(quotes.itertuples()):
         payoff = swaption_payoff(market, swaptions, at, quote.date)
@@ -85,7 +87,7 @@ def quote_tests(fit: Fit, header: Header) -> tuple[list[Test], list[str]]:
         tests += _options(_dated(fit.quotes[OPTIONS].kept, header), market, header.count)
     if given := fit.settings.swaptions:
         dated = _dated(fit.quotes[SWAPTIONS].kept, header)
-        tests += _swaptions(dated, market, given.payments_per_year)
+        tests += _swaptions(dated, market, given)
     total = sum(len(each.kept) for key, each in fit.quotes.items() if key in (OPTIONS, SWAPTIONS))
     note = (
         f"{total - len(tests):,} of {total:,} quotes are not repriced, as they mature far from any "

@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from esg.calibration.quotes.base import Quotes
+from esg.calibration.quotes.swaptions import swaptions_at
 from esg.calibration.settings import Calibration, CurveFit
 from esg.calibration.solver import Parameter, Problem, Values
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.market import black, transform
-from esg.market.formulas import Swaptions
 from esg.market.options import Options, forward
 from esg.market.parameters import Market
 from esg.market.volatility import Grading, VolatilityCurve
@@ -139,9 +139,7 @@ class Problems:
     def rate(self, quotes: Quotes, market: Market) -> Problem:
         given, kept = self.settings.swaptions, quotes.kept
         assert given is not None
-        swaptions = Swaptions(
-            market, kept.maturity.values, kept.tenor.values, given.payments_per_year
-        )
+        swaptions = swaptions_at(given, market, kept.maturity.to_numpy(), kept.tenor.to_numpy())
         return self._problem(
             quotes.key,
             [

@@ -5,8 +5,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from esg.core.notes import UNLIMITED, Usual, number
-from esg.files.settings import Date, Positive, Settings, Whole, counts_rows, records
+from esg.files.headings import Unit
+from esg.files.settings import Date, Positive, Settings, Whole, as_list, counts_rows, records
 from esg.files.table import FileOptions
+from esg.market.curves.curve import DayCount
 from esg.market.volatility import Grading
 
 Years = Annotated[float | None, Usual(0, 50, "{} years", number)]
@@ -27,8 +29,10 @@ class QuoteFile(FileOptions):
     file: str | None = None
     quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_quotes)] = None
     date: Date | None = None
+    columns: dict[str, str] | None = None  # the heading of each thing that is named
+    ignore_columns: Annotated[list[str] | None, BeforeValidator(as_list)] = None
     rows: str | None = None  # each kind of quote has its own choices
-    unit: Literal["decimal", "percent", "bp"] | None = None
+    unit: Unit | None = None
     maturity_unit: Literal["years", "months", "weeks", "days"] | None = None
     shortest: Years = Field(default=None, ge=0)
     longest: Years = Field(default=None, gt=0)
@@ -49,6 +53,8 @@ class Surface(QuoteFile):
     rows: Literal["maturity", "strike"] | None = None
     strikes: Literal["level", "share", "percent", "forward_share"] | None = None
     moneyness: Annotated[Range | None, Usual(0, 5, "{} of the forward")] = None
+    quoted: Literal["volatility", "price"] | None = None
+    side: Literal["call", "put"] | None = None
     root: str | None = None
     smallest_price: Annotated[float | None, UNLIMITED] = Field(default=None, ge=0)
 
@@ -69,6 +75,7 @@ class SwaptionQuotes(QuoteFile):
     payments_per_year: Annotated[Whole, Usual(1, 4, "{} payments a year", number)] = Field(
         default=1, ge=1, le=12
     )
+    day_count: DayCount | None = None  # of the fixed leg
     weights: Literal["equal", "maturity"] = "equal"
 
 

@@ -122,7 +122,7 @@ def _opened(given: Surface, key: str, spot: object) -> Chain | Table:
         return table
     chain = Chain.read(table, given, key, spot if isinstance(spot, int | float) else None)
     if not chain.quotes.usable.any():
-        chain.quotes.finish(None)
+        chain.quotes.finish()
     return chain
 
 
@@ -169,6 +169,7 @@ class Start:
             key, spot = f"calibration.indices.{name}", parsed.level(name)
             found.append(_options(_opened(given, key, spot), given, key, parsed, name))
         for quotes in found:
-            quotes.finish(parsed.curve.date if parsed.curve else None)
+            quotes.finish()
+            quotes.compare_dates(parsed)
             notes += quotes.notes
         return cls(table, parsed, {quotes.key: quotes for quotes in found}, notes)

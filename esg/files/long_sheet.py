@@ -1,7 +1,7 @@
 """A long sheet of an xlsx file in bulk, by calamine.
 
-Calamine makes room for the whole rectangle of filled cells, shows errors and formulas with no value
-as blanks, and does not say which numbers are percentages. So the sheet's XML is searched first.
+Calamine makes room for the whole rectangle of filled cells, shows errors, NaN and formulas with no
+value as blanks, and does not say which numbers are percentages. So the XML is searched first.
 """
 
 import io
@@ -21,6 +21,7 @@ from esg.files.cells import spell, spell_column, spell_percent
 
 _PIECE, _BATCH = 2**23, 8192  # bytes, and rows
 _FORMULA = rb"<f\b[^>]*+(?:(?<=/)>|>[^<]*+</f>)"
+_NOT_FINITE = re.compile(rb"<v>\s*+[+-]?(?i:nan|inf|infinity)\s*+</v>")
 
 
 def _pieces(xml: IO[bytes]) -> Iterator[bytes]:
@@ -64,6 +65,7 @@ class LongSheet:
             if (
                 re.search(rb"<c(?=[\s>])(?! %s|[^>]*/>)" % inside, piece)
                 or any(mark in piece for mark in (b't="e"', b"t='", b"s='", b":c "))
+                or _NOT_FINITE.search(piece)
                 or (b"<f" in piece and re.search(b"%s(?:%s)" % (_FORMULA, doubtful), piece))
             ):
                 raise ValueError("a cell is stray, an error, or may never have been calculated")

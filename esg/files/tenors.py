@@ -14,6 +14,10 @@ _UNIT = "|".join(sorted(YEARS, key=len, reverse=True))
 _PART = re.compile(rf"(?<!\d)(\d{{1,9}}(?:[.,]\d+)?)[\s_-]*({_UNIT})(?![a-z])\.?", re.I)
 _TENOR = re.compile(rf"{_PART.pattern}(?:[\s-]*{_PART.pattern})*", re.I)
 _BARE = re.compile(r"(?<![\d.])\d{1,3}(?:\.\d+)?(?![\da-z])", re.I)
+_JOINED_UNIT = re.compile(  # as in daysToExpiration or TenorMonth
+    r"(?<!holi)days|weeks|months|years|yrs|(?:day|week|month|year)(?=to|frac)|"
+    r"(?:(?<=term)|(?<=tenor)|(?<=maturity))(?:day|week|month|year)$"
+)
 _LONGEST_NAME = 500
 
 
@@ -31,9 +35,17 @@ def tenor(cell: str) -> float | None:
 
 
 def unit_in(heading: str) -> float | None:
-    """Years in the unit that a heading such as `Term (months)` names."""
+    """Years in the unit that a heading such as `Term (months)` or `daysToExpiry` names."""
     words = re.findall(r"[a-z]+", heading.lower())
-    return next((YEARS[word] for word in words if word in YEARS), None)
+    if "dte" in words:  # days to expiry
+        return YEARS["d"]
+    joined = _JOINED_UNIT.findall(heading.lower())
+    return next((YEARS[word] for word in [*words, *joined] if word in YEARS), None)
+
+
+def unit_name(years: float | None) -> str:
+    """The name of the unit that has this many years. With none, it is years."""
+    return next((name for name in ("months", "weeks", "days") if YEARS[name] == years), "years")
 
 
 def tenors_in(text: str) -> set[float | None]:

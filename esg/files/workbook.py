@@ -5,6 +5,7 @@ have no value. So this is the one place that uses its sheet parser, which is pri
 """
 
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -28,6 +29,25 @@ from esg.files.cells import UNCALCULATED, Rows, Sheet, guarded, require_narrow, 
 _MOST_EMPTY_CELLS = 2_000_000  # styled ones, beyond as many as there are filled ones
 _MOST_OTHER_MEGABYTES = 50  # of any part but a sheet or its text: those are held whole, as trees
 
+_ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
+_NOT_A_NUMBER = "#NUM!"  # as a spreadsheet shows one
+
+
+def _unescaped(text: str) -> str:
+    """A workbook stores a carriage return as `_x000D_`, and a literal `_x` as `_x005F_x`."""
+    if "_x" not in text:
+        return text
+    units = _ESCAPE.sub(lambda match: chr(int(match[1], 16)), text)
+    return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+
+
+def _is_finite(stored: str) -> bool:
+    """Some programs store NaN or INF for a number that they failed to work out."""
+    try:
+        return math.isfinite(float(stored))
+    except ValueError:
+        return False
+
 
 class _Parser(WorkSheetParser):
     stale = False  # whether the workbook asks to be calculated when it is opened
@@ -42,6 +62,9 @@ class _Parser(WorkSheetParser):
             )
         if not len(element) and element.get("r"):
             return None
+        if element.get("t", "n") == "n" and not _is_finite(element.findtext(VALUE_TAG) or "0"):
+            element.set("t", "e")
+            element.find(VALUE_TAG).text = _NOT_A_NUMBER
         cell = super().parse_cell(element)
         if element.find(FORMULA_TAG) is not None:
             stored = element.findtext(VALUE_TAG)
@@ -60,7 +83,7 @@ class _Texts(list[str]):
 
     def __getitem__(self, number: Any) -> Any:
         while len(self) <= number and (node := next(self._nodes, None)) is not None:
-            self.append(Text.from_tree(node).content.replace("x005F_", ""))
+            self.append(Text.from_tree(node).content)
             node.clear()
         return super().__getitem__(number)
 
@@ -92,6 +115,8 @@ def _sheet(reader: Any, content: bytes, title: str, path: Path) -> Sheet:
     def text(cell: dict[str, Any]) -> str:
         if type(cell["value"]) in (int, float) and in_percent(cell["style_id"] or 0):
             return spell_percent(cell["value"])
+        if isinstance(cell["value"], str):
+            return _unescaped(cell["value"])
         return spell(cell["value"])
 
     def bulk(skipped: int, width: int) -> Iterator[list[Any]]:

@@ -46,10 +46,16 @@ def par_rates(bonds: Array, accruals: Array) -> Array:
 
 
 class Swaptions:
-    """At the money, on one curve for discounting and forwards."""
+    """At the money, on one curve for discounting and forwards.
 
-    def __init__(self, market: Market, expiries: Array, tenors: Array, per_year: int) -> None:
-        self.expiries, (self.times, accruals) = expiries, fixed_legs(tenors, per_year)
+    `accrual` is what a fixed rate of 1 pays in a year, which is more than 1 under act/360.
+    """
+
+    def __init__(
+        self, market: Market, expiries: Array, tenors: Array, per_year: int, accrual: float = 1.0
+    ) -> None:
+        self.expiries, (self.times, periods) = expiries, fixed_legs(tenors, per_year)
+        accruals = periods * accrual
         discount = bond(market, expiries)
         self._bonds = bond(market, expiries[:, None] + self.times) / discount[:, None]
         self.forwards = par_rates(self._bonds, accruals)

@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from esg.core.notes import UNLIMITED, Usual, number, percent
 from esg.files.settings import Date, Positive, Settings
 from esg.market.curves.curve import Curve
+from esg.market.curves.notes import notes_on_age
 from esg.market.processes import Factor
 from esg.market.rates import CERTAIN, Rate
 from esg.market.volatility import FLAT, Pieces, VolatilityCurve
@@ -152,6 +153,11 @@ class Market(Settings):
                     "the volatility of the jumps alone"
                 )
         return self
+
+    def notes(self, key: str) -> Iterator[str]:
+        yield from super().notes(key)
+        if self.date and self.curve and (quoted_on := self.curve.quote_date):
+            yield from notes_on_age(f"{key}.curve", quoted_on, f"{key}.date", self.date)
 
     @property
     def jump_variance(self) -> float:

@@ -13,6 +13,8 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.core.text import named_rows
+from esg.market.curves.notes import notes_on_age
+from esg.market.parameters import Market
 
 _SLACK = 1e-6  # years, so that a maturity which equals a limit is kept
 
@@ -33,6 +35,8 @@ class Quotes:
     def __post_init__(self) -> None:
         self.reasons = np.full(len(self.frame), "", object)
         self._alarming: set[str] = set()
+        if "weight" in self.frame:
+            self.drop(self["weight"] == 0, "with no weight")
 
     def __getitem__(self, column: str) -> Array:
         return self.frame[column].to_numpy()
@@ -70,7 +74,8 @@ class Quotes:
             if getattr(given, key) is not None:
                 self.notes.append(Caution(f"{self.key}.{key} has no effect {where}."))
 
-    def finish(self, curve_date: datetime.date | None) -> None:
+    def finish(self) -> None:
+        """Refuses to go on with no quotes, and says what was dropped."""
         reasons, counts = np.unique(self.reasons[~self.usable].astype(str), return_counts=True)
         said = "; ".join(f"{n:,} {reason}" for reason, n in zip(reasons, counts, strict=True))
         if not self.usable.any():
@@ -80,6 +85,10 @@ class Quotes:
         for reason in self._alarming.intersection(reasons):
             rows = named_rows(self["row"][self.reasons == reason])
             self.notes.append(Caution(f"{self.name}: dropped as {reason}: {rows}."))
+
+    def compare_dates(self, market: Market) -> None:
+        """The day of the quotes, if they have one, against those of the market and its curve."""
+        curve_date = market.curve.quote_date if market.curve else None
         if self.date and curve_date not in (None, self.date):
             self.notes.append(
                 Caution(
@@ -87,3 +96,5 @@ class Quotes:
                     "one of them may be stale."
                 )
             )
+        if self.date and market.date:
+            self.notes += notes_on_age(self.key, self.date, "market.date", market.date)

@@ -1,20 +1,24 @@
 """Black volatilities of options on an index, by maturity and strike."""
 
 import re
+from collections.abc import Iterator
 
 import numpy as np
 
-from esg.calibration.quotes import units
+from esg.calibration.quotes import priced_table, prices, units
 from esg.calibration.quotes.base import Quotes
-from esg.calibration.quotes.layouts import BY_DELTA, Axis, Cells, read_cells
+from esg.calibration.quotes.cells import BY_DELTA, Axis, Cells
+from esg.calibration.quotes.layouts import read_cells
 from esg.calibration.settings import Surface
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.files import dates
 from esg.files.numbers import is_number
+from esg.files.settings import suggest
 from esg.files.table import Table, fold
 from esg.files.tenors import tenor
 from esg.market import black
+from esg.market.formulas import bond
 from esg.market.options import forward
 from esg.market.parameters import Index, Market
 
@@ -22,9 +26,10 @@ AXES = (
     Axis(
         "maturity",
         re.compile(
-            r"(maturit|expir|term|tenor|time|daysto|yearsto).*|t|ttm|dte|(year|month|day)s?"
+            r"(maturit|expir|term|tenor|time|daysto|yearsto).*|t|ttm|dte|(year|month|day)s?|"
+            r"exp?date|(weeks|months)(to|until).*|daysuntil.*"
         ),
-        lambda label: tenor(label) or (dates.readings(label) and not is_number(label)),
+        lambda label: tenor(label) or (dates.is_date(label) and not is_number(label)),
     ),
     Axis(
         "strike",
@@ -32,7 +37,6 @@ AXES = (
         lambda label: "%" in label or fold(label) == "atm",
     ),
 )
-_BLACK = units.Kind("Black", 0.02, 2.0)
 _WORTHLESS = 1e-9  # of the forward: no model's price that small is known to enough digits
 
 
@@ -43,7 +47,7 @@ def _strikes(cells: Cells, given: Surface, key: str, spot: float, forwards: Arra
         found = cells.number(text)
         return found if isinstance(found, str) or found > 0 else "is not above 0"
 
-    values, heading = cells.labels("second", read, "strike"), cells.said(of_strikes=True)
+    values, heading = cells.labels("second", read, "strike"), cells.said(of_strikes=True).lower()
     if "delta" in heading and not given.strikes:
         raise InputError(f"{cells.name}: {BY_DELTA}")
     if re.search(r"\b(s|f|spot|forward|fwd)\s*/\s*(k|strike)\b", heading):
@@ -65,6 +69,8 @@ def _strikes(cells: Cells, given: Surface, key: str, spot: float, forwards: Arra
                 f"{key}: the strikes of {cells.name} are near {middle:g}, which is "
                 f"{middle / scales[kind]:.3g} times the spot of {spot:g}; check the spot{hint}"
             )
+        relative = f"a {kind} of the {'spot' if base is spot else 'forward'}"
+        cells.taken += f"; strikes as {'levels' if kind == 'level' else relative}"
         levels = np.where(bare, values if kind == "level" else levels / scales[kind], levels)
     if not cells.frame.second.any():
         cells.notes.append(f"{key} has no strikes, so each is taken to be at the money.")
@@ -77,20 +83,74 @@ def keep_strikes(quotes: Quotes, limits: list[float] | None) -> None:
         quotes.drop(outside, f"struck outside {limits[0]:.0%} to {limits[1]:.0%} of the forward")
 
 
+def chosen_root(quotes: Quotes, given: Surface) -> str:
+    """The root that is asked for, or else the one with the longest expiry."""
+    ends = quotes.frame.groupby("root").maturity.max()
+    root = str(given.root or ends.idxmax()).upper()
+    if root not in ends:
+        raise InputError(f'{quotes.key}.root = "{given.root}": {suggest(root, ends.index)}')
+    return root
+
+
+def _keep_root(quotes: Quotes, given: Surface) -> None:
+    """Unless a root is asked for, others are dropped only at the expiries that the main one has."""
+    if "root" not in quotes.frame:
+        quotes.without_effect(given, ["root"], "on a table with no symbols")
+        return
+    others = quotes["root"] != chosen_root(quotes, given)
+    shared = np.isin(quotes["maturity"], quotes["maturity"][~others])
+    quotes.drop(others if given.root else others & shared, "of another root")
+
+
+def _compare_levels(quotes: Quotes, cells: Cells, market: Market, index: Index) -> Iterator[str]:
+    """Any spot or forwards that the file gives, against the market's."""
+    kept, spot = quotes.kept, market.level(index)
+    spots = kept.spot[kept.spot > 0] if "spot" in kept else []
+    if listed := float(np.median(spots)) if len(spots) else cells.spot_in_title():
+        spot = listed
+        yield from prices.compare_spots(quotes.key, spot, market, index)
+    if "listed_forward" in kept:
+        forwards = kept[kept.listed_forward > 0].groupby("maturity").listed_forward.median()
+        if len(forwards):
+            times, levels = forwards.index.to_numpy(), forwards.to_numpy()
+            yield from prices.compare_forwards(quotes.key, spot, times, levels, market, index)
+
+
 def read_surface(table: Table, given: Surface, key: str, market: Market, index: Index) -> Quotes:
-    cells = read_cells(table, AXES, given, key)
-    date = given.date or cells.date or (market.curve.date if market.curve else None)
-    maturities = units.years(cells, 0, "maturity", given, key, date)
+    cells = read_cells(table, AXES, given, key, units.market_day(market))
+    date = given.date or cells.date
+    today = date or units.market_day(market)
+    cells.compare_title_date(today)
+    maturities = units.maturities(cells, "maturity", given, key, today)
     forwards = forward(market, index, np.maximum(maturities, 0))
     strikes = _strikes(cells, given, key, market.level(index), forwards)
     frame = cells.frame.assign(maturity=maturities, strike=strikes, moneyness=strikes / forwards)
+    frame = frame.assign(forward=forwards, discount=bond(market, np.maximum(maturities, 0)))
+    if given.side and "side" not in frame:
+        frame["side"] = given.side
     quotes = Quotes(key, cells.name, frame, date, cells.notes)
+    if given.side:
+        quotes.drop(quotes["side"] != given.side, f"not of a {given.side}")
+    _keep_root(quotes, given)
     quotes.keep_maturities(given.shortest, given.longest)
-    keep_strikes(quotes, given.moneyness)
-    units.as_decimals(quotes, cells, given.unit, _BLACK)
-    units.refuse_repeats(quotes, ["maturity", "strike"])
+    quotes.notes += _compare_levels(quotes, cells, market, index)
+    if priced_table.are_prices(quotes, cells, given):
+        priced_table.to_volatilities(quotes, given, market, index)
+        keep_strikes(quotes, given.moneyness)
+        quotes.without_effect(given, ["unit"], "on prices")
+    else:
+        keep_strikes(quotes, given.moneyness)
+        beside_prices = cells.quoted == "volatility" and "bid" in frame
+        if beside_prices:
+            priced_table.drop_by_prices(quotes, given)
+        else:
+            quotes.without_effect(given, ["smallest_price"], "on a table of volatilities")
+        units.as_decimals(quotes, cells, given.unit, units.BLACK)
+        units.refuse_repeats(quotes, ["maturity", "strike"])
+        if beside_prices:
+            priced_table.compare_with_prices(quotes)
     with np.errstate(all="ignore"):
-        prices = black.price(quotes["moneyness"], quotes["volatility"] * np.sqrt(maturities))
-    quotes.drop(prices < _WORTHLESS, "worth under a billionth of the forward")
-    quotes.without_effect(given, ["root", "smallest_price"], "on a table of volatilities")
+        worth = black.price(quotes["moneyness"], quotes["volatility"] * np.sqrt(maturities))
+    quotes.drop(worth < _WORTHLESS, "worth under a billionth of the forward")
+    quotes.notes.append(f"{key} takes {cells.taken}.")
     return quotes

@@ -9,13 +9,16 @@ from scipy.special import erf
 
 from esg.calibration.quotes import units
 from esg.calibration.quotes.base import Quotes
-from esg.calibration.quotes.layouts import Axis, Cells, open_table, read_cells
+from esg.calibration.quotes.cells import Axis, Cells
+from esg.calibration.quotes.layouts import open_table, read_cells
 from esg.calibration.settings import SwaptionQuotes
+from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files import keyed
 from esg.files.numbers import readings
 from esg.files.table import fold
+from esg.market.curves.curve import accrual_of
 from esg.market.formulas import Swaptions
 from esg.market.parameters import Market
 
@@ -50,13 +53,13 @@ def _from_keys(given: SwaptionQuotes) -> Cells:
     }
     if own[0].key[1] == "RATE_SLNVOL" and len(set(shifts.values())) == 1:
         frame["shift"] = next(iter(shifts.values()))
-    return Cells(
-        name, frame.assign(percent=False), ("", "", series[0]), [], number, notes, own[0].date
-    )
+    frame["percent"], headings = False, ("", "", series[0])
+    taken = "expiry and tenor from each line's key"
+    return Cells(name, frame, headings, [], number, notes, own[0].date, taken=taken)
 
 
 def _kind(given: SwaptionQuotes, cells: Cells) -> str:
-    text = re.sub(r"[\W_]+", " ", cells.said(of_strikes=False))
+    text = re.sub(r"[\W_]+", " ", cells.said(of_strikes=False).lower())
     said = "normal" if re.search(r"\b(normal|nvol|bachelier)", text) else None
     said = "lognormal" if re.search(r"\b(log ?normal|s?lnvol|sln|black)", text) else said
     if said and given.volatility not in (None, said):
@@ -76,12 +79,25 @@ def _kind(given: SwaptionQuotes, cells: Cells) -> str:
     return kind
 
 
+def _day_count(given: SwaptionQuotes, market: Market) -> str:
+    """Of the fixed leg: the one that is given, or else that of the market's par curve."""
+    return given.day_count or (market.curve and market.curve.par_day_count) or "act/365"
+
+
+def swaptions_at(
+    given: SwaptionQuotes, market: Market, expiries: Array, tenors: Array
+) -> Swaptions:
+    """With the conventions of these quotes."""
+    accrual = accrual_of(_day_count(given, market))
+    return Swaptions(market, expiries, tenors, given.payments_per_year, accrual)
+
+
 def _to_normal(quotes: Quotes, given: SwaptionQuotes, market: Market) -> None:
     """At the same price. `moves` is the change in each for one in what was quoted."""
     if not len(kept := quotes.kept):
         return
     expiries, quoted = kept.maturity.to_numpy(), kept.volatility.to_numpy()
-    forwards = Swaptions(market, expiries, kept.tenor.to_numpy(), given.payments_per_year).forwards
+    forwards = swaptions_at(given, market, expiries, kept.tenor.to_numpy()).forwards
     if np.max(shifts := np.asarray(kept.get("shift", given.shift or 0.0))) > 0.2:
         raise InputError(f"{quotes.name}: a shift of {shifts.max():g} must be a decimal, as 0.03")
     forwards = forwards + shifts
@@ -102,13 +118,19 @@ def _to_normal(quotes: Quotes, given: SwaptionQuotes, market: Market) -> None:
 def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
     if given.file and keyed.is_keyed(Path(given.file)):
         cells = _from_keys(given)
+        if given.columns or given.ignore_columns:
+            cells.notes.append(Caution(f"{KEY}: keys for columns have no effect on keyed lines."))
     else:
-        cells = read_cells(open_table(given, KEY, _AXES, lambda _: False), _AXES, given, KEY)
+        table = open_table(given, KEY, _AXES, lambda _: False)
+        cells = read_cells(table, _AXES, given, KEY, units.market_day(market))
     if not cells.frame.second.any():
-        raise InputError(f"{cells.name}: has no column headed tenor")
+        raise InputError(
+            f"{cells.name}: has no column headed tenor; name it by {KEY}.columns.tenor"
+        )
     kind, date = _kind(given, cells), given.date or cells.date
-    today = date or (market.curve.date if market.curve else None)
-    expiries = units.years(cells, 0, "expiry", given, KEY, today)
+    today = date or units.market_day(market)
+    cells.compare_title_date(today)
+    expiries = units.maturities(cells, "expiry", given, KEY, today)
     frame = cells.frame.assign(
         maturity=expiries, tenor=units.years(cells, 1, "tenor", given, KEY, None)
     )
@@ -132,4 +154,8 @@ def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
                 f"{KEY} are near {level * 1e4:.2g} basis points; they must be yearly, not daily."
             )
         )
+    quotes.notes.append(
+        f"{KEY} takes {cells.taken}. They are {kind}, on swaps whose fixed leg is "
+        f"{_day_count(given, market)} with payments_per_year = {given.payments_per_year}."
+    )
     return quotes

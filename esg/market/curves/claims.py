@@ -29,7 +29,7 @@ _KINDS = {
 _UNITS = {
     "percent": r"(?<!\d)(?<!\d )(%|per ?cent|pct|pcpa)",
     "decimal": r"^decimals?$|(in|as|rates?) decimals?",
-    "basis points": r"(?<!\d )(bps?|basis points)",
+    "bp": r"(?<!\d )(bps?|basis points)",
 }
 _COMPOUNDINGS = {
     "continuous": r"continuous(ly)?",
@@ -47,6 +47,7 @@ STARTS = "forward rates that start at their tenors"
 _NO_CURVE = {
     "the parameters of a fit": r"^fitted parameters$",
     "spreads": r"^yield differences$",
+    "volatilities": r"vix\w*|vol\d\w*|vols?|volatilit(y|ies)(?! adjust)",
     STARTS: r"(?<!instantaneous )forward( \w+){0,4} years? (hence|ahead)",
 }
 

@@ -11,7 +11,7 @@ from esg.core.errors import InputError
 from esg.files import numbers
 from esg.files.dates import day_of, is_date
 from esg.files.table import Table, fold
-from esg.files.tenors import YEARS, codes, tenor, unit_in
+from esg.files.tenors import YEARS, codes, tenor, unit_in, unit_name
 from esg.market.curves.families import Series, families
 from esg.market.curves.quotes import CurveOptions, days_in, rows_of
 from esg.market.curves.table import TENOR_HEADINGS, CurveTable, is_tenor
@@ -55,9 +55,10 @@ class Tenors:
     rows: Array
     series: list[Series] | None = None  # if the tenors are inside codes
     note: str = ""
+    unit: str | None = None  # of those that are bare numbers, if a column of units did not give it
 
 
-def _from_numbers(table: Table, column: int, rows: Array) -> Tenors:
+def _from_numbers(table: Table, column: int, rows: Array, unit: str | None) -> Tenors:
     """Numbers or labels, whose units may stand in a column of their own."""
     labelled = np.array([tenor(cell) for cell in table.cells(column).tolist()], float)
     bare = table.numbers(column, rows=rows & np.isnan(labelled))
@@ -67,8 +68,9 @@ def _from_numbers(table: Table, column: int, rows: Array) -> Tenors:
             table.flag(rows & np.isnan(units), other, "is not a unit such as y or m")
             years = np.where(np.isnan(labelled), bare * units, labelled)
             return Tenors(years, [column, other], rows)
-    scale = unit_in(table.header[column]) or 1.0
-    return Tenors(np.where(np.isnan(labelled), bare * scale, labelled), [column], rows)
+    unit = unit or unit_name(unit_in(table.header[column]))
+    years = np.where(np.isnan(labelled), bare * YEARS[unit], labelled)
+    return Tenors(years, [column], rows, unit=unit if np.isfinite(bare).any() else None)
 
 
 def _from_dates(found: CurveTable, column: int, options: CurveOptions) -> Tenors:
@@ -77,7 +79,7 @@ def _from_dates(found: CurveTable, column: int, options: CurveOptions) -> Tenors
         rows = rows_of(found, date)
         date = day_of(days_in(table, found.date_column or 0, date)[rows][0])
     days = days_in(table, column, date)
-    if not _matures(table, column):
+    if not (options.tenor_heading or _matures(table, column)):
         # Under a heading such as Date they may be a history, which must not pass for a curve.
         start = date.toordinal() if date else 0
         first = [table.cells(i)[days.argmin()] for i in range(len(table.header))]
@@ -140,7 +142,9 @@ def _numbers_rows(table: Table, column: int) -> bool:
     return table.cells(column).tolist() == [*map(str, range(len(table)))]
 
 
-def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, dated: bool) -> Tenors:
+def _unheaded(
+    table: Table, used: list[int], alike: list[int], rows: Array, dated: bool, unit: str | None
+) -> Tenors:
     numeric = [i for i in used if _share(table, i, numbers.is_number) > 0.5]
     varying = [i for i in numeric if len(set(table.cells(i)[rows])) > 1]
     observations = table.find("obs value") is not None  # their other numbers are attributes
@@ -151,7 +155,7 @@ def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, date
     ):
         return coded
     if named := [i for i in used if fold(table.header[i]) in ("tenor", "maturity")]:
-        return _from_numbers(table, named[0], rows)  # which reports its bad cells
+        return _from_numbers(table, named[0], rows, unit)  # which reports its bad cells
     timed = [i for i in alike if fold(table.header[i]) in ("t", *YEARS)]
     if sure := timed or labelled_tenors(table, alike):
         alike = sure[:1]
@@ -160,10 +164,10 @@ def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, date
     leads = used[0] in alike and not _numbers_rows(table, used[0])
     if not alike or observations or (len(alike) > 1 and not leads):
         raise InputError(
-            f"{table.name}: cannot tell which column has the tenors; head it Tenor, or give "
-            "codes for two tenors or more"
+            f"{table.name}: cannot tell which column has the tenors; head it Tenor, name it by "
+            "market.curve.columns.tenor, or give codes for two tenors or more"
         )
-    tenors, heading = _from_numbers(table, alike[0], rows), table.header[alike[0]]
+    tenors, heading = _from_numbers(table, alike[0], rows, unit), table.header[alike[0]]
     if alike[0] in numeric and fold(heading) not in ("", "t") and not unit_in(heading):
         tenors.note = f"market.curve takes the column {heading!r} for its tenors."
     return tenors
@@ -172,6 +176,11 @@ def _unheaded(table: Table, used: list[int], alike: list[int], rows: Array, date
 def find_tenors(found: CurveTable, used: list[int], options: CurveOptions) -> Tenors:
     """`used` are the columns with any content, but for the dates."""
     table, dated = found.table, found.date_column
+    if options.tenor_heading:
+        column = table.require(options.tenor_heading, "market.curve.columns.tenor")
+        if not options.tenor_unit and _share(table, column, is_date) > 0.7:
+            return _from_dates(found, column, options)
+        return _from_numbers(table, column, rows_of(found, options.date), options.tenor_unit)
     headed, alike = headed_tenors(table, used), like_tenors(table, used, options.column)
     if dated is not None and not found.repeats_dates and len(table) > 1:
         # Each row has a date of its own, so they are maturities unless the tenors repeat.
@@ -179,7 +188,7 @@ def find_tenors(found: CurveTable, used: list[int], options: CurveOptions) -> Te
         columns = headed or labelled_tenors(table, used) or alike * beside
         if not columns:
             return _from_dates(found, dated, options)
-        tenors = _from_numbers(table, columns[0], np.ones(len(table), bool))
+        tenors = _from_numbers(table, columns[0], np.ones(len(table), bool), options.tenor_unit)
         if len(set(tenors.years)) == len(table):
             unused = " and market.curve.date" * bool(options.date)
             tenors.note = f"market.curve goes by the file's tenors, leaving out its dates{unused}."
@@ -188,5 +197,5 @@ def find_tenors(found: CurveTable, used: list[int], options: CurveOptions) -> Te
         return _from_dates(found, maturities[0], options)
     rows = rows_of(found, options.date)
     if headed:
-        return _from_numbers(table, headed[0], rows)
-    return _unheaded(table, used, alike, rows, dated is not None)
+        return _from_numbers(table, headed[0], rows, options.tenor_unit)
+    return _unheaded(table, used, alike, rows, dated is not None, options.tenor_unit)

@@ -1,5 +1,6 @@
 """Today's yield curve. Forward rates are flat between its tenors and past the last."""
 
+import datetime
 import math
 from collections.abc import Iterator
 from functools import cached_property
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.files.headings import IN_WORDS, UNITS_IN_ONE, Unit
 from esg.files.settings import show
 from esg.files.table import fold
 from esg.market.curves.claims import STARTS
@@ -17,9 +19,15 @@ from esg.market.curves.notes import assumptions, contradictions, in_years, odd_r
 from esg.market.curves.quotes import CurveOptions, Quotes
 from esg.market.curves.reading import read_quotes
 
+DayCount = Literal["act/360", "act/365", "act/act", "30/360"]
 _PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 _ACCRUAL = {"act360": 365.25 / 360, "act365": 1.0, "actact": 1.0, "30360": 1.0}
 _MOMENT = 1e-7  # years: tenors that are closer are the same
+
+
+def accrual_of(day_count: str) -> float:
+    """The interest that a quoted rate of 1 earns in a year."""
+    return _ACCRUAL[fold(day_count).replace("actual", "act")]
 
 
 def _interpolate(tenors: Array, logs: Array, times: Array) -> Array:
@@ -64,9 +72,9 @@ class Curve(CurveOptions):
     tenors: list[float] | None = Field(default=None, min_length=1)
     values: list[float] | None = None
     kind: Literal["zero", "discount", "par", "forward", "instantaneous_forward"] | None = None
-    unit: Literal["decimal", "percent"] | None = None
+    unit: Unit | None = None
     compounding: Literal["continuous", "annual", "semiannual", "quarterly", "monthly"] | None = None
-    day_count: Literal["act/360", "act/365", "act/act", "30/360"] | None = None
+    day_count: DayCount | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -115,7 +123,7 @@ class Curve(CurveOptions):
             questions.append(f"kind = {kinds}" + f" (the file says {said.kind})" * bool(said.kind))
         if self.kind != "discount":
             if self._unit is None and self.origin and len(bare):
-                questions.append(f'unit = "percent" or "decimal" (a quote is {bare[0]:g})')
+                questions.append(f'unit = "percent" or "decimal", or "bp" (a quote is {bare[0]:g})')
             if self.compounding is None and self._kind != "instantaneous_forward":
                 hint = f" (the file says {said.compounding})" * bool(said.compounding)
                 questions.append(f'compounding = "continuous" or one of {list(_PER_YEAR)}{hint}')
@@ -146,7 +154,7 @@ class Curve(CurveOptions):
             raise InputError(f"market.curve: {self.origin} has no quotes for this curve and date")
         tenors, values, signed = given.tenors[order], given.values[order], given.scaled[order]
         self._settle(values[~signed])
-        values = values / np.where(signed | (self._unit != "percent"), 1, 100)
+        values = values / np.where(signed, 1, UNITS_IN_ONE[self._unit or "decimal"])
         low, high = (0, 3) if self.kind == "discount" else (-0.2, 1)
         if (wild := (values <= low) | (values > high)).any():
             raise InputError(
@@ -168,27 +176,37 @@ class Curve(CurveOptions):
         return tenors, values
 
     @property
-    def accrual(self) -> float:
-        """The interest that a quoted rate of 1 earns in a year, under the curve's day count."""
+    def _accrual(self) -> float:
         basis = self.day_count or self._given.day_count or "act/365"
-        if (accrual := _ACCRUAL.get(fold(basis).replace("actual", "act"))) is None:
+        try:
+            return accrual_of(basis)
+        except KeyError:
             raise InputError(
                 f"{self.origin}: unknown day count {basis!r}; set market.curve.day_count"
-            )
-        return accrual
+            ) from None
+
+    @property
+    def par_day_count(self) -> DayCount | None:
+        """That of its par rates, if it scales them. Other quotes of swap rates share it."""
+        return "act/360" if self.kind == "par" and self._accrual != 1 else None
+
+    @property
+    def quote_date(self) -> datetime.date | None:
+        """The day of its quotes, if its key or its file gives one."""
+        return self.date or self._given.date
 
     @property
     def par_terms(self) -> tuple[Array, int, float] | None:
         """If it is quoted as par rates: their tenors, coupons a year, and a year's accrual."""
         if self.kind != "par":
             return None
-        return self.quoted[0], _PER_YEAR[self.compounding or ""], self.accrual
+        return self.quoted[0], _PER_YEAR[self.compounding or ""], self._accrual
 
     @cached_property
     def nodes(self) -> tuple[Array, Array]:
         """Tenors and log discount factors, from time zero."""
         tenors, values = self.quoted
-        per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self.accrual
+        per_year, rates = _PER_YEAR.get(self.compounding or "", 0), values * self._accrual
         continuous = per_year * np.log1p(rates / per_year) if per_year else rates
         if self._kind == "discount":
             logs = np.log(values)
@@ -220,6 +238,10 @@ class Curve(CurveOptions):
         if self._unit == "percent" and not given.scaled.any():
             yield from tiny_rates(key, tenors, values)
         yield from given.notes
+        if given.taken:
+            signed = given.scaled[~np.isnan(given.values)].all()
+            unit = "percent" if signed else self._unit
+            yield f"{key} takes {given.taken} {IN_WORDS[unit or 'decimal']}."
         if self._kind != self.kind:
             yield f"{key} has instantaneous forward rates, as its file says."
         yield from assumptions(key, given, self._kind, tenors)

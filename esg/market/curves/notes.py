@@ -1,5 +1,6 @@
 """What a run says of its curve: where it may well be wrong, and what was assumed."""
 
+import datetime
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,18 @@ from esg.market.curves.quotes import Quotes
 # Wide enough for the Swiss franc's negative rates and the Turkish lira's high ones.
 _FORWARD = Usual(-0.03, 0.6, "a forward rate of {}")
 _LONG_RATE = Usual(-0.03, 0.3, "a zero rate of {}")
+_LONG_WEEKEND = 4  # days by which the last quotes may precede a date
+
+
+def notes_on_age(
+    key: str, quoted_on: datetime.date, date_key: str, date: datetime.date
+) -> Iterator[str]:
+    """Quotes may be those of the last trading day before a date, but no older and no newer."""
+    text = f"{key} is of {quoted_on}, but {date_key} is {date}"
+    if not 0 <= (date - quoted_on).days <= _LONG_WEEKEND:
+        yield Caution(f"{text}; one of them may be stale.")
+    elif quoted_on != date:
+        yield f"{text}."
 
 
 def in_years(tenors: Array) -> str:

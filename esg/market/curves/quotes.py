@@ -3,13 +3,14 @@
 import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, field_serializer
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.core.notes import Caution
 from esg.core.text import first_few
 from esg.files import dates
 from esg.files.cells import spell
@@ -17,7 +18,9 @@ from esg.files.dates import day_of
 from esg.files.settings import Date, counts_rows, records
 from esg.files.table import FileOptions, Table, fold
 from esg.market.curves.claims import Claims
-from esg.market.curves.table import TENOR_HEADINGS, CurveTable
+from esg.market.curves.table import TENOR_HEADINGS, CurveColumns, CurveTable
+
+IDLE_TENOR_UNIT = Caution("market.curve.tenor_unit has no effect: no tenor is a bare number.")
 
 
 def _rows(frame: Any) -> Any:
@@ -41,12 +44,18 @@ class CurveOptions(FileOptions):
     file: str | None = None
     quotes: Annotated[list[dict[str, Any]] | None, BeforeValidator(_rows)] = None  # in its place
     column: str | None = None
+    columns: CurveColumns | None = None
+    tenor_unit: Literal["years", "months", "weeks", "days"] | None = None  # of bare numbers
     series: str | None = None
     date: Date | None = None
 
     @field_serializer("quotes")
     def _spelt(self, rows: list[dict[str, Any]] | None) -> Any:
         return rows and [{key: spell(cell) for key, cell in row.items()} for row in rows]
+
+    @property
+    def tenor_heading(self) -> str | None:
+        return self.columns.tenor if self.columns else None
 
     @property
     def origin(self) -> str | None:
@@ -63,6 +72,8 @@ class Quotes:
     day_count: str | None = None
     claims: Claims = field(default_factory=Claims)
     notes: Sequence[str] = ()
+    date: datetime.date | None = None  # if the file has only one
+    taken: str = ""  # where the tenors and the quotes were found, for a note
 
 
 def over(table: Table, column: int) -> list[str]:
@@ -87,6 +98,14 @@ def days_in(table: Table, column: int, date: datetime.date | None) -> Array:
     days = table.dates(column, [column])
     table.finish()
     return days
+
+
+def only_date(found: CurveTable, order: str | None) -> datetime.date | None:
+    """The day of the quotes, if all rows have the same and it can be read in only one way."""
+    cells = [] if found.date_column is None else found.table.distinct(found.date_column)[0]
+    readings = dates.readings(cells[0]) if len(cells) == 1 else {}
+    days = {day for name, day in readings.items() if not order or name in ("", order)}
+    return days.pop() if len(days) == 1 else None
 
 
 def rows_of(found: CurveTable, date: datetime.date | None, quoted: Array | None = None) -> Array:

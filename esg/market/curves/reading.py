@@ -16,10 +16,19 @@ from esg.files.tenors import YEARS, Code, codes, tenor, tenors_in
 from esg.market.curves.claims import Claims, claims
 from esg.market.curves.columns import headed_tenors, labelled_tenors, like_tenors
 from esg.market.curves.families import Family, Series, choose, families, left_out
-from esg.market.curves.quotes import CurveOptions, Quotes, over, rows_of, titles
+from esg.market.curves.quotes import (
+    IDLE_TENOR_UNIT,
+    CurveOptions,
+    Quotes,
+    only_date,
+    over,
+    rows_of,
+    titles,
+)
 from esg.market.curves.rows import read_rows
 from esg.market.curves.table import (
     MOST_ROWS,
+    CurveColumns,
     CurveTable,
     is_tenor,
     most_megabytes,
@@ -34,12 +43,12 @@ def _holds_words(table: Table, column: int) -> bool:
     return bool(cells) and not any(map(is_number, cells))
 
 
-def _columns(found: CurveTable) -> list[Series]:
+def _columns(found: CurveTable, tenor_unit: str | None) -> list[Series]:
     """Each column but the dates. A bare number is in the unit that heads them, as in `months:`."""
     table = found.table
     said = [over(table, column) for column in range(len(table.header))]
     corner = _UNITS.search(table.header[found.date_column or 0])
-    unit = YEARS[corner[0].lower()] if corner else 1.0
+    unit = YEARS[tenor_unit or (corner[0].lower() if corner else "years")]
     series = []
     for column, code in enumerate(codes(table.header, [" ".join(cells) for cells in said])):
         heading = table.header[column]
@@ -79,7 +88,9 @@ def _read_columns(
     titled = {unit.lower() for unit in _UNITS.findall(titles(found)[0])}
     bare = all(is_number(table.header[column]) for column in family.places)
     corner = _UNITS.search(table.header[found.date_column or 0])
-    if bare and titled and "years" not in titled and not corner:
+    if options.tenor_unit and not any(is_number(table.header[at]) for at in family.places):
+        notes.append(IDLE_TENOR_UNIT)
+    if bare and titled and "years" not in titled and not (corner or options.tenor_unit):
         notes.append(
             Caution(
                 f"market.curve takes its headings for years, but the title says {min(titled)}; "
@@ -96,6 +107,7 @@ def _read_columns(
         np.array(["%" in table.cells(column)[row] for column in family.places]),
         claims=claims(family.texts, titles(found) if len(curves) == 1 else ()),
         notes=[*notes, *family.notes(left_out(filled, curves, family))],
+        taken=f"tenors from the headings, and quotes from row {table.lines[row]}",
     )
 
 
@@ -127,10 +139,12 @@ def _read_keyed(path: Path, options: CurveOptions) -> Quotes:
         )
     tenors, values = np.array([*found[names[0]].values()]).T
     notes = [f"market.curve reads the {len(tenors)} lines of {names[0]}, of {len(lines):,}."]
-    if options.column:
-        notes.append(Caution("market.curve.column has no effect: the file has no headings."))
+    for key in "column", "columns", "tenor_unit":
+        if getattr(options, key):
+            notes.append(Caution(f"market.curve.{key} has no effect: the file has no headings."))
     stated = Claims(kind="par" if names[0].startswith("IR_SWAP") else None, unit="decimal")
-    return Quotes(tenors, values, np.ones(len(tenors), bool), claims=stated, notes=notes)
+    scaled = np.ones(len(tenors), bool)
+    return Quotes(tenors, values, scaled, claims=stated, notes=notes, date=lines[0].date)
 
 
 def read_quotes(options: CurveOptions) -> Quotes:
@@ -141,12 +155,13 @@ def read_quotes(options: CurveOptions) -> Quotes:
         return _read_keyed(path, options)
     else:
         sheets = chosen_sheets(path, options, most_megabytes(path), MOST_ROWS)
-    found = read_curve_table(name, sheets, options, options.date)
-    series = _columns(found)
+    found = read_curve_table(name, sheets, options, options.date, options.columns or CurveColumns())
+    series = _columns(found, options.tenor_unit)
     curves = families(series, found.table.above)
-    if _runs_across(found, curves):
+    if not options.tenor_heading and _runs_across(found, curves):
         quotes = _read_columns(found, series, curves, options)
     else:
         quotes = read_rows(found, options)
     found.table.finish()
-    return replace(quotes, notes=[*quotes.notes, *found.notes])
+    date = only_date(found, options.date_order)
+    return replace(quotes, notes=[*quotes.notes, *found.notes], date=date)

@@ -13,7 +13,7 @@ from esg.files.tenors import Code
 from esg.market.curves.claims import STARTS, claims
 from esg.market.curves.columns import Tenors, find_tenors
 from esg.market.curves.families import Series, choose, families, left_out
-from esg.market.curves.quotes import CurveOptions, Quotes, over, titles
+from esg.market.curves.quotes import IDLE_TENOR_UNIT, CurveOptions, Quotes, over, titles
 from esg.market.curves.table import CurveTable, is_tenor
 
 _DAY_COUNT_HEADINGS = "day count basis", "day count"
@@ -85,6 +85,10 @@ def read_rows(found: CurveTable, options: CurveOptions) -> Quotes:
     stated = claims(texts, titles(found) if len(choices) == 1 else ())
     if re.search(r"start|from|begin", table.header[tenors.columns[0]], re.I):
         stated = replace(stated, no_curve=STARTS)
+    if options.tenor_unit and not tenors.unit:
+        notes.append(IDLE_TENOR_UNIT)
+    unit = f" in {tenors.unit}" if tenors.unit else ""
+    taken = f"tenors from {table.header[tenors.columns[0]]!r}{unit}, and quotes from {texts[0]!r}"
     return Quotes(
         tenors.years[rows],
         values[rows],
@@ -93,4 +97,5 @@ def read_rows(found: CurveTable, options: CurveOptions) -> Quotes:
         day_count,
         stated,
         notes,
+        taken=taken,
     )

@@ -16,6 +16,7 @@ from esg.files import dates
 from esg.files.cells import Sheet
 from esg.files.dates import is_date
 from esg.files.numbers import NOT_QUOTED, is_number
+from esg.files.settings import Settings
 from esg.files.table import FileOptions, Table, fold
 from esg.files.tenors import tenor
 
@@ -28,6 +29,13 @@ _TITLE_ROWS = 200
 _FEWEST_PARAMETERS = 3  # fewer labelled rows over the first tenor may be misspelt quotes
 _DATE_HEADINGS = "date observationdate timeperiod asof asofdate valuationdate curvedate"
 TENOR_HEADINGS = "tenor", "maturity", "term", "time", "year", "months"
+
+
+class CurveColumns(Settings):
+    """The headings of the columns beside the quotes."""
+
+    tenor: str | None = None
+    date: str | None = None
 
 
 @dataclass
@@ -119,6 +127,14 @@ def _locate(rows: list[list[str]]) -> tuple[int, int] | None:
     return None
 
 
+def _locate_named(rows: list[list[str]], headings: list[str]) -> tuple[int, int] | None:
+    """As `_locate` does, for the header that has these headings."""
+    for at, row in enumerate(rows):
+        if {*map(fold, headings)} <= {*map(fold, row)} and sum(map(bool, row)) > 1:
+            return at, at + 1 + _parameters(row, rows[at + 1 :])
+    return None
+
+
 def _top(sheet: Sheet) -> list[Row]:
     top = []
     for line, given in islice(sheet.rows, _TITLE_ROWS):
@@ -140,14 +156,17 @@ def most_megabytes(path: Path) -> int:
 
 
 def _sheet(
-    name: str, sheets: list[Sheet], options: FileOptions
+    name: str, sheets: list[Sheet], options: FileOptions, headings: list[str]
 ) -> tuple[Sheet, list[Row], int, int]:
     """The one sheet with a header, its first rows, and where the header and the quotes are."""
     tops = ((sheet, _top(sheet)) for sheet in sheets)
-    found = [(sheet, top, *at) for sheet, top in tops if (at := _locate([row for _, row in top]))]
+    locate = partial(_locate_named, headings=headings) if headings else _locate
+    found = [(sheet, top, *at) for sheet, top in tops if (at := locate([row for _, row in top]))]
     if not found:
         where = f"{name}, sheet {options.sheet!r}" if options.sheet else name
-        raise InputError(f"{where}: found no header row with labels over tenors and rates")
+        wanted = f"{' and '.join(map(repr, headings))}, which market.curve.columns names"
+        expected = wanted if headings else "labels over tenors and rates"
+        raise InputError(f"{where}: found no header row with {expected}")
     if len(found) > 1:
         names = [sheet.name for sheet, *_ in found]
         raise InputError(f"{name}: several sheets could be meant; set sheet to one of {names}")
@@ -197,12 +216,21 @@ class _Sieve:
 
 
 def read_curve_table(
-    name: str, sheets: list[Sheet], options: FileOptions, date: datetime.date | None
+    name: str,
+    sheets: list[Sheet],
+    options: FileOptions,
+    date: datetime.date | None,
+    named: CurveColumns,
 ) -> CurveTable:
-    sheet, top, at, start = _sheet(name, sheets, options)
+    headings = [heading for heading in (named.tenor, named.date) if heading]
+    sheet, top, at, start = _sheet(name, sheets, options, headings)
     header = top[at][1]
     first = next((cells for _, cells in top[start:] if not _is_aside(cells)), [])
-    sieve = _Sieve(_date_column(header, first), date)
+    folded = [fold(heading) for heading in header]
+    dated = folded.index(fold(named.date)) if named.date else _date_column(header, first)
+    if named.tenor and dated == folded.index(fold(named.tenor)):
+        dated = None
+    sieve = _Sieve(dated, date)
     rows = sieve.sift(chain(top[start:], sheet.rows), len(header), name)
     table = Table(name, header, replace(sheet, rows=rows, bulk=None), options, MOST_DATES)
     between = top[at + 1 : start]

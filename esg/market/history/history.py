@@ -21,7 +21,7 @@ def par_conventions(
     """Those given, or else those of the market's par curve, or else those of US Treasuries."""
     if market.curve and market.curve.kind == "par":
         compounding = compounding or market.curve.compounding
-        day_count = day_count or ("act/360" if market.curve.accrual != 1 else None)
+        day_count = day_count or market.curve.par_day_count
     return compounding or "semiannual", day_count
 
 

@@ -16,6 +16,7 @@ from esg.files.cells import spell
 from esg.files.headings import Unit
 from esg.files.settings import Settings, as_list, records
 from esg.files.table import FileOptions, fold
+from esg.market.curves.curve import DayCount
 
 
 def _with_plain_headings(frame: pd.DataFrame) -> pd.DataFrame:
@@ -56,7 +57,7 @@ class HistorySource(FileOptions):
     series: str | None = None  # what the headings of the yields share
     units: HistoryUnits | None = None
     compounding: Literal["annual", "semiannual", "quarterly", "monthly"] | None = None
-    day_count: Literal["act/360", "act/365", "act/act", "30/360"] | None = None
+    day_count: DayCount | None = None
     accept_jumps: bool | None = None
 
     @model_validator(mode="before")

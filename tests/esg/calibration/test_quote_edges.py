@@ -44,7 +44,7 @@ def quoted(read):  # noqa: F811
         (HEAD + "1,4000,{}", {}, 1.99, 2.01, 'they are in percent, set unit = "percent"$'),
         (HEAD + "1,4000,0.1\n2,4000,0.1\n3,4000,{}", {}, 1.49, 1.51, "row 4: a volatility of 151"),
         (HEAD + "1,4000,0.3\n2,4000,0.3\n3,4000,{}", {}, 0.021, 0.019, "may be mixed"),
-        (HEAD + "1,4000,20\n2,4000,20\n3,4000,{}", {"unit": "percent"}, 20, "5e-324", "be mixed"),
+        (HEAD + "1,4000,20\n2,4000,20\n3,4000,{}", {"unit": "percent"}, 20, 0.2, "be mixed"),
         ("maturity,strike,vol,weight\n1,4000,0.2,{}", {}, 0.5, -1, "is negative"),
         ("maturity,vol\n1,0.2\n{},0.2", {}, 2, 1, "twice; no column is headed strike"),
         (HEAD + "1,4000,0.2\n{},4000,0.2", {}, 2, 1, "strike twice$"),
@@ -207,7 +207,7 @@ def test_a_dataframe_may_be_the_quotes_and_its_index_their_maturities():
     for frame, notes in zip(frames, (0, 1), strict=True):
         start = Start.of(MARKET, Calibration.parse({"options": frame}, "calibration"))
         assert start.quotes["calibration.options"].kept.maturity.tolist() == [2]
-        assert ["at the money" in each for each in start.notes] == [True] * notes
+        assert sum("at the money" in note for note in start.notes) == notes
     with pytest.raises(esg.InputError, match="its index must hold the maturities"):
         Calibration.parse({"options": pd.DataFrame({"90%": [0.2, 0.2]})}, "calibration")
 

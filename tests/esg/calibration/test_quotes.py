@@ -140,7 +140,7 @@ def test_what_is_dropped_is_said_with_its_reason(read):
             {},
             "date is missing",
         ),
-        ("maturity,strike,call vol,put vol\n1,4000,0.2,0.2", {}, "could each be the volatility"),
+        ("maturity,strike,old vol,new vol\n1,4000,0.2,0.2", {}, r"options\.columns\.volatility"),
         ("hello\nworld", {}, "found no header row"),
     ],
     ids=range(18),

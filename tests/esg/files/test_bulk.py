@@ -94,10 +94,13 @@ def _shown_as(number_format, value):
         (_shown_as("General", "=1+1"), b"<v>0</v>", False),
         (_shown_as("General", "=1+1"), b"", False),
         (_shown_as("General", "#DIV/0!"), b"", False),
+        (_shown_as("General", "=1+1"), b"<v>NaN</v>", False),
+        (_shown_as("General", "=1+1"), b"<v>-INF</v>", False),
+        (_shown_as("General", "a_x000D_\nb _x005F_x000D_ _x20AC_"), b"", True),
         (lambda cell: setattr(cell.offset(0, 5), "value", "stray"), b"", True),
         (lambda cell: setattr(cell.offset(10**6, 0), "value", "far"), b"", False),
     ],
-    ids=range(18),
+    ids=range(21),
 )
 def test_a_workbook(tmp_path, both_ways, change, stored, quick):
     book = openpyxl.Workbook()
@@ -110,6 +113,18 @@ def test_a_workbook(tmp_path, both_ways, change, stored, quick):
         book.active.append(row)
     change(book.active["C18"])
     assert both_ways(saved(book, tmp_path, (b"<v />", stored))) == quick
+
+
+def test_a_workbooks_escapes_are_undone_and_its_nan_is_no_blank(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["id", "Rider_x000D_\nFee"], ["a_x005F_x000D_", 777]:
+        book.active.append(row)
+    path = saved(book, tmp_path, (b"<v>777</v>", b"<v>NaN</v>"))
+    table = read_table(path, FileOptions(), lambda row, _: "id" in row, "id")
+    assert table.find("rider fee") == 1 and table.cells(0).tolist() == ["a_x000D_"]
+    table.numbers(1, required=False)
+    with pytest.raises(esg.InputError, match=r"(?s)row 2.*'#NUM!' is not a number"):
+        table.finish()
 
 
 @pytest.mark.parametrize(

@@ -230,7 +230,7 @@ KEYED = "20200102 IR_SWAP/RATE/EUR/1Y 0.02\n20200102 IR_SWAP/RATE/EUR/5Y 0.03\n"
         ("tenor,rate\n{},2\n5,3\n", {}, 0.5, 0, "leaves out its quote at tenor 0"),
         ("tenor,rate\n1,2\n{},3\n", FORWARD, 2.01, 2.03, "uneven tenors"),
         ("tenor,rate\n{},2\n4,3\n", FORWARD, 2, 3, "uneven tenors"),
-        ("tenor,rate in bp\n1,2%\n5,3{}\n", {}, "%", "", 'labels mean "basis points"'),
+        ("tenor,rate in bp\n1,2%\n5,3{}\n", {}, "%", "", 'labels mean "bp"'),
         ("tenor,rate\n1,0.02{}\n5,0.03\n", {}, "%", "", "if its quotes are decimals"),
         ("tenor,rate\n1,0\n5,{}\n", {}, 0, 0.03, "if its quotes are decimals"),
         ("tenor,rate\n1,0.05\n3,{}\n", {}, 0.115, 0.112, "if its quotes are decimals"),
@@ -250,7 +250,8 @@ def test_what_is_said_of_a_curve(read, text, options, quiet, doubted, words):
 
 
 def test_curves_that_bring_no_note_and_keys_that_do(read):
-    assert not [*read("tenor,factor in bp\n1,0.98\n", **FACTORS).notes("curve")]
+    (taken,) = read("tenor,factor in bp\n1,0.98\n", **FACTORS).notes("curve")
+    assert taken.endswith("from 'factor in bp' as decimals.")
     tiny = curve(tenors=[1], values=[0.0001], **ZERO | {"unit": "decimal"})
     trailing = read("tenor,rate\n1,2\n2,3\n3,.\n", **FORWARD)
     assert not [*tiny.notes("curve"), *cautions(trailing.notes("curve"))]

@@ -118,7 +118,7 @@ LAYOUTS = [
 def test_layouts_give_their_quotes_and_say_what_is_left_out(read, text, options, remark):
     given = read(text, **options)
     np.testing.assert_allclose(given.quoted, [[0.5, 2, 10], [0.01, 0.02, 0.03]])
-    assert remark in " ".join(notes(given)) if remark else not notes(given)
+    assert remark in " ".join(notes(given)) if remark else len(notes(given)) == 1
     assert not cautions(notes(given))
 
 
@@ -181,7 +181,7 @@ DOUBTED = [
     (BANK.replace("Spot", "Implied real spot"), {}, "real yields"),
     (BANK, {"column": "USD"}, "column .* has no effect"),
     ("Tenor,Rate (%)\n1,0.1\n2,0.1\n", {"unit": "decimal"}, 'unit is "decimal", but'),
-    ("Tenor,Rate (bp)\n1,10\n2,12\n", {}, "basis points"),
+    ("Tenor,Rate (bp)\n1,10\n2,12\n", {}, 'mean "bp"'),
     ("Maturity in months\nDate,3,12,120\n2020-01-02,1,2,3\n", {}, "title says months"),
     ("Date,EUR1,EUR3,EUR12\n2020-01-02,1,2,3\n", {}, "number in EUR12 for years"),
     ("Date,RIFLGFCM01_N.B,RIFLGFCM03_N.B\n2020-01-02,1,2\n", PAR, "for years"),

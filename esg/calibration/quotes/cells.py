@@ -1,0 +1,88 @@
+"""Quotes as a file gives them, before their labels and units are understood."""
+
+import datetime
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from esg.core.blocks import Array
+from esg.core.errors import InputError
+from esg.files import dates
+from esg.files.table import Table
+from esg.market.curves.notes import notes_on_age
+
+BY_DELTA = "its quotes are by delta, whose conventions vary; give their strikes"
+_SPOT_IN_TITLE = re.compile(
+    r"(?<!/)(?<!of )\bspot(?: price| level)?[\s:=]*(\d[\d.,]*\d)(?![\d%/-])", re.I
+)
+_DATE_IN_TITLE = re.compile(
+    r"(?:\bas (?:of|at)|(?:^|(?:quote|trade|valuation) )date)[\s:=]*"
+    r"(\d{8}|\w{1,9}[ ./-]\w{1,9},?[ ./-]\d{1,4})",
+    re.I,
+)
+Quoted = Literal["volatility", "price"]
+
+
+class Axis(NamedTuple):
+    name: str
+    headings: re.Pattern[str]  # folded
+    shows: Callable[[str], object] = lambda _: False  # whether a label can only be of this axis
+
+
+@dataclass
+class Cells:
+    """`frame` has each one's `row`, its `first` and `second` labels as text, its number under
+    `volatility` even if that is a price, and whether the number had a `percent` sign.
+
+    A long table may add `spread`, `weight`, `shift`, `side`, `root`, `spot`, `listed_forward`, and
+    a `bid` and `ask` that may be prices.
+    """
+
+    name: str
+    frame: pd.DataFrame
+    headings: tuple[str, str, str]  # of the two axes and of the quotes
+    titles: list[str]
+    number: Callable[[str], float | str]
+    notes: list[str]
+    date: datetime.date | None = None
+    quoted: Quoted | None = None  # if the headings say which
+    taken: str = ""  # where each thing was found, for a note
+    other_firsts: list[tuple[str, Array]] = field(default_factory=list)  # heading and labels
+
+    def said(self, of_strikes: bool) -> str:
+        """The heading of the strikes or of the volatilities, with the titles' clauses on them."""
+        clauses = [each for title in self.titles for each in re.split(r"[;,.]\s", title.lower())]
+        own = [c for c in clauses if bool(re.search("strike|moneyness|delta", c)) == of_strikes]
+        return " ".join([self.headings[1 if of_strikes else 2], *own])
+
+    def spot_in_title(self) -> float | None:
+        """From a title such as `Spot: 5,000`."""
+        match = _SPOT_IN_TITLE.search(" ".join(self.titles))
+        level = self.number(match[1]) if match else None
+        return level if isinstance(level, float) else None
+
+    def compare_title_date(self, today: datetime.date | None) -> None:
+        """Notes it if a title such as `As of 2026-01-15` is not of the day that is used."""
+        matches = filter(None, map(_DATE_IN_TITLE.search, self.titles))
+        days = next(filter(None, (dates.readings(match[1]) for match in matches)), None)
+        if today and days:
+            nearest = min(days.values(), key=lambda day: abs(day - today))
+            self.notes += notes_on_age(self.name, nearest, "the day of the quotes", today)
+
+    def labels(self, column: str, read: Callable[[str], float | str], what: str) -> Array:
+        """`read` gives a number, or why there is none."""
+        found = {text: read(text) for text in self.frame[column].unique()}
+        for text, value in found.items():
+            if isinstance(value, str):
+                row = self.frame.row[self.frame[column] == text].iloc[0]
+                raise InputError(f"{self.name}: row {row}: the {what} {text[:60]!r} {value}")
+        return np.array([found[text] for text in self.frame[column].tolist()], float)
+
+
+def quoted_numbers(table: Table, column: int) -> tuple[Array, Array]:
+    """A column's numbers, with NaN for no quote, and whether each has a percent sign."""
+    return table.numbers(column, rows=table.quoted(column)), table.containing(column, "%")

@@ -1,0 +1,255 @@
+"""Option chains and swaption cubes as vendors give them, and keys that name their columns."""
+
+import datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import esg
+from esg.calibration.settings import Calibration
+from esg.calibration.start import Start
+from esg.core.notes import cautions
+from tests import quotes
+from tests.quotes import DIVIDENDS, MARKET, RATE
+
+TODAY = datetime.date(2026, 3, 13)
+DATED = MARKET | {"date": TODAY}
+
+
+def smile(maturity, strike):
+    return 0.2 + 0.01 * maturity - 0.2 * np.log(strike / 4000)
+
+
+def listed_options(dividends=DIVIDENDS):
+    """Calls and puts, priced by Black's formula on the smile above."""
+    rows = []
+    for days in 91, 365, 730:
+        years, expiry = days / 365, TODAY + datetime.timedelta(days)
+        forward, discount = 4000 * np.exp((RATE - dividends) * years), np.exp(-RATE * years)
+        for strike in range(3600, 4500, 200):
+            volatility = smile(years, strike)
+            call = discount * forward * quotes.black_call(strike / forward, volatility * years**0.5)
+            for side, price in ("call", call), ("put", call - discount * (forward - strike)):
+                symbol = f"SPX{expiry:%y%m%d}{side[0].upper()}{strike:05}000"
+                rows.append([symbol, expiry, days, strike, side, price, volatility])
+    table = pd.DataFrame(
+        rows, columns=["symbol", "expiry", "days", "strike", "type", "price", "iv"]
+    )
+    return table.assign(bid=table.price - 0.5, ask=table.price + 0.5)
+
+
+OPTIONS = listed_options()
+CALLS, PUTS = (OPTIONS[OPTIONS.type == side].reset_index(drop=True) for side in ("call", "put"))
+PRICES = ["expiry", "type", "strike", "bid", "ask"]
+YFINANCE = OPTIONS[["symbol", "strike", "price", "bid", "ask", "iv"]].set_axis(
+    ["contractSymbol", "strike", "lastPrice", "bid", "ask", "impliedVolatility"], axis="columns"
+).assign(lastTradeDate="2026-03-12 20:10:00+00:00", volume=3, openInterest=7)  # fmt: skip
+SIDE_BY_SIDE = pd.DataFrame(
+    {"[QUOTE_UNIXTIME]": 1773432000, "[QUOTE_DATE]": TODAY, "[UNDERLYING_LAST]": 4000}
+    | {"[EXPIRE_DATE]": CALLS.expiry, "[EXPIRE_UNIX]": 1781294400, "[DTE]": CALLS.days}
+    | {"[C_IV]": CALLS.iv, "[C_VOLUME]": 3, "[C_BID]": CALLS.bid, "[C_ASK]": CALLS.ask}
+    | {"[STRIKE]": CALLS.strike, "[STRIKE_DISTANCE]": 1}
+    | {"[P_BID]": PUTS.bid, "[P_ASK]": PUTS.ask, "[P_IV]": PUTS.iv}
+)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def reading(table, kind="options", market=DATED, **keys):
+        path = tmp_path / "quotes.csv"
+        path.write_text(table if isinstance(table, str) else table.to_csv(index=False))
+        settings = Calibration.parse({kind: {"file": path, **keys}}, "calibration")
+        return Start.of(market, settings).quotes[f"calibration.{kind}"]
+
+    return reading
+
+
+def assert_on_the_smile(found, count=15):
+    kept = found.kept
+    np.testing.assert_allclose(kept.volatility, smile(kept.maturity, kept.strike), atol=1e-9)
+    assert len(kept) == count and set(np.rint(kept.maturity * 365)) == {91, 365, 730}
+
+
+LAYOUTS = {
+    "bids and asks": (OPTIONS[PRICES], {}),
+    "calls alone": (CALLS[PRICES], {}),
+    "puts with no side": (PUTS[["days", "strike", "price"]], {"side": "put"}),
+    "symbols alone": (OPTIONS[["symbol", "bid", "ask"]], {}),
+    "yfinance": (YFINANCE, {}),
+    "yfinance's prices": (YFINANCE.assign(impliedVolatility=0.5), {"quoted": "price"}),
+    "side by side": (SIDE_BY_SIDE, {}),
+    "side by side, prices": (SIDE_BY_SIDE.drop(columns=["[C_IV]", "[P_IV]"]), {}),
+    "Vol is volume": (OPTIONS[PRICES].assign(Vol=9, OI=12), {}),
+    "historical volatility": (OPTIONS[PRICES].assign(hist_vol=0.5), {}),
+    "date and days": (CALLS[["expiry", "days", "strike", "iv"]], {}),
+    "days and no date": (CALLS[["expiry", "days", "strike", "iv"]], {"market": MARKET}),
+    "DTE": (CALLS[["days", "strike", "iv"]].rename(columns={"days": "DTE"}), {}),
+    "no spaces": (CALLS[["days", "strike", "iv"]].rename(columns={"days": "daysToExpiry"}), {}),
+    "two-digit years": (
+        CALLS[["strike", "iv"]].assign(expiry=[f"{day:%d-%b-%y}" for day in CALLS.expiry]),
+        {},
+    ),
+    "named columns": (
+        OPTIONS[["expiry", "type", "strike", "price"]].set_axis([*"abcd"], axis="columns"),
+        {"columns": {"maturity": "a", "side": "b", "strike": "c", "price": "d"}},
+    ),
+    "ignored column": (
+        CALLS[["days", "strike", "iv"]].assign(old_vol=0.5),
+        {"ignore_columns": "old_vol"},
+    ),
+}
+
+
+@pytest.mark.parametrize(("table", "keys"), LAYOUTS.values(), ids=LAYOUTS)
+def test_every_layout_gives_the_smile(read, table, keys):
+    assert_on_the_smile(found := read(table, **keys))
+    assert not cautions(found.notes)
+
+
+def test_a_note_says_what_was_taken(read):
+    assert (
+        "calibration.options takes volatility from 'iv', maturity from 'days', strike from "
+        "'strike'; maturity in days; strikes as levels; volatilities as decimals."
+    ) in read(CALLS[["days", "strike", "iv"]]).notes
+
+
+def test_parity_gives_the_forwards_when_the_markets_dividends_are_wrong(read):
+    found = read(listed_options(dividends=0.03)[PRICES])
+    assert_on_the_smile(found)
+    (caution,) = cautions(found.notes)
+    assert "the chain gives 0.0300" in caution
+
+
+def test_placeholders_and_options_with_no_market_are_dropped(read):
+    table = YFINANCE[OPTIONS.type == "call"].reset_index(drop=True)
+    table.loc[1, ["bid", "ask", "impliedVolatility"]] = 0, 0, 0.250007
+    table.loc[[2, 3, 5], "impliedVolatility"] = 1e-5, -99.99, 9.5
+    assert_on_the_smile(found := read(table), count=11)
+    assert found.dropped.groupby("reason").row.agg(list).to_dict() == {
+        "with no bid": [3],
+        "with a placeholder volatility": [4, 5],
+        "with a volatility far from all others": [7],
+    }
+
+
+def test_the_spread_of_a_volatility_comes_from_the_prices_beside_it(read):
+    from_prices = read(YFINANCE, quoted="price").kept.spread
+    np.testing.assert_allclose(read(YFINANCE).kept.spread, from_prices)
+    assert from_prices.max() < 0.01
+
+
+def test_a_second_root_is_dropped_where_it_repeats_the_first(read):
+    weekly = YFINANCE[:10].replace("^SPX", "SPXW", regex=True)
+    both = pd.concat([weekly.assign(impliedVolatility=0.3), YFINANCE])
+    assert_on_the_smile(read(both))
+    assert set(read(both, root="spxw").kept.volatility) == {0.3}
+
+
+VOLATILITIES = CALLS[["days", "strike", "iv"]]
+
+
+@pytest.mark.parametrize(
+    ("table", "keys", "message"),
+    [
+        (CALLS[["days", "strike", "bid", "ask"]], {}, "look like prices"),
+        (CALLS[PRICES], {"unit": "percent"}, "look like prices"),
+        (CALLS[["days", "strike", "price"]], {}, r"options\.side is missing"),
+        (CALLS[["days", "strike", "price"]], {"unit": "percent"}, "has prices"),
+        (CALLS[["days", "strike", "price"]].assign(type="x"), {}, "'x' is not call or put"),
+        (CALLS[PRICES].assign(bid=-1), {"quoted": "price"}, "a price is negative"),
+        (CALLS[PRICES].assign(bid=3300, ask=3301), {"quoted": "price"}, "in index points"),
+        (CALLS[PRICES].assign(bid=20, ask=21), {}, 'quoted = "price".*unit = "percent"'),
+        (VOLATILITIES, {"quoted": "price"}, "no column of prices"),
+        (VOLATILITIES.assign(expiry="2026-06-15"), {}, "row 2: 'expiry' gives.*columns.maturity"),
+        (VOLATILITIES, {"columns": {"maturity": "days", "strike": "K"}}, "has no such column"),
+        (VOLATILITIES, {"columns": {"tenor": "days"}}, "columns.tenor: unknown key"),
+        (VOLATILITIES, {"columns": {"strike": "K"}}, "has no such column"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_what_is_unclear_is_refused_by_its_key(read, table, keys, message):
+    with pytest.raises(esg.InputError, match=message):
+        read(table, **keys)
+
+
+def test_bids_and_asks_of_volatilities_are_still_volatilities(read):
+    table = OPTIONS[PRICES].assign(bid=100 * OPTIONS.iv - 1, ask=100 * OPTIONS.iv + 1)
+    assert_on_the_smile(read(table, unit="percent"), count=30)
+
+
+GRID = "days,4000\n365,0.2\n"
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (VOLATILITIES.assign(spotPrice=4010), None),
+        (VOLATILITIES.assign(spotPrice=4100), "the spot at 4100 and the market at 4000"),
+        (VOLATILITIES.assign(underlying="SPX"), None),
+        (VOLATILITIES.assign(forward=4000 * np.exp(0.02 * CALLS.days / 365)), None),
+        (VOLATILITIES.assign(forward=4000), "forward at 2 years is +4.1%"),
+        (VOLATILITIES.assign(date="2026-03-12"), None),
+        (VOLATILITIES.assign(date="2026-02-13"), "is of 2026-02-13, but market.date is 2026-03-13"),
+        (VOLATILITIES.rename(columns={"days": "days to expiry (trading)"}), "calendar time"),
+        (YFINANCE.assign(impliedVolatility=OPTIONS.iv + 0.03), "points outside those"),
+        ("Spot: 4100\n" + GRID, "the spot at 4100"),
+        ("Strikes about spot 4000 as of 13 Mar 2026\n" + GRID, None),
+        ("Marks as of 13 Feb 2026\n" + GRID, "is of 2026-02-13"),
+    ],
+    ids=range(12),
+)
+def test_what_the_file_says_of_the_market_is_compared(read, table, message):
+    said = cautions(read(table).notes)
+    assert [message in caution for caution in said] == ([True] if message else [])
+
+
+def test_dates_of_expiry_count_from_the_markets_date_and_not_an_older_curves(read, tmp_path):
+    (tmp_path / "curve.csv").write_text("Date,1Y,30Y\n2026-01-30,3%,3%\n")
+    curve = {"file": tmp_path / "curve.csv", "kind": "zero", "compounding": "continuous"}
+    market = DATED | {"curve": curve}
+    assert_on_the_smile(read(CALLS[["expiry", "strike", "iv"]], market=market))
+
+
+NORMAL = {"kind": "swaptions", "volatility": "normal", "unit": "bp"}
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("Expiry,Tenor,-50bps,ATM,+50bps\n3M,10Y,95,90,93\n", {}),
+        ("Expiry,Tenor,-50,0,50\n3M,10Y,95,90,93\n", {}),
+        ("Expiry x Tenor,Vol\n3Mx10Y,90\n", {}),
+        ("a,b,c\n3M,10Y,90\n", {"columns": {"expiry": "a", "tenor": "b", "volatility": "c"}}),
+        ("Tenor,10Y\n3M,90\n", {"rows": "expiry"}),
+        ("Tenor,3M\n10Y,90\n", {}),
+    ],
+)
+def test_layouts_of_swaptions(read, text, keys):
+    found = read(text, **NORMAL, **keys)
+    np.testing.assert_allclose(found.kept[["maturity", "tenor", "volatility"]], [[0.25, 10, 0.009]])
+    assert not cautions(found.notes)
+
+
+def test_a_grid_that_may_be_transposed_asks_for_rows(read):
+    with pytest.raises(esg.InputError, match=r"swaptions\.rows is missing"):
+        read("Tenor,1Y,10Y\n1M,90,80\n5Y,90,80\n", **NORMAL)
+    for text in "Tenor,1Y,10Y\n1Y,90,80\n5Y,90,80\n", "Expiry,1M,5Y\n1Y,90,80\n10Y,90,80\n":
+        assert "swaptions.rows" in cautions(read(text, **NORMAL).notes)[0]
+
+
+def test_swaptions_share_the_day_count_of_a_par_curve_unless_they_have_their_own():
+    """A rate that accrues for 365.25 / 360 of a year is that much lower, as is its volatility."""
+    accrual, matrix = 365.25 / 360, quotes.matrix(kappa=0.04, sigma=0.011)
+    matrix = matrix.assign(volatility=matrix.volatility / accrual)
+    swaps = {"tenors": [1], "values": [np.expm1(RATE) / accrual], "kind": "par"}
+    swaps |= {"compounding": "annual", "day_count": "act/360"}
+
+    def sigma(curve, **keys):
+        calibration = {"swaptions": {"quotes": matrix, "volatility": "normal", **keys}}
+        fitted = esg.calibrate({"market": {"curve": curve}, "calibration": calibration})
+        return fitted.market["rate"]["sigma"]
+
+    assert sigma(swaps) == pytest.approx(0.011, 1e-6)
+    assert sigma(quotes.flat(RATE), day_count="act/360") == pytest.approx(0.011, 1e-6)
+    assert sigma(swaps, day_count="30/360") == pytest.approx(0.011 / accrual, 1e-3)
