@@ -37,7 +37,6 @@ HEADINGS = {  # folded
         "at the money": r"atmf?|0(bps?)?",
     }.items()
 }
-_OF_A_CHAIN = re.compile(r"(trade)?volume|openint(erest)?|oi")
 _OPEN_INTEREST = re.compile(r"openint(erest)?|oi")
 _SIDE_WORDS = {"call": ("c", "call", "calls"), "put": ("p", "put", "puts")}
 _QUOTE_NAMES = "volatility", "bid", "ask", "price"
@@ -105,7 +104,6 @@ class Columns:
             if column not in (*self._named.values(), *ignored)
         }
         folded = [fold(heading) for heading in table.header]
-        self.of_a_chain = any(map(_OF_A_CHAIN.fullmatch, folded))
         self._vol_is_volume = any(map(_OPEN_INTEREST.fullmatch, folded))
 
     def is_named(self, name: str, side: str | None = None) -> bool:

@@ -93,9 +93,8 @@ def _quotes(
         live = frame[(frame.bid > 0) & (frame.volatility > 0)]
         around = live.volatility.between(live.bid, live.ask).sum() > len(live) / 2
         frame = frame.drop(columns=["bid", "ask"] if around or not of_options else ["spread"])
-    elif of_options and not quoted:
-        traded = columns.of_a_chain and "bid" in frame and not frame.percent.any()
-        quoted = "price" if traded or re.search("price|px", fold(bid_heading)) else None
+    elif of_options and re.search("price|px", fold(bid_heading)):
+        quoted = "price"
     return frame, bid_heading if middle is None else table.header[middle], quoted
 
 

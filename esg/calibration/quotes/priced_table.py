@@ -51,9 +51,16 @@ def are_prices(quotes: Quotes, cells: Cells, given: Surface) -> bool:
                 'set quoted = "volatility"'
             )
         return stated == "price"
-    if "vol" in cells.said(of_strikes=False).lower() or not _look_like_prices(quotes.frame):
+    frame = quotes.frame
+    if "vol" in cells.said(of_strikes=False).lower():
         return False
-    if given.unit or not _has_sides(quotes.frame):
+    names_sides = "side" in frame and frame.side.isin(_SIDES).any()
+    if not _look_like_prices(frame):
+        if names_sides and not (given.unit or frame.percent.any()):
+            text = f"{key} takes {cells.headings[2]!r} for volatilities, and not for prices"
+            quotes.notes.append(Caution(f'{text}; set quoted to "volatility" or "price".'))
+        return False
+    if given.unit or not names_sides:
         raise InputError(
             f"{key}.quoted is missing: the quotes of {cells.name} look like prices. Set it to "
             '"price" or "volatility"'

@@ -47,7 +47,7 @@ STARTS = "forward rates that start at their tenors"
 _NO_CURVE = {
     "the parameters of a fit": r"^fitted parameters$",
     "spreads": r"^yield differences$",
-    "volatilities": r"vix\w*|vol\d\w*|vols?|volatilit(y|ies)(?! adjust)",
+    "volatilities": r"vix\w*|vol\d\w*|(vols?|volatility|volatilities)(?! adj)",
     STARTS: r"(?<!instantaneous )forward( \w+){0,4} years? (hence|ahead)",
 }
 

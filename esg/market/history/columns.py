@@ -42,6 +42,7 @@ _YIELD_WORDS = re.compile(
     r"tsy|ust|cmt|govt?|government|bonds?|gilts?|bunds?|jgbs?|usgg|gt|dgs|gs|wgs|dswp|"
     r"us|uk|gb|de|fr|jp|ca|au|ch|usd|eur|gbp|jpy|cad|aud|chf"
 )
+_BEFORE_BARE_YEARS = re.compile(r".*(yield|yld|swap|treasury|ust|cmt|gt|gs).*")
 _NEUTRAL_WORDS = re.compile(
     r"market|on|at|an|of|u|s|securities|constant|maturity|quoted|investment|basis|nominal|"
     r"interest|curve|daily|index|close|mid|last|benchmark|note"
@@ -83,12 +84,15 @@ def _date_column(header: list[str], first_row: list[str], source: HistorySource)
 
 def _join_header_rows(table: Table) -> None:
     """Pandas saves several levels of headings above a row that holds only the word `Date`."""
-    if any(table.header[1:]):
+    unheaded = [column for column, heading in enumerate(table.header) if not heading]
+    if sum(map(bool, table.header)) > 1:
         return
-    rows = [row for row in table.above if len(row) == len(table.header) and all(row[1:])]
-    varying = [row for row in rows if len(set(row[1:])) > 1] or rows[:1]
-    if varying:
-        table.header[1:] = [" ".join(parts) for parts in zip(*varying, strict=True)][1:]
+    padded = (row + [""] * len(table.header) for row in table.above)
+    levels = [[row[column] for column in unheaded] for row in padded]
+    levels = [level for level in levels if 2 * sum(map(bool, level)) >= len(unheaded)]
+    varying = [level for level in levels if len(set(level) - {""}) > 1] or levels[:1]
+    for column, *parts in zip(unheaded, *varying, strict=True):
+        table.header[column] = " ".join(parts).strip()
 
 
 def open_history(source: HistorySource) -> tuple[Table, int]:
@@ -122,6 +126,8 @@ def _means_par_yields(heading: str, code: Code) -> bool:
         return False
     if not code.family or stated.published:
         return True
+    if code.bare and not _BEFORE_BARE_YEARS.fullmatch(fold(code.family)):
+        return False  # as in `bond1` and `bond2`, the number may be no tenor
     telling = [word for word in words(code.family) if not _NEUTRAL_WORDS.fullmatch(word)]
     return bool(telling) and all(_YIELD_WORDS.fullmatch(word) for word in telling)
 
@@ -141,6 +147,10 @@ def _yield_family(table: Table, free: list[int], series: str | None) -> list[tup
             hint = suggest(series, filter(None, families)) if any(families) else "it has none"
             raise InputError(f'{table.name}: has no series = "{series}" with tenors; {hint}')
         return families[fold(series)]
+    title = " ".join(words(" ".join(table.title)))
+    if re.search(r"\b(vols?|volatilit\w+|vix)\b", title) and not re.search("yield|rate", title):
+        families.pop("", None)  # the title says what these tenors are of
+        bare_numbers.clear()
     if "" in families:
         return families[""]
     # One yield would flatten the whole curve, so a key must ask for that.

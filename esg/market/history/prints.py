@@ -116,8 +116,11 @@ def doubts_on_units(
     """Low percentages can pass for decimals, in the whole curve or in one of its columns."""
     if not yields.unit_is_assumed or not np.isfinite(yields.values).any():
         return
-    level = np.nanmedian(yields.values)
-    if yields.unit == IN_WORDS["decimal"] and level > max(0.07, 3 * market_rate):
+    quoted = yields.values[np.isfinite(yields.values)]
+    # Percentages are published to two or three places, and decimals need four.
+    few_places = np.allclose(quoted, quoted.round(3), rtol=0, atol=1e-9)
+    level, highest_usual = np.median(quoted), 0.07 if few_places else 0.17
+    if yields.unit == IN_WORDS["decimal"] and level > max(highest_usual, 3 * market_rate):
         yield Caution(
             f"{table.name}: its yields are read as decimals, so they are near {level:.1%}, far "
             f'above the run\'s {market_rate:.1%}. Set the key units.yields to "percent" or '

@@ -313,7 +313,8 @@ def test_new_scenarios_of_a_fit_are_stepped_by_qe_and_strict_refuses_its_caution
 
 def test_what_the_market_gives_beside_a_fit():
     def said(market, **keys):
-        return " ".join(started(MARKET | market, **keys)[1].notes)
+        notes = started(MARKET | market, **keys)[1].notes
+        return " ".join(note for note in notes if "options takes" not in note)
 
     given, curve = {"variance": {"kappa": 2}}, {"volatility_curve": {"tenors": [1], "scales": [2]}}
     assert not said(given, fixed=given) and not said(curve)

@@ -157,6 +157,7 @@ VOLATILITIES = CALLS[["days", "strike", "iv"]]
         (CALLS[["days", "strike", "price"]], {}, r"options\.side is missing"),
         (CALLS[["days", "strike", "price"]], {"unit": "percent"}, "has prices"),
         (CALLS[["days", "strike", "price"]].assign(type="x"), {}, "'x' is not call or put"),
+        (CALLS[PRICES].assign(type=["x", *CALLS.type[1:]]), {}, "row 2: 'x' is not call or put"),
         (CALLS[PRICES].assign(bid=-1), {"quoted": "price"}, "a price is negative"),
         (CALLS[PRICES].assign(bid=3300, ask=3301), {"quoted": "price"}, "in index points"),
         (CALLS[PRICES].assign(bid=20, ask=21), {}, 'quoted = "price".*unit = "percent"'),
@@ -193,11 +194,12 @@ GRID = "days,4000\n365,0.2\n"
         (VOLATILITIES.assign(date="2026-02-13"), "is of 2026-02-13, but market.date is 2026-03-13"),
         (VOLATILITIES.rename(columns={"days": "days to expiry (trading)"}), "calendar time"),
         (YFINANCE.assign(impliedVolatility=OPTIONS.iv + 0.03), "points outside those"),
+        (CALLS[PRICES].assign(bid=0.2, ask=0.21, volume=3), "takes 'bid' for volatilities"),
         ("Spot: 4100\n" + GRID, "the spot at 4100"),
         ("Strikes about spot 4000 as of 13 Mar 2026\n" + GRID, None),
         ("Marks as of 13 Feb 2026\n" + GRID, "is of 2026-02-13"),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_what_the_file_says_of_the_market_is_compared(read, table, message):
     said = cautions(read(table).notes)

@@ -238,6 +238,8 @@ def test_a_spot_may_stand_still_for_four_dates_and_an_empty_column_is_no_loss(re
         (["dividend_yield_1y", "dividend_yield_2y", "dividend_yield_5y"], []),
         (["zero_rate_1y", "zero_rate_2y", "zero_rate_5y"], []),
         (["SVENY01", "SVENY02", "SVENY05"], []),
+        (["bond1", "bond2", "bond3"], []),
+        (["yield2", "yield10"], [2, 10]),
         (["fund1", "fund2", "fund3"], []),
         (["yield_1y", "yield_5y", "VIX3M", "VIX6M", "VIX1Y"], [1, 5]),
         (["US2Y", "US10Y"], [2, 10]),

@@ -27,6 +27,7 @@ Date,,,,,
 """
 DOWNLOADS = {
     "yfinance": YFINANCE,
+    "yfinance, saved again": YFINANCE.replace("\n", ",\n"),
     "yfinance by ticker": "Ticker,^IDX,^IDX\nPrice,Open,Close\nDate,,\n"
     "2026-01-12,4996,5000.5\n2026-01-13,5027,5031.25\n",
     "yfinance with times": "Date,Open,Close,Dividends,Stock Splits\n"
@@ -121,6 +122,15 @@ def test_series_picks_one_curve_among_several(read):
     table = two_days(DGS1=3, DGS5=4, DSWP1=5, DSWP5=6)
     assert not len((neither := read(table)).tenors) and "series" in cautions(neither.notes)[0]
     assert read(table, series="DSWP").yields[0].tolist() == [0.05, 0.06]
+
+
+def test_tenors_under_a_title_of_volatilities_are_no_yields(read):
+    text = two_days(**{"3M": 15, "1Y": 17}).to_csv(index=False)
+    assert not len(read("Implied volatility\n" + text).tenors)
+
+
+def test_high_yields_with_four_decimal_places_are_plainly_decimals(read):
+    assert not cautions(read(two_days(**{"1Y": 0.1412, "2Y": 0.1437})).notes)
 
 
 def test_one_tenor_can_prove_that_low_yields_are_percentages(read):
