@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import groupby, pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -152,15 +151,7 @@ def _filled_levels(levels: pd.DataFrame, indices: list[str]) -> pd.DataFrame:
     return levels.assign(**following).ffill()
 
 
-def read_history(*given: Any, from_earlier_row: bool = False) -> History:
-    """TEMPORARY: also takes (file, options, market, window), until the callers have changed."""
-    if len(given) == 4:
-        keys = {"file": given[0], "date_order": given[1].date_order}
-        given = HistorySource.parse(keys, "history"), *given[2:]
-    return _read_history(*given, from_earlier_row=from_earlier_row)
-
-
-def _read_history(
+def read_history(
     source: HistorySource, market: Market, window: Window, *, from_earlier_row: bool = False
 ) -> History:
     """The history from the first date of `window` to its last. Either may be None.
