@@ -12,10 +12,14 @@ from greeks.compiler.llvm import ADDRESS, INTEGER, NUMBER, SINGLE, Code, Memory,
 from greeks.compiler.passes import Derivatives, Mode, Passes
 from greeks.compiler.program import Program
 from greeks.compiler.rates import Annuity, Rhos
-from greeks.compiler.schedule import cell, write_schedule
+from greeks.compiler.schedule import cell, table_places, write_schedule
 from greeks.compiler.scope import Cursor, Scope
 
 _FEW_VARIABLES = 2  # that still fit the registers at a whole block's width
+# The time and memory of LLVM's register allocator grow with the square of the number of registers
+# that a period needs. So a program with more nodes than this in one period takes fewer lanes.
+_SHORT_PERIOD, _LONG_PERIOD = 300, 1000
+_NARROW_BYTES = 32
 
 
 class Source(NamedTuple):
@@ -33,6 +37,7 @@ class _Row:
     ) -> None:
         self.code, self.program, self.graph, self.mode, self.at = code, program, graph, mode, at
         frame = self.frame = Frame(code)
+        self.table_places = table_places(graph)
         self.terms = frame.terms.past(at["row"] * program.terms)
         self.first_period = at["block"] * frame.periods * LANES + at["lane"]
         self.rho_sums = lanes(frame.scratch)
@@ -100,7 +105,7 @@ class _Row:
     def scheduled(self, each: Passes, direction: int) -> dict[Node, Value]:
         numbers = self.numbers.advance(direction * len(each.scheduled))
         found = {
-            node: cell(self.graph, self.mode, node, numbers.past(at))[0]
+            node: cell(self.table_places, self.mode, node, numbers.past(at))[0]
             for at, node in enumerate(each.scheduled)
         }
         return found | {
@@ -220,22 +225,32 @@ def _driver() -> Code:
     return code
 
 
+def _lanes(program: Program, passes: list[Passes], size: int) -> int:
+    """How many paths the kernel takes at once, if each number has `size` bytes."""
+    nodes = max(len(program.graph.behind([*leaf.state, *leaf.flows])) for leaf in program.leaves)
+    if nodes > _LONG_PERIOD:
+        return _NARROW_BYTES // size
+    few_variables = max(len(each.state) for each in passes) <= _FEW_VARIABLES
+    if program.direct and few_variables and nodes <= _SHORT_PERIOD:
+        return LANES
+    return STRIP_BYTES // size
+
+
 def source(program: Program, mode: Mode) -> Source:
     graph = program.graph.clone()
     passes = [Passes.of(graph, program, leaf, mode) for leaf in program.leaves]
-    light = program.direct and max(len(each.state) for each in passes) <= _FEW_VARIABLES
     real, size = (SINGLE, 4) if mode.single else (NUMBER, 8)
-    code = Code("value", LANES if light else STRIP_BYTES // size, real)
-    frame, block, strips = Frame(code), code.number, LANES // code.lanes
+    code = Code("value", _lanes(program, passes, size), real)
+    frame, block = Frame(code), code.number
     with (
-        code.loop(0, strips) as part,
+        code.loop(0, LANES // code.lanes) as part,
         code.loop(0, frame.paths) as path,  # outside the rows, so that its prices stay in cache
         code.loop(0, frame.rows) as row,
     ):
         now = block + frame.first_block
         with code.when((now + 1 > frame.turns[2 * row]) & (now < frame.turns[2 * row + 1])):
-            at = {"block": block, "strip": block * strips + part, "lane": part * code.lanes}
-            one = _Row(code, program, graph, mode, at | {"path": path, "row": row})
+            at = {"block": block, "lane": part * code.lanes, "path": path, "row": row}
+            one = _Row(code, program, graph, mode, at)
             one.forward(passes)
             if mode.derivatives >= Derivatives.SWEPT:
                 one.sweep(passes)

@@ -1,8 +1,8 @@
 """What a kernel is given, and how its code reads that. Every array is in C order.
 
-Periods count from 0, and dates from today at 0. A *strip* is as many of a block's lanes as the
-kernel takes at once. A *seat* is a policy's place among the outputs: under `spread`, policies take
-turns at one.
+Periods count from 0, and dates from today at 0. A *strip* is as many of a block's lanes as a
+kernel usually takes at once. A *seat* is a policy's place among the outputs: under `spread`,
+policies take turns at one.
 """
 
 import ctypes

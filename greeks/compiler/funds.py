@@ -8,8 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 from esg.core.blocks import LANES
-from greeks.compiler.frame import Frame
-from greeks.compiler.llvm import INTEGER, Code, Memory, Operand, Value
+from greeks.compiler.frame import STRIP_BYTES, Frame
+from greeks.compiler.llvm import INTEGER, SINGLE, Code, Memory, Operand, Value
 
 
 class Tape(Protocol):
@@ -107,8 +107,12 @@ class Mix(_Funds):
         self._code, self._frame, self._at = code, frame, at
         self._to_worth, self._sums = scratch, scratch.past(frame.periods * code.lanes)
         self._units = self._sums.past(frame.slots * code.lanes)
-        self._first = (at["strip"] * frame.paths + at["path"]) * frame.fund_count
-        self._length = frame.periods * code.lanes
+        # Prices lie in strips. The kernel of a long rule takes only a part of a strip at once.
+        self._width = STRIP_BYTES // (4 if code.real == SINGLE else 8)
+        strip = (at["block"] * LANES + at["lane"]) >> self._width.bit_length() - 1
+        self._lane_in_strip = at["lane"] & (self._width - 1)
+        self._first = (strip * frame.paths + at["path"]) * frame.fund_count
+        self._length = frame.periods * self._width
         self._held, slot = frame.held[at["row"]], at["row"] * frame.slots
         self._funds, self._shares = frame.funds.past(slot), frame.shares.past(slot)
         self._prices = self._on_path(frame.returns, 0)
@@ -126,17 +130,18 @@ class Mix(_Funds):
     def _in_asset(self, slot: Value, asset: Value) -> tuple[Value, Value]:
         """An asset's share of a fund's price today, and of its next."""
         frame, fund = self._frame, self._funds[slot]
-        later = lanes(frame.first_shares)[(self._first + fund) * frame.assets + asset]
+        place = ((self._first + fund) * frame.assets + asset) * self._width + self._lane_in_strip
+        later = lanes(frame.first_shares.past(place))[0]
         return frame.opening[fund * frame.assets + asset], later
 
     def _on_path(self, prices: Memory, before: Operand) -> Memory:
-        return lanes(prices.past((self._first + before) * self._length))
+        return lanes(prices.past((self._first + before) * self._length + self._lane_in_strip))
 
     def _of_slot(self, prices: Memory, slot: Value) -> Memory:
         return prices.past(self._funds[slot] * self._length)
 
     def _worth(self, period: Value) -> Value:
-        code, prices = self._code, self._prices.past(period * self._code.lanes)
+        code, prices = self._code, self._prices.past(period * self._width)
         worth = code.variable(0.0, wide=True)
         with code.loop(0, self._held) as slot:
             worth.add_product(self._of_slot(prices, slot)[0], self._units[slot])
@@ -170,14 +175,15 @@ class Mix(_Funds):
                 totals = [code.variable(0.0, wide=True) for _ in slots]
                 with code.loop(0, end) as period:
                     for total, each in zip(totals, series, strict=True):
-                        total.add_product(each[period], self._to_worth[period])
+                        price = each.past(period * self._width)[0]
+                        total.add_product(price, self._to_worth[period])
                 for slot, total in zip(slots, totals, strict=True):
                     self._sums[slot] = total.value
                 done.value += step
 
     def finish(self, end: Value, to_move: Value, to_levels: Output, slopes: Memory | None) -> None:
         code, frame = self._code, self._frame
-        size = frame.blocks * (LANES // code.lanes) * frame.paths * frame.fund_count
+        size = frame.blocks * (LANES // self._width) * frame.paths * frame.fund_count
         if slopes:
             with code.each(frame.directions) as direction:
                 self._contract(self._on_path(frame.tangents, direction * size), end)

@@ -111,6 +111,7 @@ class Code:
         self.entry: list[str] = []
         self.lines: list[str] = []
         self.declarations: set[str] = set()
+        self._written: dict[str, Value] = {}
         self.own, self.shared = (
             Memory(Value(self, ADDRESS, False, name), INTEGER) for name in ("%own", "%shared")
         )
@@ -129,8 +130,13 @@ class Code:
         return f"<{self.lanes} x {element}>" if wide else element
 
     def put(self, element: str, wide: bool, instruction: str) -> Value:
+        """An instruction that the present basic block already holds is not written again."""
+        if instruction in self._written:
+            return self._written[instruction]
         value = Value(self, element, wide, self.fresh())
         self.lines.append(f"{value.name} = {instruction}")
+        if not instruction.startswith("load"):  # memory may change between two loads
+            self._written[instruction] = value
         return value
 
     def value(self, given: Operand, element: str = "", wide: bool = False) -> Value:
@@ -140,6 +146,8 @@ class Code:
             real = element in _REAL_BITS
             text = f"0x{struct.pack('>d', given).hex()}" if real else str(int(given))
             return Value(self, element, wide, f"splat ({element} {text})" if wide else text)
+        if given.name.startswith("0x") and not given.wide:  # a constant needs no instruction
+            return self.value(struct.unpack(">d", bytes.fromhex(given.name[2:]))[0], element, wide)
         if given.element != element:
             wider = _REAL_BITS[element] > _REAL_BITS[given.element]
             given = given.to(element, "fpext" if wider else "fptrunc")
@@ -183,14 +191,19 @@ class Code:
     def variable(self, start: Operand, element: str = "", wide: bool = False) -> Variable:
         return Variable(self, start, element or (self.real if wide else NUMBER), wide)
 
+    def _branch(self, instruction: str, then: str) -> None:
+        """End the present basic block, and begin the one labelled `then`."""
+        self.lines += instruction, f"{then[1:]}:"
+        self._written = {}
+
     def _jump(self, label: str, then: str) -> None:
-        self.lines += f"br label {label}", f"{then[1:]}:"
+        self._branch(f"br label {label}", then)
 
     @contextmanager
     def when(self, condition: Value) -> Iterator[Callable[[], None]]:
         """Yields a function that begins the other way."""
         yes, no, end = self.fresh(), self.fresh(), self.fresh()
-        self.lines += f"br {condition}, label {yes}, label {no}", f"{yes[1:]}:"
+        self._branch(f"br {condition}, label {yes}, label {no}", yes)
         ways = [no]
         yield lambda: self._jump(end, ways.pop())
         for label in *ways, end:
@@ -205,10 +218,7 @@ class Code:
         place = counter.value
         yield place
         counter.value = place + (-1 if down else 1)
-        self.lines += (
-            f"br {self.binary('eq', place, last)}, label {end}, label {top}",
-            f"{end[1:]}:",
-        )
+        self._branch(f"br {self.binary('eq', place, last)}, label {end}, label {top}", end)
 
     @contextmanager
     def each(self, count: Value) -> Iterator[Value]:

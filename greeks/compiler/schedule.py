@@ -8,15 +8,19 @@ from greeks.compiler.program import Program, Tree
 from greeks.compiler.scope import Scope
 
 
-def cell(graph: Graph, mode: Mode, node: Node, place: Memory) -> Memory:
+def table_places(graph: Graph) -> set[Node]:
+    """The nodes that say where a table lies."""
+    return {node for op, operands, _ in graph.entries if op == "annuity" for node in operands}
+
+
+def cell(places: set[Node], mode: Mode, node: Node, place: Memory) -> Memory:
     """A scheduled number is kept as the lanes will take it, unless it says where a table lies."""
-    places = any(op == "annuity" and node in operands for op, operands, _ in graph.entries)
-    return Memory(place.address, SINGLE) if mode.single and not places else place
+    return Memory(place.address, SINGLE) if mode.single and node not in places else place
 
 
 def write_schedule(program: Program, graph: Graph, passes: list[Passes], mode: Mode) -> Code:
     code = Code("schedule", 1)
-    frame, terms = Frame(code), program.terms
+    frame, terms, places = Frame(code), program.terms, table_places(graph)
     written, spans = code.variable(0, INTEGER), code.variable(0, INTEGER)
     with code.loop(0, frame.rows) as row:
         own, previous = frame.terms.past(row * terms), code.variable(-1, INTEGER)
@@ -40,7 +44,7 @@ def write_schedule(program: Program, graph: Graph, passes: list[Passes], mode: M
             for at, node in enumerate(passes[tree].scheduled):
                 is_condition = graph.op(node) in CONDITIONS
                 number = code.where(known[node], 1.0, 0.0) if is_condition else known[node]
-                cell(graph, mode, node, frame.numbers.past(written.value + at))[0] = number
+                cell(places, mode, node, frame.numbers.past(written.value + at))[0] = number
             written.value += len(passes[tree].scheduled)
             for at, value in [(at, known[program.leaves[tree].state[at]]) for at in state]:
                 state[at].value = value
