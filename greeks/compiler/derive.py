@@ -1,12 +1,29 @@
 """A period's derivatives, from one table of partial derivatives that serves both directions."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from greeks.compiler.graph import Graph, Level, Node
 
 
-def _partials(graph: Graph, node: Node, change: Node) -> Iterator[tuple[Node, Node]]:
-    """Each operand that the market moves, with `change` times the derivative to it."""
+def _finite_or_zero(graph: Graph, slope: Node) -> Node:
+    """Drop a slope that is 0 times infinity, or the slope of an infinite number.
+
+    The power of an amount that is floored at 0 has one, and so has a logistic far from its centre.
+    If such a number reached a flow, the value itself would not be finite, and would be refused.
+    """
+    size = graph.apply("max", slope, graph.apply("neg", slope))
+    is_finite = graph.apply("lt", size, graph.constant(math.inf))
+    return graph.apply("where", is_finite, slope, graph.zero)
+
+
+def _partials(
+    graph: Graph, node: Node, change: Node, unbounded: bool
+) -> Iterator[tuple[Node, Node]]:
+    """Each operand that the market moves, with `change` times the derivative to it.
+
+    In an `unbounded` program, any factor may be infinite.
+    """
     op, operands, _ = graph.entries[node]
     apply, zero = graph.apply, graph.zero
 
@@ -48,9 +65,10 @@ def _partials(graph: Graph, node: Node, change: Node) -> Iterator[tuple[Node, No
             found = [apply("where", apply("lt", zero, node), slope, zero)]
         case _:  # an input, a condition, or what no index moves
             found = [zero] * len(operands)
+    may_overflow = op in ("exp", "log") or (unbounded and op in ("mul", "fma", "div"))
     for operand, part in zip(operands, found, strict=True):
         if part != zero and graph.levels[operand] == Level.MARKET:
-            yield operand, part
+            yield operand, _finite_or_zero(graph, part) if may_overflow else part
 
 
 def plus(graph: Graph, total: Node, part: Node) -> Node:
@@ -61,7 +79,9 @@ def plus(graph: Graph, total: Node, part: Node) -> Node:
     return graph.apply("add", total, part)
 
 
-def forwards(graph: Graph, roots: Sequence[Node], changes: Mapping[Node, Node]) -> list[Node]:
+def forwards(
+    graph: Graph, roots: Sequence[Node], changes: Mapping[Node, Node], unbounded: bool
+) -> list[Node]:
     """The change in each root, given the changes in some inputs."""
     found = dict(changes)
     for node in graph.behind(roots):
@@ -77,13 +97,15 @@ def forwards(graph: Graph, roots: Sequence[Node], changes: Mapping[Node, Node]) 
             )
             continue
         for operand in dict.fromkeys(each for each in operands if each in found):
-            for which, part in _partials(graph, node, found[operand]):
+            for which, part in _partials(graph, node, found[operand], unbounded):
                 if which == operand:
                     found[node] = plus(graph, found.get(node, graph.zero), part)
     return [found.get(root, graph.zero) for root in roots]
 
 
-def backwards(graph: Graph, seeds: Sequence[tuple[Node, Node]]) -> dict[Node, Node]:
+def backwards(
+    graph: Graph, seeds: Sequence[tuple[Node, Node]], unbounded: bool
+) -> dict[Node, Node]:
     """The derivative to every node, given pairs of a root and the derivative to it."""
     found: dict[Node, Node] = {}
 
@@ -94,6 +116,6 @@ def backwards(graph: Graph, seeds: Sequence[tuple[Node, Node]]) -> dict[Node, No
         add(root, seed)
     for node in reversed(graph.behind(root for root, _ in seeds)):
         if node in found and graph.levels[node] == Level.MARKET:
-            for operand, part in _partials(graph, node, found[node]):
+            for operand, part in _partials(graph, node, found[node], unbounded):
                 add(operand, part)
     return found

@@ -63,11 +63,12 @@ class Passes:
             changes = {random[at]: slopes[at] for at in random}
             move = graph.input("move", None, Level.MARKET)
             changes[move] = move  # the slopes are to its logarithm
-            net_slope, *found = forwards(graph, [net, *state.values()], changes)
+            net_slope, *found = forwards(graph, [net, *state.values()], changes, program.unbounded)
             carried = dict(zip(state, found, strict=True))
         elif mode.derivatives:
             seeds = [(leaf.state[at], slopes[at]) for at in random]
-            to = backwards(graph, [*seeds, (net, graph.input("discount", None, Level.MARKET))])
+            seeds.append((net, graph.input("discount", None, Level.MARKET)))
+            to = backwards(graph, seeds, program.unbounded)
             swept = {at: to.get(node, graph.zero) for at, node in random.items()}
             swept = {at: node for at, node in swept.items() if node != slopes[at]}
             to_inputs = {n: to[n] for n in to if graph.op(n) in ("growth", "move", "annuity")}

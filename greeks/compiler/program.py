@@ -22,6 +22,13 @@ class Leaf(NamedTuple):
     flows: Any  # by kind
 
 
+class Calendar(NamedTuple):
+    """The dates that a user's rule asks about."""
+
+    intervals: set[Node]  # each the months between dates, for every policy
+    asks_maturity: bool
+
+
 class Recording(NamedTuple):
     graph: Graph
     start: list[Node]
@@ -30,6 +37,9 @@ class Recording(NamedTuple):
     direct: bool
     lines: dict[Node, tuple[str, int]]
     doubtful: set[Node]  # quotients whose divisors may reach 0
+    conditions: set[Node]  # of every `if`, even one that all these rows take the same way
+    calendar: Calendar
+    unbounded: bool  # whether a user's rule computes with infinity, as for a cap of `none`
     resumable: bool = False  # whether it starts from the terms `opening.N`, after `passed` periods
 
 
@@ -43,6 +53,7 @@ class Program:
     leaves: list[Leaf]  # lists of nodes
     parts: list[tuple[int, int]]  # of each kind of flow: the total that it joins, and its sign
     direct: bool
+    unbounded: bool
     digest: str
 
     @property
@@ -54,7 +65,7 @@ class Program:
         return 2 + number
 
 
-def _needed(recording: Recording, kinds: list[str]) -> tuple[list[Node], list[int]]:
+def needed(recording: Recording, kinds: list[str]) -> tuple[list[Node], list[int]]:
     """The nodes and the variables that these flows depend on, in any later period."""
     graph, leaves = recording.graph, recording.leaves
     roots = [leaf.flows[kind] for leaf in leaves for kind in kinds if kind in leaf.flows]
@@ -175,11 +186,12 @@ class Compiled:
     graph: Graph
     terms: list[Node]  # the first is the number of periods
     jump: tuple[str, int] | None  # the file and line of a step at which the value can jump
+    reads: frozenset[str]  # the policy's terms that its flows depend on
 
     @classmethod
     def of(cls, recording: Recording, flows: Sequence[Flow]) -> Self:
         old, kinds = recording.graph, [flow.name for flow in flows]
-        nodes, live = _needed(recording, kinds)
+        nodes, live = needed(recording, kinds)
         moved, lowering = _moved(recording, nodes, live), _Lowering(old)
         for number, at in enumerate(live):
             variable = old.input("state", at, Level.MARKET)
@@ -206,19 +218,22 @@ class Compiled:
 
         tree, names = lowered(recording.tree), [*dict.fromkeys(flow.part for flow in flows)]
         parts = [(names.index(flow.part), flow.sign) for flow in flows]
-        content = start, tree, leaves, parts, recording.direct
+        content = start, tree, leaves, parts, recording.direct, recording.unbounded
         text = repr((lowering.new.entries, lowering.new.levels, content))
         program = Program(lowering.new, *content, hashlib.sha256(text.encode()).hexdigest())
-        valued = _needed(recording, [flow.name for flow in flows if flow.sign])[0]
+        valued = needed(recording, [flow.name for flow in flows if flow.sign])[0]
         steps = {node for node in valued if old.op(node) in ("lt", "le", "eq", "floor")}
         steps |= {node for node in recording.doubtful & {*valued} if old.operands(node)[1] in moved}
         jump = next(
             (recording.lines.get(node, ("a rule", 0)) for node in sorted(steps & moved)), None
         )
-        return cls(program, old, lowering.terms, jump)
+        sources = [*lowering.terms, *recording.conditions, *(recording.start[at] for at in live)]
+        reads = {old.label(node) for node in old.behind(sources) if old.op(node) == "term"}
+        return cls(program, old, lowering.terms, jump, frozenset(reads))
 
-    def reads(self, term: str) -> bool:
-        return any(self.graph.label(node) == term for node in self.graph.behind(self.terms))
+    @property
+    def follows_market(self) -> bool:
+        return any(op == "growth" for op, _, _ in self.program.graph.entries)
 
     def data(self, terms: Terms, rows: Array, today: Mapping[str, Array]) -> tuple[Array, Array]:
         """These rows' terms[row, number], and the entries of their tables, end to end.

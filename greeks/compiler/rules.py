@@ -69,6 +69,9 @@ class Now:
         self.period = period  # the first is 1
         self.flows: dict[str, Number] = {}
         self.rates: dict[str, Number] = {}
+        # The dates that a user's rule has asked about: some months apart, and the maturity.
+        self.intervals: list[Number] = []
+        self.asks_maturity = False
 
     @property
     def growth(self) -> Number:

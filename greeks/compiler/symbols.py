@@ -25,6 +25,8 @@ class Recorder(Protocol):
 
     def decide(self, condition: Node) -> bool: ...
 
+    def count_operation(self) -> None: ...
+
 
 def _both_ways(function: Callable[..., Any]) -> tuple[Any, Any]:
     return (lambda a, b: function(a, b)), (lambda a, b: function(b, a))
@@ -53,11 +55,12 @@ def apply(op: str, *values: Any) -> Any:
     conditions = {"and": 2, "or": 2, "not": 1, "where": 1}.get(op, 0)
     operands = (to_node(recorder, each, at < conditions) for at, each in enumerate(values))
     node = recorder.graph.apply(op, *operands)
-    if op in ("lt", "le", "eq", "floor", "div"):
+    recorder.count_operation()
+    if node not in recorder.lines:
         frame = sys._getframe()
         while frame.f_back and frame.f_code.co_filename == __file__:
             frame = frame.f_back
-        recorder.lines.setdefault(node, (frame.f_code.co_filename, frame.f_lineno))
+        recorder.lines[node] = frame.f_code.co_filename, frame.f_lineno
     return Symbol(recorder, node)
 
 

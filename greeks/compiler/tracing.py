@@ -10,7 +10,6 @@ import os
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +18,14 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import InputError
 from greeks.compiler.graph import Graph, Level, Node
-from greeks.compiler.program import Leaf, Recording, Tree
+from greeks.compiler.program import Calendar, Leaf, Recording, Tree
 from greeks.compiler.rules import Now, Number, Record, Rules, Table, Terms
 from greeks.compiler.signs import doubtful_quotients
 from greeks.compiler.symbols import OUTSIDE, RuleError, Symbol, apply, to_node
 
 _MOST_LEAVES, _MOST_PROGRAMS = 256, 256
+# Of a user's rule: in one period, and in all the kinds of period that one kernel holds.
+_MOST_OPERATIONS, _MOST_OPERATIONS_IN_ALL = 10_000, 40_000
 _OURS = f"{Path(__file__).parents[1]}{os.sep}"
 
 
@@ -73,6 +74,10 @@ class _Tracer:
     _cells: Array  # that the present run stands for
     _decided: dict[Node, bool]
     _forks: list[tuple[Node, Array, dict[Node, bool]]]  # the ways that it has not taken
+    _conditions: set[Node]
+    _calendar: Calendar
+    _operations: int  # in the present run
+    _operations_in_all: int  # in the leaves so far
 
     def __init__(self, rules: Rules, terms: Terms, direct: bool, resumable: bool) -> None:
         if resumable:  # as of the first day, whose periods include those of every later one
@@ -131,7 +136,15 @@ class _Tracer:
         truths, places = self._truths[condition]
         return truths[places[self._rows]]
 
+    def count_operation(self) -> None:
+        self._operations += 1
+        if self.rules.is_a_users and self._operations > _MOST_OPERATIONS:
+            raise RuleError(
+                f"it takes more than the limit of {_MOST_OPERATIONS:,} operations a period"
+            )
+
     def decide(self, condition: Node) -> bool:
+        self._conditions.add(condition)
         if self.graph.levels[condition] == Level.CONSTANT:
             return condition != self.graph.zero
         if condition not in self._decided:
@@ -147,7 +160,7 @@ class _Tracer:
         return self._decided[condition]
 
     def _step(self, names: list[str]) -> Leaf:
-        self.run = object()
+        self.run, self._operations = object(), 0
         values = {name: self.symbol("state", at, Level.MARKET) for at, name in enumerate(names)}
         now = Now(
             self._policy,
@@ -160,9 +173,16 @@ class _Tracer:
                 f"it sets {min(unknown).rpartition('.')[2]}, which is not among its state"
             )
         flows = {kind: to_node(self, amount) for kind, amount in now.flows.items()}
+        intervals = {to_node(self, months) for months in now.intervals}
+        intervals = {node for node in intervals if self.graph.levels[node] <= Level.POLICY}
+        self._calendar = Calendar(
+            self._calendar.intervals | intervals, self._calendar.asks_maturity or now.asks_maturity
+        )
         return Leaf([to_node(self, values[name]) for name in names], flows)
 
-    def _doubtful(self, start: list[Node]) -> set[Node]:
+    def _of_policies(self, node: Node) -> Array:
+        """The values, for the present rows, of a node that varies with nothing but the policy."""
+
         def given(kind: str, name: str) -> Any:
             return (
                 np.asarray(self.terms[name])[self._rows]
@@ -170,10 +190,23 @@ class _Tracer:
                 else float(kind == "term")
             )
 
+        return self.graph.evaluate(node, given)
+
+    def _is_unbounded(self, start: list[Node]) -> bool:
+        graph = self.graph
+        roots = [node for leaf in self._leaves for node in (*leaf.state, *leaf.flows.values())]
+        nodes = graph.behind([*start, *roots], lambda node: graph.levels[node] <= Level.POLICY)
+        fixed = (node for node in nodes if graph.levels[node] <= Level.POLICY)
+        # The derivative of a power with respect to its exponent has the logarithm of a base of 0.
+        exponents = (graph.operands(node)[1] for node in nodes if graph.op(node) == "pow")
+        return any(graph.levels[node] == Level.MARKET for node in exponents) or any(
+            np.isinf(self._of_policies(node)).any() for node in fixed
+        )
+
+    def _doubtful(self, start: list[Node]) -> set[Node]:
         steps = [leaf.state for leaf in self._leaves]
         flows = [node for leaf in self._leaves for node in leaf.flows.values()]
-        fixed = partial(self.graph.evaluate, inputs=given)
-        return doubtful_quotients(self.graph, start, steps, flows, fixed)
+        return doubtful_quotients(self.graph, start, steps, flows, self._of_policies)
 
     def _explore(self, cells: Array, decided: dict[Node, bool], names: list[str]) -> Tree:
         if len(self._leaves) == _MOST_LEAVES:
@@ -183,6 +216,12 @@ class _Tracer:
         self._leaves.append(leaf := self._step(names))
         if self.rules.is_a_users and self._step(names) != leaf:
             raise RuleError(OUTSIDE)
+        self._operations_in_all += self._operations
+        if self.rules.is_a_users and self._operations_in_all > _MOST_OPERATIONS_IN_ALL:
+            raise RuleError(
+                "the ways that its periods take through its `if`s have more than the limit of "
+                f"{_MOST_OPERATIONS_IN_ALL:,} operations in all"
+            )
         tree: Tree = len(self._leaves) - 1
         for condition, others, before in reversed(forks):
             tree = condition, tree, self._explore(others, before | {condition: False}, names)
@@ -192,6 +231,8 @@ class _Tracer:
         lives, places = np.unique(self._ends[rows], return_inverse=True)
         cells = np.packbits(np.arange(self._ends.max()) < lives[:, None], axis=1)[places]
         self._rows, self._cells, self._decided, self._leaves = rows, cells, {}, list[Leaf]()
+        self._conditions, self._calendar = set(), Calendar(set(), False)
+        self._operations = self._operations_in_all = 0
         values: dict[str, Any] = {}
         self.rules.start(self._policy, Record(values))
         start = [to_node(self, value) for value in values.values()]
@@ -205,6 +246,9 @@ class _Tracer:
             self.direct,
             self.lines,
             doubtful,
+            self._conditions,
+            self._calendar,
+            self.rules.is_a_users and self._is_unbounded(start),
             self._resumable,
         )
 
@@ -220,15 +264,16 @@ def _distinct(columns: list[Array], rows: int) -> tuple[Array, Array]:
 
 
 def record(
-    rules: Rules, terms: Terms, direct: bool, resumable: bool = False
+    rules: Rules, terms: Terms, direct: bool, resumable: bool = False, rows: Array | None = None
 ) -> Iterator[tuple[Array, Recording]]:
     """Each set of rows that the rules treat alike, with what the rules do to them.
 
     With `direct`, every policy holds the one index, whose returns are read as they are.
     A `resumable` rule can start after `passed` periods, with growth `carried` into its first.
+    All rows are recorded, unless some `rows` are given.
     """
     tracer = _Tracer(rules, terms, direct, resumable)
-    waiting, done = [np.arange(len(terms["end"]))], 0
+    waiting, done = [np.arange(len(terms["end"])) if rows is None else rows], 0
     while waiting:
         rows = waiting.pop()
         try:

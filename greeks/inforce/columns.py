@@ -16,14 +16,16 @@ from esg.files.cells import spell
 from esg.files.settings import nearest, suggest
 from esg.files.table import Table, distinct, fold, read_table, table_of
 from greeks.inforce import gan, values
-from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, Field, Fields
+from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, Field, Fields, own_field
 from greeks.inforce.products import Product, named, plain_code
 from greeks.inforce.settings import Policies
 
 MOST_POLICIES, MOST_MEGABYTES = 2_000_000, 1000
 _NEVER_BLANK = {"count", "base", "rider_fee", "account_fee"}
-_OWN = Field(least=-1e15)  # of a user's rule
 _SHARE = Field(most=1)
+_NONE_IS_INFINITE = (
+    "is none, which is read as infinity; write unlimited if that is meant, or else 0"
+)
 
 
 class Origin(IntEnum):
@@ -65,7 +67,7 @@ class Columns:
         self.origins: dict[tuple[str, int], Array] = {}  # by field and rider
         self.age_tables: list[dict[float, float]] = []
         self.known = {
-            name: _OWN for each in defined if each.own for name in each.own.fields
+            name: own_field(name) for each in defined if each.own for name in each.own.fields
         } | FIELDS
         self.headed = self.known | {
             f"{rider}_{name}": field
@@ -169,13 +171,14 @@ class Columns:
         dated = [at for name, at in self.where.items() if self.headed[name].kind == "date"]
         codes: dict[Any, dict[str, str]] = self.book.codes
         found = values.read(self.table, column, field, dated, codes.get(field.kind, {}))
-        if values.in_percent_by_heading(self.table, column, field) and (found > 0).any():
-            cell, heading = self.table.cells(column)[found > 0][0], self.table.header[column]
+        heading, rates = self.table.header[column], np.isfinite(found) & (found != 0)
+        if values.in_percent_by_heading(self.table, column, field) and rates.any():
+            cell = self.table.cells(column)[rates][0]
             text = f"Column {heading} has no percent signs, and {cell} is read as"
-            proven = (self.table.numbers(column, rows=found > 0) > field.most).any()
-            self.notes.append(
-                (str if proven else Caution)(f"{text} {percent(found[found > 0][0])}.")
-            )
+            proven = values.proves_percentages(self.table.numbers(column, rows=rates), field)
+            self.notes.append((str if proven else Caution)(f"{text} {percent(found[rates][0])}."))
+        if nones := values.doubtful_nones(field):
+            self.caution(self.table.among(column, nones), f"{heading} {_NONE_IS_INFINITE}")
         if (odd := field.usual.excludes(found) & np.isfinite(found)).any():
             first = found[odd][0]
             self.caution(
@@ -198,6 +201,8 @@ class Columns:
             given, found = [*(table if of_shares else table.values())], -len(self.age_tables)
         else:
             given = [found := values.setting(field, value, key)]
+            if spell(value) in values.doubtful_nones(field):
+                self.notes.append(Caution(f"contract.{key} {_NONE_IS_INFINITE}."))
         for each in given:
             if math.isfinite(each) and field.usual.excludes(each):
                 self.notes.append(

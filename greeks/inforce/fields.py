@@ -33,10 +33,23 @@ class Field(NamedTuple):
     never: bool = False  # whether it may be put off for ever
     by_age: bool = False  # whether the run file may give a table by age
     extra: bool = False  # whether it adds a feature, so that doing without is no assumption
+    own: str = ""  # its name, if it is a field of a user's rule
 
     @property
     def endless(self) -> bool:
         return self.never or self.default == math.inf
+
+    @property
+    def largest_decimal(self) -> float | None:
+        """Under a heading with %, a larger cell proves percentages. None if it is not a rate."""
+        if self.own:  # a rule that names its field cap_pct expects 9.5, and not 0.095
+            return None if re.search("percent|pct", self.own.lower()) else 1.0
+        return self.most if self.most <= 10 else None
+
+
+def own_field(name: str) -> Field:
+    """A field of a user's rule, which may be a rate, an amount, a limit or a flag."""
+    return Field(least=-1e15, never=True, own=name)
 
 
 _YEARS = Usual(0, 100, "{} years", number)
@@ -69,6 +82,8 @@ OF_POLICY = {
         unset="issued today",
         also="(start|entry|effective|contract)date|(inception|commence).*|doi",
     ),
+    "months_in_force": Field(most=1500, usual=Usual(0, 1200, "{} months", number)),
+    "years_in_force": Field(most=125, usual=_YEARS),
     "maturity_date": Field("date", unset="never", also="(expiry|end|mat)date", never=True),
     "term": Field(most=200, usual=_YEARS, never=True),
     "account": Field("amount"),
@@ -150,11 +165,18 @@ OF_RIDER = {
     "fee_share": Field(default=1.0, most=1, extra=True),
 }
 FIELDS = OF_POLICY | OF_RIDER
+# What reading a book works out, and keeps among a policy's fields.
+DERIVED = {
+    "beside_withdrawals", "cycle", "elapsed", "end", "for_life", "maturity", "months_since_issue",
+    "months_to_maturity", "present", "younger_issue_age",
+}  # fmt: skip
 
 # Ways of saying one thing. The nearest source wins, and then the first.
 AGES = "birth_date", "age", "issue_age"
+DURATIONS = "months_in_force", "years_in_force"
 ALTERNATIVES = (
     AGES,
+    ("issue_date", *DURATIONS),
     tuple(f"joint_{name}" for name in AGES),
     ("maturity_date", "term"),
     ("income_rate", "annuity_interest"),

@@ -8,6 +8,7 @@ from esg.files import dates
 from esg.files.settings import nearest
 from esg.files.table import fold
 from greeks.inforce.columns import Columns
+from greeks.inforce.fields import DURATIONS, FIELDS
 from greeks.inforce.values import is_entry, resembles
 
 # These match headings and cells as they are folded.
@@ -20,6 +21,14 @@ _ENDS = re.compile(
 )
 _LASTS = re.compile("(is)?(inforce|active|alive)(flag)?")
 _AS_OF = re.compile("(asof|asat|extract|data|report(ing)?)(date)?")
+_UNIT = "(m|mo|mos|mths?|months?|y|yrs?|years?|days?|quarters?|time)"
+_DURATION = re.compile(
+    f"(pol|policy|contract|curr|current|init|initial)?dur(ation)?(if|inforce)?(in)?{_UNIT}?(init)?"
+    f"|(pol|policy|contract){_UNIT}|(policy|contract)age(in)?{_UNIT}?"
+    f"|{_UNIT}(inforce|if|since(issue|entry|inception)|elapsed|completed|duration)"
+    f"|(inforce|elapsed|completed|curtate)(dur|duration|{_UNIT})|elapsed"
+    "|(issue|iss|entry|inception)(year|yr)|(year|yr)of(issue|entry)"
+)
 _SILENCE = "or list it in contract.ignore_columns"
 
 
@@ -45,7 +54,7 @@ def _likely_field(columns: Columns, column: int) -> str | None:
         nearest(heading, fitting, closeness=0.9),
         *(name for name in unset if _words(name) <= _words(heading)),
         *(name for name in unset if re.fullmatch(fields[name].also, fold(heading) or "-")),
-        nearest(heading, fitting),
+        nearest(heading, [name for name in fitting if name not in DURATIONS]),
     ]
     return next(filter(None, guesses), None)
 
@@ -69,6 +78,18 @@ def _is_of_another_day(columns: Columns, column: int, day: float) -> bool:
     return bool(found) and all(abs(each.toordinal() - day) > 10 for each in found)
 
 
+def _of_unused_duration(columns: Columns, column: int) -> Iterator[str]:
+    """A column says how long policies have run. That matters if they have no issue date."""
+    issued_today = columns.assumed.get(("issue_date", FIELDS["issue_date"].unset))
+    cells = columns.table.cells(column)
+    if issued_today is not None and any(map(is_entry, set(cells[issued_today].tolist()))):
+        yield Caution(
+            f"Column {columns.table.header[column]} is not used, so its policies are valued as "
+            "issued today. Give issue_date, or name the column as months_in_force or "
+            f"years_in_force in contract.columns, {_SILENCE}."
+        )
+
+
 def notes(columns: Columns, day: float) -> Iterator[str]:
     header, spare = columns.table.header, columns.spare()
     sifted = [
@@ -89,6 +110,8 @@ def notes(columns: Columns, day: float) -> Iterator[str]:
             )
         elif column in spare and _is_of_another_day(columns, column, day):
             yield Caution(f"Column {header[column]} is far from the valuation date. Is it stale?")
+        elif column in spare and _DURATION.fullmatch(fold(header[column])):
+            yield from _of_unused_duration(columns, column)
         elif column in spare and (field := _likely_field(columns, column)):
             yield Caution(
                 f"Column {header[column]} is not used, but looks like {field}, which has no "

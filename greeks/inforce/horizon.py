@@ -13,7 +13,12 @@ from greeks.inforce.fields import Fields, any_has, has
 from greeks.inforce.lives import Lives
 
 _SAMPLED, _YEARS = 2000, 60  # policies that size a note, and years of income after the cut
-_MATERIAL = 0.02  # of lives
+MATERIAL_SHARE = 0.02  # of lives
+
+
+def sampled(rows: Array) -> Array:
+    """Enough of these rows, evenly spaced, to size a note."""
+    return rows[:: -(-len(rows) // _SAMPLED)]
 
 
 def _income(columns: Columns, riders: list[Fields]) -> Array:
@@ -29,14 +34,15 @@ def _income(columns: Columns, riders: list[Fields]) -> Array:
 
 def notes(columns: Columns, riders: list[Fields], lives: Lives, market: Market) -> Iterator[str]:
     fields, income = riders[0], _income(columns, riders)
-    endless = fields["for_life"] | np.isnan(fields["maturity"])
+    # Those of a user's rule have no rider, and are noted once the rule has been traced.
+    endless = (fields["for_life"] | np.isnan(fields["maturity"])) & fields["present"]
     for rows, text in (
         (endless, "have no end, and are valued for the scenarios' {:g} years only"),
         ((income > 0) & ~endless, "settle at maturity, which ends their lifetime income"),
     ):
         if not (weights := fields["count"] * rows).any():
             continue
-        some = np.flatnonzero(weights)[:: -(-np.count_nonzero(weights) // _SAMPLED)]
+        some = sampled(np.flatnonzero(weights))
         ends = fields["end"][some]
         alive = lives.reaching(some, ends, 1 + _YEARS * bool(income[some].any()))
         share, years = np.average(alive[:, 0], weights=weights[some]), ends.max() / lives.per_year
@@ -53,4 +59,4 @@ def notes(columns: Columns, riders: list[Fields], lives: Lives, market: Market) 
             )
         # A balance is soon used up, however long its owner lives.
         lasting = any_has(riders, "death lifetime")[some].any()
-        yield Caution(f"{text}.") if share > _MATERIAL and lasting else f"{text}."
+        yield Caution(f"{text}.") if share > MATERIAL_SHARE and lasting else f"{text}."

@@ -1,7 +1,8 @@
 """Each policy's chances of death, by policy year from today's."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -19,6 +20,12 @@ class Lives:
     fields: Fields
     per_year: int
     today: float | None  # the end of the valuation date, in calendar years
+
+    def unstressed(self) -> Self:
+        """The same lives, without the multiplier of their mortality."""
+        if not self.mortality:
+            return self
+        return replace(self, mortality=self.mortality.model_copy(update={"multiplier": 1.0}))
 
     def _insured(self, life: str, policies: Array) -> tuple[Array, Array, Array]:
         sex, age = (self.fields[life + name][policies] for name in ("sex", "issue_age"))

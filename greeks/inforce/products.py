@@ -15,7 +15,7 @@ from esg.files.settings import Settings, show, suggest
 from esg.files.table import fold
 from greeks.inforce import gan
 from greeks.inforce.behaviour import Behaviour
-from greeks.inforce.fields import FIELDS, OF_POLICY, OF_RIDER, label
+from greeks.inforce.fields import DERIVED, FIELDS, OF_POLICY, OF_RIDER, label
 from greeks.inforce.settings import Policies
 
 _MOST_RIDERS = 6
@@ -42,7 +42,7 @@ class OwnRule(Settings):
         for name in names:
             if not re.fullmatch(r"[A-Za-z]\w*", name) or name == "part":
                 raise ValueError(f"{name!r} cannot be a name in a rule; use letters, digits and _")
-            if name in FIELDS and isinstance(names, list) and name not in _NUMBERS:
+            if isinstance(names, list) and name in {*FIELDS, *DERIVED} and name not in _NUMBERS:
                 raise ValueError(f"{name} is a field that a rule cannot read; choose another name")
         return names
 

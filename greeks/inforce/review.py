@@ -144,14 +144,15 @@ def amounts(columns: Columns, riders: list[Fields], holdings: Array, ids: Array)
 def begun(columns: Columns, rider: Fields, per_year: int) -> None:
     """Terms about a first withdrawal, on policies that have already made it."""
     drawing = has(rider, WITHDRAWS) & (rider["withdrawn"] > 0)
-    age = rider["issue_age"] + rider["elapsed"] / per_year
+    issue_age = rider["younger_issue_age"]
+    age = issue_age + rider["elapsed"] / per_year
     columns.caution(
         drawing & (rider["withdrawal_age"] > age + 1),
         "something is withdrawn, but no more will be until withdrawal_age",
     )
     for place, table in enumerate(columns.age_tables):
         rows = drawing & (rider["withdrawal_rate"] == -1 - place)
-        bands = (np.searchsorted([*table], each, "right") for each in (rider["issue_age"], age + 1))
+        bands = (np.searchsorted([*table], each, "right") for each in (issue_age, age + 1))
         columns.caution(
             rows & np.less(*(np.maximum(band, 1) for band in bands)),
             "withdrawals have begun, but take the rate for today's age; give the rate that was "
@@ -196,6 +197,11 @@ def assumptions(
         )
     in_bonds = (holdings.weights[holdings.funds, -2] * holdings.amounts).any(axis=1)
     columns.assume("bond_duration", f"{BOND_DURATION:g}", in_bonds & (not market.bond_duration))
+    if book.mortality and book.mortality.multiplier != 1 and any_has(riders, "priced_income").any():
+        columns.notes.append(
+            "The purchase rate of income benefits is priced at annuity_interest on "
+            "contract.mortality without its multiplier. Give income_rate to set it yourself."
+        )
     if "sex" in columns.where and book.mortality and not book.mortality.by_sex:
         columns.notes.append("Sex is not used: men and women have the same mortality.")
 

@@ -17,6 +17,9 @@ from greeks.products.riders import Annuity
 
 Terms = dict[str, Any]
 
+_FADING_YEARS = 0.1  # of withdrawals: a smaller balance bears only a part of its rider's charges
+_ROUNDING = 1e-9  # of the base: a smaller balance is what rounding has left over
+
 
 def _take(values: Array, rows: Array) -> Array:
     """What is the same for all stays one number, and a whole column is not copied."""
@@ -87,7 +90,7 @@ def _cohorts(inforce: Inforce, living: Fields) -> tuple[Array, Array, Array]:
 def _withdrawals(inforce: Inforce, living: Fields, ages: Array, owners: Array) -> Terms:
     per_year = inforce.per_year
     elapsed = living["elapsed"]
-    issued = np.nan_to_num(living["issue_age"])
+    issued = np.nan_to_num(living["younger_issue_age"])
     every = np.maximum(per_year // living["withdrawals_per_year"], 1)
     due = np.clip(calendar.first_at((ages - issued) * per_year - 1e-6), elapsed + 1, NEVER)
     since = np.ceil(due / every) * every
@@ -118,17 +121,23 @@ def _income(inforce: Inforce, rider: Fields, owners: Array) -> Terms:
         return inforce.lives.survival(owners[rows], _years(rider, rows, per_year) + ANNUITY_YEARS)
 
     def bought(rows: Array) -> Array:
-        """A year's income for 1 of base, over the chance of reaching that year."""
-        alive, years = survival(rows), _years(rider, rows, per_year)
+        """A year's income for 1 of base, over the chance of reaching that year.
+
+        The purchase rate is a term of the contract, so a stress of mortality does not change it.
+        """
+        years = _years(rider, rows, per_year)
+        alive = survival(rows)[:, :years]
+        priced = inforce.lives.unstressed().survival(owners[rows], years + ANNUITY_YEARS)
         factors = (1 + rider["annuity_interest"][rows, None]) ** -np.arange(ANNUITY_YEARS)
-        windows = np.lib.stride_tricks.sliding_window_view(alive, ANNUITY_YEARS, axis=1)[:, :years]
-        price, rate = np.einsum("pyk,pk->py", windows, factors), rider["income_rate"][rows, None]
-        return 1 / np.maximum(
-            np.where(np.isnan(rate), price, alive[:, :years] / np.maximum(rate, 1e-200)), 1e-200
+        windows = np.lib.stride_tricks.sliding_window_view(priced, ANNUITY_YEARS, axis=1)
+        price = np.einsum("pyk,pk->py", windows[:, :years], factors)
+        rate = first_given(
+            rider["income_rate"][rows, None], priced[:, :years] / np.maximum(price, 1e-200)
         )
+        return rate / np.maximum(alive, 1e-200)
 
     def take_up(rows: Array) -> Array:
-        age = np.nan_to_num(rider["issue_age"][rows]) + rider["elapsed"][rows] // per_year
+        age = np.nan_to_num(rider["younger_issue_age"][rows]) + rider["elapsed"][rows] // per_year
         ages = age[:, None] + np.arange(_years(rider, rows, per_year))
         return np.nan_to_num(_at_age(inforce, rider["take_up"][rows, None], ages))
 
@@ -139,7 +148,7 @@ def _rider(inforce: Inforce, rider: Fields, stops_rolling: Array, owners: Array)
     """Its fields as they are, and what is derived from them."""
     per_year, elapsed, base = inforce.per_year, rider["elapsed"], rider["guarantee_base"]
     separate = has(rider, "greater_of")
-    to_age = rider["ratchet_age"] - calendar.whole(np.nan_to_num(rider["issue_age"]))
+    to_age = rider["ratchet_age"] - calendar.whole(np.nan_to_num(rider["younger_issue_age"]))
     last_rollup = rider["rollup_years"] * per_year - elapsed
     rolled_up = np.where(separate, first_given(rider["rollup_value"], base), base)
     return {
@@ -169,6 +178,31 @@ def _rider(inforce: Inforce, rider: Fields, stops_rolling: Array, owners: Array)
     }
 
 
+def _spending(living: Terms) -> Terms:
+    """When a withdrawal rider has nothing left to guarantee, so that its charges stop.
+
+    If the market decides the date on which the balance ends, a sudden stop would make the value
+    jump. The charges then fade out over the last `fading_amount` of the balance.
+    """
+    has_guarantee = living["death"] | living["settles"]
+    ratchets_back = living["ratchets"] & (living["balance_steps_up"] | has_guarantee)
+    rolls_back = living["rolls_up"] & has_guarantee
+    follows_market = (
+        living["ratchets"]
+        | (living["reduces"] & living["pro_rata"])
+        | (living["withdrawal_share"] != 1)
+    )
+    fading = np.where(follows_market, _FADING_YEARS * living["withdrawal_rate"], 0)
+    return {
+        "can_be_spent": living["fixed_balance"] & ~has(living, "accumulation"),
+        "last_revival": np.maximum(
+            np.where(ratchets_back, living["last_ratchet"], 0),
+            np.where(rolls_back, living["last_rollup"], 0),
+        ),
+        "fading_amount": np.maximum(fading, _ROUNDING) * living["guarantee_base"],
+    }
+
+
 def _annuities(inforce: Inforce, policies: Array, order: list[int], knots: int) -> Block:
     """Policies whose riders are taken in one `order`: that of the living benefit first."""
     living = {name: _take(each, policies) for name, each in inforce.riders[order[0]].items()}
@@ -182,6 +216,7 @@ def _annuities(inforce: Inforce, policies: Array, order: list[int], knots: int) 
     stops_rolling = np.where(begun, 0, withdrawals["first_withdrawal"])
     own = [_rider(inforce, rider, stops_rolling, owners) for rider in riders]
     own[0] |= withdrawals
+    own[0] |= _spending(own[0])
     behaviours, products = [each.behaviour for each in inforce.products], inforce.product_of[owners]
     terms = _policy(
         inforce, {n: each for n, each in riders[0].items() if n not in OF_RIDER}, owners
@@ -211,6 +246,11 @@ def _own(inforce: Inforce, number: int) -> Block:
     terms = _policy(inforce, given, owners)
     terms |= {f"own.{name}": given[name] for name in product.own.fields}
     terms |= {"own.account": terms["account"], "own.issue_age": given["issue_age"]}
+    if not any(name.startswith("joint_") for name in product.own.fields):
+        # A rule that does not tell two lives apart reads the younger one's age, as riders do.
+        terms["own.issue_age"] = given["younger_issue_age"]
+        if "age" in product.own.fields:
+            terms["own.age"] = given["age"] - (given["issue_age"] - given["younger_issue_age"])
     rules = Own(f"contract.products.{product.code}.rule", product.own.rule, product.own.state)
     return Block(rules, terms, owners, {f"own.{name}": name for name in product.own.fields})
 

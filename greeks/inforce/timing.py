@@ -9,10 +9,12 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution, percent
 from greeks.inforce import calendar
 from greeks.inforce.columns import Columns
-from greeks.inforce.fields import FIELDS, SETTLES, Fields, any_has
+from greeks.inforce.fields import DURATIONS, FIELDS, SETTLES, Fields, any_has
 
 _DATES = [name for name, field in FIELDS.items() if field.kind == "date"]
 _MATURITY = "maturity_date term"
+DAYS_A_MONTH = 30.4
+MATERIAL_NEAR_SHARE = 0.1  # of what matures: if more is settled much too late, that is a caution
 
 
 def first_given(*choices: Array) -> Array:
@@ -37,7 +39,13 @@ def valuation_day(columns: Columns, fields: Fields) -> float:
 
 def _months(fields: Fields, renews: Array, day: float) -> tuple[Array, Array]:
     """Since issue, and to the next maturity."""
-    since = np.nan_to_num(calendar.months_since(fields["issue_date"], day))
+    since = np.nan_to_num(
+        first_given(
+            calendar.months_since(fields["issue_date"], day),
+            fields["months_in_force"],
+            calendar.in_months(fields["years_in_force"]),
+        )
+    )
     by_date = calendar.months_until(fields["maturity_date"], day)
     term = calendar.in_months(fields["term"])
     terms = np.where(renews, calendar.whole(since / np.maximum(term, 1)) + 1, 1)
@@ -45,7 +53,7 @@ def _months(fields: Fields, renews: Array, day: float) -> tuple[Array, Array]:
 
 
 def leave_out_matured(columns: Columns) -> None:
-    said, fields = len(columns.notes), columns.fields([*_DATES, "term"])
+    said, fields = len(columns.notes), columns.fields([*_DATES, *DURATIONS, "term"])
     riders = [columns.fields(["benefits"], number) for number in range(columns.riders)]
     del columns.notes[said:]  # these fields are read again, for the rows that stay
     left = _months(fields, any_has(riders, "accumulation"), valuation_day(columns, fields))[1]
@@ -72,8 +80,12 @@ def _contradicts(
 def _issue_age(columns: Columns, fields: Fields, life: str, day: float, since: Array) -> Array:
     """Whole ages may be by the last, nearest or next birthday, so they get some room."""
     born, aged, given = (f"{life}{name}" for name in ("birth_date", "age", "issue_age"))
-    issued = np.where(np.isnan(fields["issue_date"]), day, fields["issue_date"])
-    by_birth = calendar.months_since(fields[born], issued) / 12
+    months_old_at_issue = np.where(
+        np.isnan(fields["issue_date"]),
+        calendar.months_since(fields[born], day) - since,
+        calendar.months_since(fields[born], fields["issue_date"]),
+    )
+    by_birth = months_old_at_issue / 12
     implied = first_given(by_birth, fields[aged] - since / 12)
     _contradicts(columns, aged, fields[aged], by_birth + since / 12, born, (1.99, 1.01))
     source = f"{born} or {aged}, with issue_date,"
@@ -84,25 +96,37 @@ def _issue_age(columns: Columns, fields: Fields, life: str, day: float, since: A
     return age
 
 
+def is_much_later(due: Array, settled: Array) -> Array:
+    """Whether an event is settled so much later than it is due that its time value is wrong."""
+    return settled > 1.25 * due
+
+
 def _note_moved(columns: Columns, weights: Array, due: Array, settled: Array) -> None:
     """Maturities that are settled much later, in months, than they are due."""
-    if (moved := (weights > 0) & (settled > 1.25 * due)).any():
-        share, days = weights[moved].sum() / weights.sum(), 30.4 * (settled - due)[moved].max()
+    if (moved := (weights > 0) & is_much_later(due, settled)).any():
+        share = weights[moved].sum() / weights.sum()
+        days = DAYS_A_MONTH * (settled - due)[moved].max()
         text = (
             f"{moved.sum():,} maturities, with {percent(share)} of the guarantees that mature, are "
             f"so near that settling them at the end of their period, up to {days:.0f} days late, "
             "overstates their time value."
         )
-        columns.notes.append(Caution(text) if share > 0.1 else text)
+        columns.notes.append(Caution(text) if share > MATERIAL_NEAR_SHARE else text)
 
 
 def place(
     columns: Columns, fields: Fields, riders: list[Fields], day: float, per_year: int, horizon: int
 ) -> None:
-    """Add the ages at issue, and the periods `elapsed`, in a `cycle`, to `maturity` and `end`."""
+    """Add the ages at issue, and the periods `elapsed`, in a `cycle`, to `maturity` and `end`.
+
+    A term that depends on age reads `younger_issue_age`, so the order of two lives does not matter.
+    """
     renews, each = any_has(riders, "accumulation"), 12 // per_year
     since, left = _months(fields, renews, day)
     columns.flag(fields["issue_date"] > day, "issue_date", "is after the valuation date")
+    source = "issue_date or months_in_force"
+    _contradicts(columns, "months_in_force", fields["months_in_force"], since, "issue_date", (1, 1))
+    _contradicts(columns, "years_in_force", fields["years_in_force"], since / 12, source, (1, 1))
     ended = "is not after the valuation date; contract.leave_out_matured = true skips such rows"
     columns.flag(left <= 1e-9, _MATURITY, ended)
     implied = np.where(np.isinf(fields["maturity_date"]), np.inf, (since + left) / 12)
@@ -120,7 +144,8 @@ def place(
 
     elapsed, until = calendar.whole(since), calendar.first_at(left)
     between = "falls between dates; set scenarios.dates_per_year = 12"
-    columns.flag(elapsed % each > 0, "issue_date", f"has an anniversary that {between}")
+    uneven = elapsed % each > 0
+    columns.flag(uneven, " ".join(["issue_date", *DURATIONS]), f"has an anniversary that {between}")
     # Within half a month past a date, it is settled on that date and not a whole period on.
     until = np.where((until % each == 1) & (until - left > 0.5) & (until > 1), until - 1, until)
     columns.flag((until % each > 0) & (until > 1), _MATURITY, between)
@@ -144,6 +169,8 @@ def place(
     renewed = maturity + (horizon - maturity) // periods * periods
     end = np.where(renews, renewed, np.where(for_life, np.nan, maturity))
     fields |= {
+        "months_since_issue": since,
+        "months_to_maturity": left,
         "elapsed": elapsed,
         "maturity": maturity,
         "end": np.nan_to_num(end, nan=horizon),
@@ -152,3 +179,4 @@ def place(
         "issue_age": _issue_age(columns, fields, "", day, since),
         "joint_issue_age": _issue_age(columns, fields, "joint_", day, since),
     }
+    fields["younger_issue_age"] = np.fmin(fields["issue_age"], fields["joint_issue_age"])

@@ -19,6 +19,16 @@ from greeks.inforce.products import plain_code
 _DASHES = [f"{sign}{dash}" for sign in ("", "$", "$ ", "£", "£ ", "€", "€ ") for dash in "-–—"]
 NOTHING = {"", *_DASHES, "NULL", "null", "Null", "N/A", "n/a", "NA", "NaN", "nan", "\\N"}
 _NO_LIMIT = {"none", "None", "NONE", "never", "Never", "unlimited", "Unlimited", "inf"}
+_NONE = {"none", "None", "NONE"}
+_NAME_OF_A_LIMIT = re.compile(
+    "cap(?!ital)|limit|max|ceiling|upper|barrier|until|years|(?<![a-z])age"
+)
+_FLAGS = {
+    spelling: value
+    for value, words in enumerate([("false", "no", "n", "f"), ("true", "yes", "y", "t")])
+    for word in words
+    for spelling in (word, word.upper(), word.title())
+}
 
 
 def _range(field: Field) -> str:
@@ -32,6 +42,8 @@ def setting(field: Field, value: Any, key: str) -> float:
     found: float | str
     if text in _NO_LIMIT and field.endless:
         found = math.inf
+    elif field.own and text in _FLAGS:
+        found = _FLAGS[text]
     elif field.kind in ("number", "amount"):
         found = numbers.readings(text).get(".", math.nan)
         found = found if field.least <= found <= field.most else _range(field)
@@ -63,8 +75,18 @@ def by_age(table: Mapping[Any, Any], entry: Field, ages: Field, key: str) -> dic
 
 
 def in_percent_by_heading(table: Table, column: int, field: Field) -> bool:
-    said = field.most <= 10 and re.search("%|percent|pct", table.header[column].lower())
+    said = field.largest_decimal and re.search("%|percent|pct", table.header[column].lower())
     return bool(said) and not table.containing(column, "%").any()
+
+
+def proves_percentages(cells: Array, field: Field) -> bool:
+    """Whether any of these numbers is too large to be a decimal."""
+    return bool((np.abs(cells) > (field.largest_decimal or math.inf)).any())
+
+
+def doubtful_nones(field: Field) -> set[str]:
+    """The spellings of `none` that may mean 0 in this field, since it is not named as a limit."""
+    return _NONE if field.own and not _NAME_OF_A_LIMIT.search(field.own.lower()) else set()
 
 
 def read(
@@ -82,9 +104,12 @@ def read(
         endless = endless | (values > dates.LAST.toordinal())
         table.flag(endless & (not field.endless), column, "is too far ahead")
     elif field.kind in ("number", "amount"):
-        values = table.numbers(column, rows=rows)
-        if in_percent_by_heading(table, column, field) and (values > field.most).any():
-            values = values / 100  # they cannot be decimals
+        flags = table.among(column, _FLAGS if field.own else ())
+        values = table.numbers(column, rows=rows & ~flags)
+        if in_percent_by_heading(table, column, field) and proves_percentages(values, field):
+            values = values / 100
+        if flags.any():
+            values[flags] = [_FLAGS[cell] for cell in table.cells(column)[flags]]
         table.flag((values < field.least) | (values > field.most), column, _range(field))
         if field.kind == "amount":  # an accountant's zero
             values[table.among(column, _DASHES)] = 0

@@ -10,14 +10,15 @@ from greeks.products import lives
 
 
 class _Every(NamedTuple):
-    since: Number
+    now: Now
     months_each: Number
 
     def __call__(self, *, months: Number) -> Number:
         """Whether the period holds one of the dates that lie so many months apart from issue."""
         if not (months >= 1 and months % 1 == 0):
             raise RuleError("now.every takes a whole number of months")
-        since, each = self
+        self.now.intervals.append(months)
+        since, each = self.now.since, self.months_each
         return since * each // months > (since - 1) * each // months
 
     def __bool__(self) -> bool:
@@ -40,11 +41,19 @@ class Period:
     growth = property(lambda self: self._now.growth + 0.0)
     period = property(lambda self: self._now.period)
     years = property(lambda self: self._now.years)
-    anniversary = property(lambda self: self._now.anniversary)
     length = property(lambda self: 1 / self._policy.per_year)
-    maturity = property(lambda self: self._now.since == self._policy.term)
+    every = property(lambda self: _Every(self._now, 12 / self._policy.per_year))
+    _matures = property(lambda self: self._now.since == self._policy.term)
 
-    every = property(lambda self: _Every(self._now.since, 12 / self._policy.per_year))
+    @property
+    def anniversary(self) -> Number:
+        self._now.intervals.append(12)
+        return self._now.anniversary
+
+    @property
+    def maturity(self) -> Number:
+        self._now.asks_maturity = True
+        return self._matures
 
     def charge(self, amount: Number) -> None:
         self._now.pay("fees", amount * self._opening)
@@ -57,7 +66,7 @@ class Period:
 
     def pay(self, amount: Number) -> None:
         self._now.pay(
-            "maturity_claims" if self.maturity else "withdrawal_claims", amount * self._staying
+            "maturity_claims" if self._matures else "withdrawal_claims", amount * self._staying
         )
 
 

@@ -94,18 +94,40 @@ def _grow(policy: Record, state: Record, now: Now) -> None:
         state.account *= now.growth
 
 
+def _unspent(state: Record, now: Now, living: Rider) -> Number:
+    """The share of its charges that the first rider takes: 1, or 0 once it guarantees nothing."""
+    terms = living.terms
+    if not terms.can_be_spent or now.period <= terms.last_revival:
+        return 1.0
+    left = state.balance
+    if terms.death or terms.settles:
+        left = np.maximum(left, living.guarantee)
+    return np.minimum(_share(left, terms.fading_amount), 1)
+
+
 def _dues(
-    policy: Record, state: Record, now: Now, riders: list[Rider]
+    policy: Record, state: Record, now: Now, riders: list[Rider], unspent: Number
 ) -> Iterator[tuple[Number, Number]]:
     """The charges that fall due at this date, each with the share of it that is counted."""
     for rider in riders:
-        terms = rider.terms
+        terms, charged = rider.terms, unspent if rider is riders[0] else 1.0
         if not terms.fee_every:
             if terms.guarantee_charge:
-                yield rider.base * (terms.guarantee_charge / policy.per_year), terms.fee_share
+                rate = terms.guarantee_charge / policy.per_year
+                yield rider.base * (rate * charged), terms.fee_share
         elif now.every(terms.fee_every):
             yearly = state.account * terms.rider_fee + rider.base * terms.guarantee_charge
-            yield yearly * (terms.fee_every / policy.per_year), terms.fee_share
+            yield yearly * (terms.fee_every / policy.per_year * charged), terms.fee_share
+
+
+def _continuous_fees(policy: Record, riders: list[Rider]) -> tuple[Number, Number]:
+    """The share of the account that a period's fees leave, and the share that is counted."""
+    fees = [(policy.account_fee, policy.account_fee_share)]
+    fees += [(r.terms.rider_fee, r.terms.fee_share) for r in riders if not r.terms.fee_every]
+    rate = sum(fee for fee, _ in fees)
+    drained = -np.expm1(-rate / policy.per_year)
+    counted = drained * _share(sum(fee * share for fee, share in fees), rate)
+    return np.exp(-rate / policy.per_year), counted
 
 
 def _charge(policy: Record, state: Record, now: Now, riders: list[Rider]) -> None:
@@ -114,13 +136,12 @@ def _charge(policy: Record, state: Record, now: Now, riders: list[Rider]) -> Non
     expense = policy.policy_expense * inflated + policy.account_expense * state.account
     now.pay("expenses", expense * (state.in_force / policy.per_year))
 
-    fees = [(policy.account_fee, policy.account_fee_share)]
-    fees += [(r.terms.rider_fee, r.terms.fee_share) for r in riders if not r.terms.fee_every]
-    rate, opening = sum(fee for fee, _ in fees), state.account
-    drained = -np.expm1(-rate / policy.per_year)
-    counted = opening * (drained * _share(sum(fee * share for fee, share in fees), rate))
-    state.account *= np.exp(-rate / policy.per_year)
-    if dues := [*_dues(policy, state, now, riders)]:
+    opening, unspent = state.account, _unspent(state, now, riders[0])
+    kept, counted_share = _continuous_fees(policy, riders)
+    kept_if_spent, counted_if_spent = _continuous_fees(policy, riders[1:])
+    state.account *= kept * unspent + kept_if_spent * (1 - unspent)
+    counted = opening * (counted_share * unspent + counted_if_spent * (1 - unspent))
+    if dues := [*_dues(policy, state, now, riders, unspent)]:
         due = sum(amount for amount, _ in dues)
         taken = np.minimum(state.account, due)
         state.account -= taken

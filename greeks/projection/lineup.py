@@ -1,21 +1,22 @@
 """A portfolio's rules as programs, and its policies in the order in which they are valued."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from esg.core.blocks import LANES, Array
 from esg.core.errors import InputError
-from esg.core.notes import Caution
 from greeks.compiler import native
 from greeks.compiler.frame import Dates, Outputs, Rows, World
 from greeks.compiler.passes import Mode
 from greeks.compiler.program import Compiled, Program, Recording
 from greeks.compiler.rules import Block, Flow
+from greeks.compiler.steps import hidden_step
 from greeks.compiler.tracing import record, written_at
 from greeks.contracts.base import Portfolio, Projector
+from greeks.inforce.own_rules import Review, Traced
 from greeks.projection.assets import is_direct
 from greeks.projection.seating import Seating
 
@@ -91,8 +92,16 @@ class Lineup:
             first[block.owners[rows]] = number
             rows = rows[np.argsort(block.owners[rows], kind="stable")]
             compiled = Compiled.of(recording, portfolio.flows)
+            # One jump rules out pathwise Greeks for the whole run, so no second is looked for.
+            jumps = compiled.jump or any(piece.compiled.jump for piece in pieces)
+            if block.rules.is_a_users and not jumps:
+                step = hidden_step(recording, portfolio.flows, block.terms, rows)
+                compiled = replace(compiled, jump=step)
             pieces.insert(0, _Piece(compiled, block, rows, block.owners[rows], recording))
-        return cls(portfolio, np.argsort(first, kind="stable"), pieces)
+        lineup = cls(portfolio, np.argsort(first, kind="stable"), pieces)
+        for review in lineup._reviews():
+            review.require_ages()
+        return lineup
 
     @property
     def flows(self) -> tuple[Flow, ...]:
@@ -111,13 +120,21 @@ class Lineup:
         graphs = (piece.compiled.program.graph for piece in self.pieces)
         return any(op == "annuity" for graph in graphs for op, _, _ in graph.entries)
 
-    def notes(self) -> Iterator[str]:
-        """Of what a rule was given, and never reads."""
+    def _reviews(self) -> Iterator[Review]:
+        """One for each product that is a user's rule."""
+        inforce = self.portfolio.inforce
         for block in self.portfolio.blocks:
-            mine = [piece.compiled for piece in self.pieces if piece.block is block]
-            for term, said in block.expected.items():
-                if not any(compiled.reads(term) for compiled in mine):
-                    yield Caution(f"{block.rules} pays nothing that depends on {said}.")
+            if inforce and block.rules.is_a_users:
+                traced = [
+                    Traced(piece.rows, piece.recording, piece.compiled)
+                    for piece in self.pieces
+                    if piece.block is block
+                ]
+                yield Review(inforce, block, traced, self.flows, self.portfolio.elapsed)
+
+    def notes(self) -> Iterator[str]:
+        for review in self._reviews():
+            yield from review.notes()
 
     def batch(self, seating: Seating, groups: Sequence[tuple[list[str], Array]]) -> Batch:
         portfolio, policies = self.portfolio, seating.policies

@@ -155,6 +155,21 @@ def test_every_operation_and_its_derivatives_match_numpy(payoff):
     np.testing.assert_allclose(today.rho(0).ravel(), rho, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    "payoff",
+    [
+        lambda x, n: np.maximum(1 - x, 0) ** 1.5 + np.maximum(x - 1, 0) ** (x + n),
+        lambda x, n: x / (1 + np.exp(-20 * (x - 1))) + 1 / (1 + np.exp(800 + x)),
+    ],
+)
+def test_a_power_of_zero_and_an_exponential_that_overflows_have_derivatives(payoff):
+    today = sample(paying(payoff), 32, 1)
+    forward_mode = today.delta()
+    for derivative, move in (forward_mode * today.spot, "spot"), (today.rho(0), "rate"):
+        up, down = (today.moved(**{move: step}).value() for step in (1e-7, -1e-7))
+        np.testing.assert_allclose(derivative, (up - down) / 2e-7, rtol=1e-5, atol=1e-6)
+
+
 def test_deaths_and_lapses_apply_around_a_rule_as_they_do_to_a_rider(run):
     def rule(policy, state, now):
         state.account *= now.growth

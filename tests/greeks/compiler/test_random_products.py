@@ -84,8 +84,10 @@ class Drawing:
     def policy(self, product, direct):
         amounts = self.random.uniform(10, 50, 3)
         held = {"account": amounts.sum()} if direct else dict(zip(FUNDS, amounts, strict=True))
-        issued = self.pick("2023-03-31", "2024-09-30", "2025-12-31")
-        policy = {"product": product, "issue_date": issued, "term": 5, "count": 2} | held
+        issued = self.pick(
+            {"issue_date": "2023-03-31"}, {"months_in_force": 15}, {"years_in_force": 0}
+        )
+        policy = {"product": product, "term": 5, "count": 2} | issued | held
         policy |= self.pick({"issue_age": 71}, {"birth_date": "1952-05-09"})
         second = {"joint_age": 70}, {"joint_issue_age": 80}, {"joint_birth_date": "1950-01-01"}
         return policy | self.pick({}, {}, *second)
