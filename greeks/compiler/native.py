@@ -75,7 +75,9 @@ def _compile(program: Program, mode: Mode) -> bytes:
 def _cached(program: Program, mode: Mode) -> bytes:
     """A file starts with the digest of its name and content, so a damaged one is written again."""
     writers = [source_digest(Path(file).parent) for file in (__file__, elementary.__file__)]
-    key = repr((program.digest, mode, writers, _processor(), llvmlite.__version__)).encode()
+    # A name such as "generic" fits several architectures, and each system has its own object files.
+    target = binding.get_default_triple(), _processor()
+    key = repr((program.digest, mode, writers, target, llvmlite.__version__)).encode()
     if (folder := cache_folder()) is None:
         return _compile(program, mode)
     path = folder / f"rules-{hashlib.sha256(key).hexdigest()[:32]}.o"
