@@ -41,6 +41,13 @@ class Outer:
         skip = self.scenarios.start % LANES
         return slice(skip, skip + len(self.scenarios))
 
+    def only(self, scenarios: range) -> Self:
+        """A copy of some consecutive scenarios among these."""
+        padded = covering(scenarios.start, scenarios.stop)
+        first = padded.start - self.padded.start
+        values = self.values[:, :, first : first + len(padded)].copy()
+        return type(self)(self.recipe, scenarios, values)
+
     def __getitem__(self, variable: str) -> Array:
         return self.values[self.recipe.variables.index(variable), :, self.columns]
 

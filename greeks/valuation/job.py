@@ -1,5 +1,6 @@
-"""The work of a valuation. One step is one batch of seats on one chunk of scenarios.
+"""The work of a valuation. One step is one batch of seats on one slice of scenarios.
 
+A slice is a whole chunk, unless the sums of so many scenarios would take too much memory.
 Steps run in whichever order keeps less open. The policies that a step needs are a *part*, which
 serves one batch for a stretch of chunks: for all of them, unless policies take turns.
 """
@@ -20,6 +21,7 @@ from greeks.projection.sample import Sample, Tile
 from greeks.projection.seating import Seating
 from greeks.valuation.ledgers import ByReplicate, ByScenario, ReplicateSums, ScenarioSums, Shape
 from greeks.valuation.plan import Plan
+from greeks.valuation.slices import Slices
 
 _STEP_WORK = 2**29  # policy-path-periods: under a second
 _PART_POLICIES = 2048
@@ -33,10 +35,10 @@ class Job:
     case: Case
     plan: Plan
     shape: Shape
-    chunks: range
+    slices: Slices
     batch_size: int
     stretch: int
-    by_batch: bool  # whether a batch's steps are consecutive, not a chunk's
+    by_batch: bool  # whether a batch's steps are consecutive, not a slice's
     only: Batch | None = None  # a single policy travels with the job
 
     @classmethod
@@ -45,7 +47,9 @@ class Job:
     ) -> Self:
         header, policies, seats = case.source.header, len(seating.policies), seating.size
         scenarios, sampling = header.spanned(chunks), header.recipe.sampling
-        paths = min(header.chunk_size, header.count) * case.estimate.inner_paths
+        rows = plan.size + groups * plan.estimates
+        slices = Slices.of(header, chunks, 0 if _has_replicates(case) else rows)
+        paths = min(slices.size, header.count) * case.estimate.inner_paths
         turns = (policies / seats - 1) / len(chunks)  # that begin at a seat within a chunk
         most = min(_STEP_WORK // (paths * len(case.periods.ends)), _PART_POLICIES / (2 + turns))
         size = math.ceil(seats / math.ceil(seats / max(int(most), 16)))  # as even as can be
@@ -54,32 +58,34 @@ class Job:
         batches = math.ceil(seats / size)
         shape = Shape(plan.size, plan.estimates, groups, batches, scenarios, sampling, by_policy)
         small = len(scenarios) * (1 + groups + plan.size // plan.estimates) < 2 * policies
-        return cls(case, plan, shape, chunks, size, stretch, small or _has_replicates(case))
+        return cls(case, plan, shape, slices, size, stretch, small or _has_replicates(case))
 
     @property
     def steps(self) -> range:
-        return range(self.shape.batches * len(self.chunks))
+        return range(self.shape.batches * self.slices.count)
 
     def _place(self, step: int) -> tuple[int, int]:
-        """The step's batch, and its place among the chunks."""
+        """The step's batch, and its slice."""
         if self.by_batch:
-            return divmod(step, len(self.chunks))
+            return divmod(step, self.slices.count)
         return divmod(step, self.shape.batches)[::-1]
 
     def part_of(self, step: int) -> int:
-        batch, place = self._place(step)
-        return place // self.stretch * self.shape.batches + batch
+        batch, slice_number = self._place(step)
+        chunk_place = slice_number // self.slices.per_chunk
+        return chunk_place // self.stretch * self.shape.batches + batch
 
     def extent(self, part: int) -> tuple[range, range]:
         """Its seats and its scenarios."""
         stretch, batch = divmod(part, self.shape.batches)
-        chunks = self.chunks[stretch * self.stretch :][: self.stretch]
+        chunks = self.slices.chunks[stretch * self.stretch :][: self.stretch]
         seats = range(batch * self.batch_size, (batch + 1) * self.batch_size)
         return seats, self.case.source.header.spanned(chunks)
 
     @np.errstate(all="ignore")  # the result is checked, and names what is not finite
     def __call__(self, step: int, batch: Batch | None = None) -> Sums:
-        outer, batch = self.case.source.load(self.chunks[self._place(step)[1]]), batch or self.only
+        outer = self.slices.load(self.case.source, self._place(step)[1])
+        batch = batch or self.only
         assert batch is not None
         ledger = (ByReplicate if _has_replicates(self.case) else ByScenario)(
             self.shape, outer, batch

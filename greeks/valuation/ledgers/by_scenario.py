@@ -29,7 +29,7 @@ def _united(left: dict[int, Open], right: dict[int, Open], add: Any) -> dict[int
 
 
 class ScenarioSums(NamedTuple):
-    """A chunk's totals stay open until all its batches have been added."""
+    """The totals of a slice of scenarios stay open until all its batches have been added."""
 
     chunks: dict[int, Open]  # batches added, totals[row, scenario] and the first
     batches: dict[int, Open]  # scenarios added, each policy's tally, and which

@@ -1,0 +1,54 @@
+"""The runs of scenarios that the steps of a valuation take, one at a time.
+
+Where each scenario is an independent unit, the standard error of a total needs that total on every
+scenario. A step then holds rows times scenarios numbers, and groups or a ladder can make many
+thousands of rows. So chunks are cut into slices, short enough that these sums stay small.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from esg.kernels.sampling import REPLICATES
+from esg.scenarios.source import Source
+from esg.simulation.outer import Outer, generate
+from esg.store.header import Header
+
+_SUMS_BYTES = 2**24  # of one slice
+
+
+@dataclass(frozen=True)
+class Slices:
+    """Consecutive chunks, each cut into slices of `size` scenarios and one for any remainder.
+
+    The cuts depend only on the run's inputs, so every cluster adds up the same numbers.
+    """
+
+    chunks: range
+    size: int
+    per_chunk: int
+    count: int
+
+    @classmethod
+    def of(cls, header: Header, chunks: range, rows_by_scenario: int) -> Self:
+        """Cut the chunks for a step that keeps this many sums for each of its scenarios."""
+        size = header.chunk_size
+        if rows_by_scenario:
+            # A multiple of 64 keeps antithetic pairs together. The shortest slice takes as much
+            # memory as the sums by replicate do under Sobol sampling.
+            multiples = _SUMS_BYTES // (8 * rows_by_scenario * REPLICATES)
+            size = min(size, REPLICATES * max(multiples, 1))
+        per_chunk = math.ceil(header.chunk_size / size)
+        in_last_chunk = math.ceil(len(header.spanned(chunks[-1:])) / size)
+        return cls(chunks, size, per_chunk, (len(chunks) - 1) * per_chunk + in_last_chunk)
+
+    def load(self, source: Source, number: int) -> Outer:
+        """The outer scenarios of the slice with this number, counted from 0."""
+        place, within = divmod(number, self.per_chunk)
+        if self.per_chunk == 1:
+            return source.load(self.chunks[place])
+        whole_chunk = source.header.spanned(self.chunks[place : place + 1])
+        scenarios = whole_chunk[within * self.size : (within + 1) * self.size]
+        if source.location is None:  # the rest of the chunk need not be generated
+            return generate(source.header.recipe, scenarios)
+        return source.load(self.chunks[place]).only(scenarios)

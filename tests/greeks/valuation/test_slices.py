@@ -1,0 +1,54 @@
+"""Totals by scenario take bounded memory, and cutting chunks for that changes no figure."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+import esg
+import greeks
+from greeks.valuation import job, slices
+from tests.support import outer_tables, question, tables
+
+
+def branches(count):
+    """A book with one policy in each group."""
+    policies = [{"account": 1000 + number, "branch": f"B{number}"} for number in range(count)]
+    defaults = {"benefits": "maturity", "term": 3, "guarantee_base": 1100, "rider_fee": 0.005}
+    return {"type": "book", "policies": policies, "defaults": defaults, "group_by": "branch"}
+
+
+@pytest.mark.parametrize("sampling", ["random", "antithetic"])
+def test_slices_give_the_figures_of_whole_chunks(run, client, monkeypatch, tmp_path, sampling):
+    # Chunks begin inside blocks of scenarios, and the last chunk and its last pair are short.
+    scenarios = {"count": 471, "chunk_size": 202, "years": 3, "sampling": sampling}
+    given = {"scenarios": scenarios, "contract": branches(20)}
+    whole = run(**given)
+
+    monkeypatch.setattr(slices, "_SUMS_BYTES", 1)
+    monkeypatch.setattr(job, "_STEP_WORK", 1)  # two batches of policies
+    sliced = run(**given)
+    for name in whole.data_vars:
+        np.testing.assert_allclose(sliced[name], whole[name], rtol=1e-9, atol=1e-13, err_msg=name)
+    assert greeks.run(**tables(**given), workers=3).equals(sliced)
+    esg.generate(tmp_path, **outer_tables(scenarios=scenarios), scheduler=client)
+    assert run(tmp_path, **given).equals(sliced)
+
+
+@pytest.mark.parametrize("sampling", ["random", "antithetic", "sobol"])
+def test_a_step_with_many_groups_takes_little_memory(sampling):
+    asked = question(
+        scenarios={"count": 16384, "chunk_size": 16384, "years": 3, "sampling": sampling},
+        contract=branches(500),
+    )
+    seating = asked.seating(range(1))
+    work = asked.job(range(1), seating)
+    batch = asked.lineup.batch(seating.part(*work.extent(0)), asked.groups)
+    work(0, batch)  # compiles its kernels
+    tracemalloc.start()
+    try:
+        work(0, batch)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 150e6  # the groups' totals on a whole chunk would be 330 MB alone
