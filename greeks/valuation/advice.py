@@ -7,7 +7,10 @@ import numpy as np
 
 from esg.core.notes import Caution
 from esg.kernels.sampling import REPLICATES
+from esg.simulation.recipe import Scenarios
 from greeks.projection.case import Case
+from greeks.projection.settings import Estimate
+from greeks.valuation.reliability import heavy_tails, is_valued_by_formula
 
 if TYPE_CHECKING:
     from esg.calibration.fit import Fit
@@ -31,8 +34,31 @@ def _of_vegas(fit: "Fit", case: Case) -> Iterator[str]:
         )
 
 
+def _of_seeds(case: Case) -> Iterator[str]:
+    """Say so if the outer seed alone was changed, as that gives no independent run."""
+    market, inner_seed = case.market, case.estimate.seed
+    outer_seed = case.source.header.scenarios.seed
+    if outer_seed == Scenarios.model_fields["seed"].default or is_valued_by_formula(case):
+        return
+    if not (market.variance.v0 or market.variance.theta or market.jump_variance):
+        return  # inner paths draw nothing that matters
+    if not (market.variance.sigma or market.rate.sigma):
+        if inner_seed != outer_seed:
+            yield (
+                "scenarios.seed has no effect, as the variance and the rate are deterministic. "
+                "For another set of paths, change estimate.seed."
+            )
+    elif inner_seed == Estimate.model_fields["seed"].default and inner_seed != outer_seed:
+        yield (
+            "scenarios.seed does not change the inner paths' random numbers. For a run that is "
+            "independent of those with other seeds, change estimate.seed too."
+        )
+
+
 def advice(case: Case, policies: int, fit: "Fit | None") -> Iterator[str]:
     estimate, count = case.estimate, case.source.header.count
+    yield from heavy_tails(case)
+    yield from _of_seeds(case)
     if estimate.spread is None and policies >= _WORTH_SPREADING:
         yield (
             f"All {policies:,} policies share every scenario. With estimate.spread = true and "

@@ -15,6 +15,7 @@ from greeks.inforce.reading import Inforce
 from greeks.projection.case import Case
 from greeks.valuation.plan import Plan
 from greeks.valuation.question import Totals
+from greeks.valuation.reliability import few_paths, unseen_paths
 
 _FEW = 500
 
@@ -29,7 +30,7 @@ def _require_finite(plan: Plan, moments: Moments) -> None:
         )
 
 
-def _notes(moments: Moments, count: int, missed: list[str] | None) -> Iterator[str]:
+def _notes(plan: Plan, moments: Moments, count: int, missed: list[str] | None) -> Iterator[str]:
     if missed:
         yield Caution(
             f"PRECISION NOT REACHED for {', '.join(missed)}: the run stopped at its cap of "
@@ -39,8 +40,12 @@ def _notes(moments: Moments, count: int, missed: list[str] | None) -> Iterator[s
         yield Caution(
             "Nothing was paid on any path, so an error of zero does not rule out a rare claim."
         )
-    elif count < _FEW and moments.stderr[0]:
-        yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
+    elif moments.stderr[0]:
+        measures = [quantity.measure for quantity in plan.quantities[: plan.estimates]]
+        if "claims" in measures and moments.mean[measures.index("claims")] == 0:
+            yield "No path had a claim, which does not rule out a rare one."
+        if count < _FEW:
+            yield f"With under {_FEW} scenarios, intervals for a skewed payoff can be too narrow."
 
 
 def to_result(case: Case, plan: Plan, totals: Totals, missed: list[str] | None) -> xr.Dataset:
@@ -63,7 +68,11 @@ def to_result(case: Case, plan: Plan, totals: Totals, missed: list[str] | None) 
             "scenarios_used": count,
             "arithmetic": case.arithmetic,
             **({} if missed is None else {"precision_met": not missed}),
-            "notes": [*_notes(moments, count, missed)],
+            "notes": [
+                *_notes(plan, moments, count, missed),
+                *unseen_paths(case, plan, moments, count),
+                *few_paths(case, plan, moments, totals.replicates),
+            ],
         },
     )
     for suffix, values in ("", mean), ("_stderr", stderr):

@@ -23,6 +23,7 @@ NAMES = [
     "scale",
     "schemes",
     "coverage",
+    "tails",
     "rounding",
 ]
 

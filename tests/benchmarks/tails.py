@@ -1,0 +1,54 @@
+"""Where a heavy tail or a rare claim spoils intervals, and how often a run then says so."""
+
+import numpy as np
+
+import greeks
+from esg.cluster.clients import local_client
+from tests.benchmarks.measure import report
+from tests.greeks.valuation import tail_cases as cases
+from tests.support import tables
+
+SEEDS = 200
+CASES = {
+    **{
+        f"Put, Hull-White, {years} years": cases.hull_white_option(years)
+        for years in (40, 50, 60, 100)
+    },
+    "Call, Hull-White, 100 years": cases.hull_white_option(100, "call"),
+    "Book of 10 and 100 years, Hull-White": cases.hull_white_book(10, 100),
+    **{
+        f"Call, 30 years at {volatility:.0%}": cases.black_scholes_option(volatility, 30)
+        for volatility in (0.3, 0.4, 0.5, 0.8)
+    },
+    "Put, 30 years at 80%": cases.black_scholes_option(0.8, 30, "put"),
+    **{
+        f"Forward, Heston, correlation {correlation}": cases.heston_forward(correlation)
+        for correlation in (-0.7, 0, 0.6)
+    },
+    **{
+        f"Put, 1 year at 20%, strike {strike}": cases.black_scholes_option(0.2, 1, "put", strike)
+        for strike in (58, 51, 48)
+    },
+}
+
+
+def measured(client, changes, truth, seeds=SEEDS):
+    """The shares of runs that hold the truth, that are cautioned, and that have only a remark."""
+    outcomes = []
+    for seed in range(seeds):
+        seeded = changes | {
+            name: changes[name] | {"seed": seed} for name in ("scenarios", "estimate")
+        }
+        result = greeks.run(**tables(**seeded), scheduler=client)
+        about = ("heavy tail", "few paths", "Nothing was paid")
+        notes = {note for note in result.notes if any(words in note for words in about)}
+        cautioned = bool(notes.intersection(result.cautions))
+        holds = result.low[0] < truth < result.high[0]
+        outcomes.append([bool(holds), cautioned, bool(notes) and not cautioned])
+    return [f"{share:.0%}" for share in np.mean(outcomes, axis=0)]
+
+
+def main():
+    with local_client(1) as client:
+        rows = [[name, *measured(client, *case)] for name, case in CASES.items()]
+    report("Intervals under heavy tails", ["Run", "Holds", "Caution", "Remark only"], rows)
