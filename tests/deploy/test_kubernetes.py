@@ -5,7 +5,7 @@ import pytest
 from tests.deploy import recipes
 from tests.deploy.guards import assert_guarded
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("image")]  # so that it is built once
 NO_METADATA = {"annotations": {}, "labels": {}}
 
 

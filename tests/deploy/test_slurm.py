@@ -12,7 +12,7 @@ import pytest
 
 from tests.deploy import guards, recipes
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]  # one slurmd at a time on a host
 
 
 @pytest.fixture
