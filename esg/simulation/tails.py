@@ -51,7 +51,7 @@ def index_shortfall(market: Market, index: Index, times: Array, paths: int) -> A
     return _shortfall(np.where(exploded, np.inf, moments.real), paths)
 
 
-def conditional_shortfall(market: Market, index: Index, times: Array, scenarios: int) -> Array:
+def conditional_shortfall(market: Market, index: Index, times: Array, paths: int) -> Array:
     """The same as `index_shortfall`, for the index's mean given each outer scenario.
 
     That mean is itself an index, with no jumps and with only the scenario's share of the noise.
@@ -63,4 +63,4 @@ def conditional_shortfall(market: Market, index: Index, times: Array, scenarios:
     correlation = market.correlation.model_copy(update=with_variance)
     outer_market = market.model_copy(update={"correlation": correlation, "jumps": None})
     outer_index = index.model_copy(update={"scale": index.scale * share})
-    return index_shortfall(outer_market, outer_index, times, scenarios)
+    return index_shortfall(outer_market, outer_index, times, paths)

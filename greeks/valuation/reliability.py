@@ -1,7 +1,7 @@
 """Notes on standard errors that cannot be trusted.
 
 A standard error is estimated from the paths that were drawn. It misleads if much of a figure lies
-on paths that were not drawn, or on only a handful of those that were. The benchmark `tails`
+on paths that were not drawn, or on only a handful of those that were. `tests/tail_coverage.py`
 measures how often intervals hold on either side of each threshold here.
 """
 

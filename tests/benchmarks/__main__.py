@@ -23,7 +23,6 @@ NAMES = [
     "scale",
     "schemes",
     "coverage",
-    "tails",
     "rounding",
 ]
 

@@ -1,4 +1,7 @@
-"""Where a heavy tail or a rare claim spoils intervals, and how often a run then says so."""
+"""Where a heavy tail or a rare claim spoils intervals, and how often a run then says so.
+
+Run it as `python -m tests.tail_coverage`. It takes about five minutes.
+"""
 
 import numpy as np
 
@@ -32,10 +35,10 @@ CASES = {
 }
 
 
-def measured(client, changes, truth, seeds=SEEDS):
+def measured(client, changes, truth):
     """The shares of runs that hold the truth, that are cautioned, and that have only a remark."""
     outcomes = []
-    for seed in range(seeds):
+    for seed in range(SEEDS):
         seeded = changes | {
             name: changes[name] | {"seed": seed} for name in ("scenarios", "estimate")
         }
@@ -48,7 +51,7 @@ def measured(client, changes, truth, seeds=SEEDS):
     return [f"{share:.0%}" for share in np.mean(outcomes, axis=0)]
 
 
-def main():
+if __name__ == "__main__":
     with local_client(1) as client:
         rows = [[name, *measured(client, *case)] for name, case in CASES.items()]
     report("Intervals under heavy tails", ["Run", "Holds", "Caution", "Remark only"], rows)
