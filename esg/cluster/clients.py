@@ -2,10 +2,12 @@
 
 import asyncio
 import logging
+import os
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, cast
 
 import dask
 from dask.system import CPU_COUNT
@@ -20,7 +22,12 @@ from esg.cluster.dask_private import (
 )
 from esg.core.errors import ClusterError, InputError
 
+# In place of a client, this tells `fold` to do the work in the calling thread, with no cluster.
+THIS_THREAD = cast(Client, object())
 _CONNECT_SECONDS = 10
+# Clusters that start at the same moment race in Dask's optional imports. Each process has its own
+# lock, since a fork could copy one that is held.
+_START_LOCKS: dict[int, threading.Lock] = {}
 
 
 def _unless_a_stale_wait(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -54,6 +61,21 @@ def _thread_given_up() -> Iterator[None]:
             rejoin()
 
 
+def _start_cluster(threads: int) -> LocalCluster:
+    with _START_LOCKS.setdefault(os.getpid(), threading.Lock()):
+        return LocalCluster(
+            n_workers=1,
+            threads_per_worker=threads,
+            processes=False,
+            protocol="inproc://",
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+            dashboard_address="127.0.0.1:0",
+            worker_dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        )
+
+
 @contextmanager
 def local_client(workers: int | None) -> Iterator[Client]:
     """A cluster of threads in this process.
@@ -63,20 +85,9 @@ def local_client(workers: int | None) -> Iterator[Client]:
     """
     name_in_process_addresses("127.0.0.1")
     quiet = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.limit": "1h"}
-    is_guest = _in_task()  # then Dask's settings and logs belong to the worker that hosts it
     with (
-        dask.config.set({} if is_guest else quiet),
-        LocalCluster(
-            n_workers=1,
-            threads_per_worker=workers or CPU_COUNT,
-            processes=False,
-            protocol="inproc://",
-            memory_limit=0,
-            silence_logs=False if is_guest else logging.CRITICAL,
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-        ) as cluster,
+        dask.config.set(quiet),
+        _start_cluster(workers or CPU_COUNT) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
         event_loop(client).set_exception_handler(_unless_a_stale_wait)
@@ -113,8 +124,8 @@ def remote_client(address: str) -> Client:
 def connect(scheduler: Client | str | None, workers: int | None) -> Iterator[Client]:
     """The client or address given, else the current client, else a temporary local cluster.
 
-    Inside a Dask task the current client is not used, and the local cluster has one thread unless
-    `workers` is given. So each run of a sweep takes just the core that its task was given.
+    Inside a Dask task, the default is `THIS_THREAD`. Runs that filled every thread of the current
+    client's cluster would wait for ever for their own tasks.
     """
     renew_offload_thread()
     if workers is not None:
@@ -123,7 +134,8 @@ def connect(scheduler: Client | str | None, workers: int | None) -> Iterator[Cli
         if not isinstance(workers, int) or not 1 <= workers <= 4096:
             raise InputError(f"workers = {workers!r}: must be a whole number from 1 to 4096")
     elif scheduler is None and _in_task():
-        workers = 1
+        yield THIS_THREAD
+        return
     elif scheduler is None:
         with suppress(ValueError):
             scheduler = default_client()

@@ -5,6 +5,7 @@ Only some seconds of tasks for each thread exist at a time, so no graph grows wi
 
 from collections.abc import Callable
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import dask
@@ -12,8 +13,9 @@ from dask.utils import parse_timedelta
 from distributed import Client
 
 from esg.cluster.checkpoint import Checkpoint
+from esg.cluster.clients import THIS_THREAD
 from esg.cluster.dispatch import Dispatch, Task
-from esg.cluster.task import PYTHON, Job, PartedJob, Partial, build
+from esg.cluster.task import PYTHON, Job, PartedJob, Partial, build, chunk_function
 from esg.cluster.tree import Tree
 from esg.core.errors import ClusterError
 from esg.core.progress import Counted, log, progress
@@ -78,6 +80,19 @@ def _has_room(out: Dispatch, threads: int, seconds_per_chunk: float | None) -> b
     )
 
 
+def _fill_in_this_thread(
+    tree: Tree[Partial],
+    do_chunk: Callable[[int], Partial],
+    chunks: range,
+    checkpoint: Checkpoint | None,
+) -> None:
+    """Add the chunks that the tree lacks. A task's worker has no terminal to show progress on."""
+    for position in chain.from_iterable(tree.gaps()):
+        tree.add(position, 1, do_chunk(chunks[position]))
+        if checkpoint:
+            checkpoint.save()
+
+
 def fold(
     job: Job[Partial] | PartedJob[Partial],
     chunks: range,
@@ -93,6 +108,9 @@ def fold(
     must give the same part each time. The workers drop a part after its last chunk.
     """
     tree = Tree(len(chunks), job.merge, checkpoint.next_fold() if checkpoint else None)
+    if client is THIS_THREAD:
+        _fill_in_this_thread(tree, chunk_function(job, part), chunks, checkpoint)
+        return tree.root()
     gaps, again, seconds_per_chunk = tree.gaps(), list[Task](), None
     with (
         closing(Dispatch(job, chunks, gaps, part, client, label.verb)) as out,

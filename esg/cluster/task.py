@@ -53,14 +53,24 @@ def build() -> str:
     return f"{__version__} (sources {_SOURCES})"
 
 
+def chunk_function(
+    job: Job[Partial] | PartedJob[Partial], part: Callable[[int], Any] | None
+) -> Callable[[int], Partial]:
+    """A function that does one chunk in this thread. It keeps the latest part that it made."""
+    work: Any = job
+    if part is None:
+        return lambda chunk: work(chunk)
+    latest_part = lru_cache(1)(part)
+    return lambda chunk: work(chunk, latest_part(work.part_of(chunk)))
+
+
 def fold_serially(
     job: Job[Partial] | PartedJob[Partial], chunks: range, part: Callable[[int], Any] | None = None
 ) -> Partial:
     """What `fold` gives, in this thread."""
-    work: Any = job
-    tree, latest = Tree(len(chunks), job.merge), part and lru_cache(1)(part)
+    tree, do_chunk = Tree(len(chunks), job.merge), chunk_function(job, part)
     for position, chunk in enumerate(chunks):
-        tree.add(position, 1, work(chunk, latest(work.part_of(chunk))) if latest else work(chunk))
+        tree.add(position, 1, do_chunk(chunk))
     return tree.root()
 
 

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import greeks
+from tests.greeks.reports.desk import small_book
 from tests.support import ROOT, tables
 
 
@@ -23,6 +24,12 @@ def test_a_sweep_that_fills_every_thread(client, monkeypatch, on_the_same_cluste
     spots = [9e3, 1e4, 1.1e4]
     futures = client.map(value, spots, **where)
     assert [future.result(timeout=120) for future in futures] == [*map(value, spots)]
+
+
+def test_a_book_inside_a_task_has_the_bits_of_a_cluster(client):
+    given = small_book(scenarios={"count": 200, "chunk_size": 64})
+    in_task = client.submit(lambda: greeks.run(**given)).result(timeout=120)
+    assert in_task.identical(greeks.run(**given, scheduler=client))
 
 
 FORKING = """

@@ -175,6 +175,20 @@ def test_files_count_by_their_content_wherever_they_are(begun, tmp_path):
         (second / name).write_text(original)
 
 
+def test_one_level_of_a_history_in_a_dataframe_counts(begun):
+    def through(level):
+        days = pd.to_datetime(["2026-01-05", "2026-01-06", "2026-01-07"])
+        history = pd.DataFrame({"date": days, "spot": [1e4, level, 1e4]})
+        given = tables(market={"date": "2026-01-07"})
+        given["contract"] = given["contract"] | {"valuation_date": "2026-01-05", "history": history}
+        return given
+
+    begun(**through(1.01e4))
+    begun(**through(1.01e4))
+    with pytest.raises(esg.InputError, match=r"differs in contract\.history"):
+        begun(**through(1.02e4))
+
+
 def test_a_datasets_curve_counts_as_it_was_read(begun, tmp_path):
     def with_rate(rate):
         (file := tmp_path / "curve.csv").write_text(f"years,rate\n1,{rate}\n30,{rate}\n")
