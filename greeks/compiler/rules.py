@@ -65,7 +65,7 @@ class Now:
     """The end of one period of one policy, whose terms include `elapsed` and `per_year`."""
 
     def __init__(self, policy: Record, period: Number, market: Market) -> None:
-        self._policy, self._market = policy, market
+        self._policy, self.market = policy, market
         self.period = period  # the first is 1
         self.flows: dict[str, Number] = {}
         self.rates: dict[str, Number] = {}
@@ -76,12 +76,12 @@ class Now:
     @property
     def growth(self) -> Number:
         """The gross return of the policy's funds. The first includes any move of today's market."""
-        return self._market.growth
+        return self.market.growth
 
     @property
     def move(self) -> Number:
         """That move of the funds, and 1 after the first period."""
-        return self._market.move
+        return self.market.move
 
     @property
     def since(self) -> Number:
@@ -108,7 +108,7 @@ class Now:
 
     def annuity(self, survival: Any, year: Number) -> Number:
         """The price, at this date's bond prices, of survival[year + k] paid k years from now."""
-        return self._market.annuity(survival, year)
+        return self.market.annuity(survival, year)
 
     def pay(self, kind: str, amount: Number) -> None:
         self.flows[kind] = self.flows.get(kind, 0.0) + amount

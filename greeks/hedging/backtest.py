@@ -22,7 +22,12 @@ from greeks.hedging.findings import Findings, stderr
 from greeks.hedging.gains import financing
 from greeks.hedging.instruments import check_indices
 from greeks.hedging.leftovers import HedgeProblem, leftover_notes
-from greeks.hedging.revaluing import on_independent_paths, question_at, unused_keys
+from greeks.hedging.revaluing import (
+    on_independent_paths,
+    question_at,
+    unseen_path_notes,
+    unused_keys,
+)
 from greeks.hedging.series import current_series, live_series
 from greeks.hedging.settings import Hedge
 from greeks.hedging.strategy import Strategy
@@ -271,6 +276,7 @@ def backtest(
     figures = main.summary() | {"noise": noise}
     figures |= {f"unhedged_{key}": each for key, each in main.measures("unhedged").items()}
     notes = [*_of_the_first_hedge(course, valuations, client)]
+    notes += unseen_path_notes(valuations(0).liability, client)
     notes += _of_noise(noise, figures["daily_deviation"])
     if later := len(course.dates) - course.dates_at_risk:
         notes.append(

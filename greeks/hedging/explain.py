@@ -17,7 +17,7 @@ from esg.scenarios.source import Source
 from greeks.hedging.findings import Findings
 from greeks.hedging.gains import held_gains
 from greeks.hedging.market_steps import Step, differ, market_steps
-from greeks.hedging.revaluing import at_a_fixed_count, question_at, unused_keys
+from greeks.hedging.revaluing import at_a_fixed_count, question_at, unseen_path_notes, unused_keys
 from greeks.hedging.sameness import functions, is_unchanged
 from greeks.hedging.settings import Instrument
 from greeks.hedging.walk import Value, Walk, valued
@@ -237,6 +237,8 @@ def explain(
     steps.history(reached := steps.market())
     steps.contract_and_method(steps.assumptions(reached))
     payments = steps.payments()
+    for run in before, after:
+        steps.notes += unseen_path_notes(run.question, client)
 
     table = pd.DataFrame(walk.rows).astype(dict.fromkeys(["predicted", "unexplained"], float))
     of_market, change = table.dropna(), walk.value.whole - walk.first.whole

@@ -10,6 +10,7 @@ from esg.scenarios.source import Source
 from greeks.projection.rolling import Roll
 from greeks.valuation.precision import refine
 from greeks.valuation.question import Question
+from greeks.valuation.reliability import has_heavy_tail, unseen_paths
 from greeks.valuation.run import Run
 
 _OF_A_RESULT = "methods", "ladder", "step_bias", "fair_fee"
@@ -42,6 +43,15 @@ def on_independent_paths(run: Run) -> Run:
     estimate = case.estimate.model_copy(update={"seed": case.estimate.seed ^ _OTHER_SEED})
     case = replace(case, source=Source.at(case.market, scenarios), estimate=estimate)
     return replace(run, question=replace(run.question, case=case))
+
+
+def unseen_path_notes(question: Question, client: Client) -> Iterator[str]:
+    """Say, as a valuation would, if this liability rests on paths that are too rare to draw."""
+    if has_heavy_tail(question.case):
+        wanted = {"greeks": ["delta"], "cash_flows": question.case.outline.book}
+        asked = question.asking(wanted).in_total()
+        totals = asked.totals(client)
+        yield from unseen_paths(asked.case, asked.plan, totals.tally.moments(), totals.scenarios)
 
 
 def unused_keys(run: Run) -> Iterator[str]:

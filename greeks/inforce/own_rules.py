@@ -19,7 +19,6 @@ from greeks.inforce import calendar
 from greeks.inforce.horizon import MATERIAL_SHARE, sampled
 from greeks.inforce.reading import Inforce
 from greeks.inforce.timing import DAYS_A_MONTH, MATERIAL_NEAR_SHARE, is_much_later
-from greeks.products.own import Own
 
 _PROBED_ROWS = 64
 _YEARS_PAST_HORIZON = 60
@@ -80,12 +79,13 @@ class Review:
 
     def _unused_fields(self) -> Iterator[str]:
         rules, graph = self.block.rules, self.traced[0].recording.graph
-        assert isinstance(rules, Own)
+        product = self.inforce.products[self.inforce.product_of[self.block.owners[0]]]
+        assert product.own
         fetched = {label for op, _, label in graph.entries if op == "term"}
         for term, field in self.block.expected.items():
             if any(term in part.compiled.reads for part in self.traced):
                 continue
-            if term not in fetched and field in _names_in(rules.rule):
+            if term not in fetched and field in _names_in(product.own.rule):
                 yield f"{rules} reads {field} only in a branch that no policy takes."
             else:
                 yield Caution(f"{rules} pays nothing that depends on {field}.")

@@ -67,12 +67,9 @@ class _Deferring(Rules):
         is_fixed = now.period == policy.fixed_period
         growth = now.growth * state.deferred_growth
         state.deferred_growth = np.where(is_fixed, growth / policy.fixed_growth, 1.0)
-        market = _DeferredMarket(
-            np.where(is_fixed, policy.fixed_growth, growth), np.where(is_fixed, 1.0, now.move), now
-        )
-        deferred = Now(policy, now.period, market)
-        self._rules.step(policy, state, deferred)
-        now.flows, now.rates = deferred.flows, deferred.rates
+        seen_growth = np.where(is_fixed, policy.fixed_growth, growth)
+        now.market = _DeferredMarket(seen_growth, np.where(is_fixed, 1.0, now.move), now.market)
+        self._rules.step(policy, state, now)
 
     def shown(self, policy: Record, state: Record) -> dict[str, Number]:
         return self._rules.shown(policy, state)

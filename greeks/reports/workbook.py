@@ -165,7 +165,10 @@ def write_workbook(
             ExcelWriter(book, archive).write_data()
     except BaseException:
         for sheet in book:
-            for close in sheet.close, getattr(sheet._writer, "close", sheet.close):
-                with suppress(Exception):
-                    close()
+            with suppress(Exception):
+                sheet.close()
+            with suppress(Exception):
+                sheet._writer.close()
+            with suppress(Exception):  # its temporary file, which only a normal exit would remove
+                sheet._writer.cleanup()
         raise

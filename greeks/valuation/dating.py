@@ -10,6 +10,7 @@ import numpy as np
 from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.settings import suggest
+from esg.market.curves.notes import notes_on_age
 from esg.market.history.history import History
 from esg.market.history.reading import read_history
 from esg.market.parameters import Market
@@ -97,6 +98,10 @@ class Dating:
                 raise InputError(f"contract.{key} needs contract.levels, of the same date")
         if terms.curve:
             self.filed = self.filed.model_copy(update={"curve": terms.curve})
+            if terms.valuation_date and (quoted_on := terms.curve.quote_date):
+                self.notes += notes_on_age(
+                    "contract.curve", quoted_on, "contract.valuation_date", terms.valuation_date
+                )
         if terms.volatility:
             self.filed = with_volatility(self.filed, terms.volatility)
 

@@ -83,6 +83,13 @@ def heavy_tails(case: Case) -> Iterator[str]:
             yield f"{weight.described(0)} That understates the value of {weight.followers} then."
 
 
+def has_heavy_tail(case: Case) -> bool:
+    """Whether either weight is so far out of reach that `unseen_paths` may have a note."""
+    horizon, scenarios = case.periods.times[-1:], case.source.header.count
+    weights = _discount(case, horizon, scenarios), _index(case, horizon, scenarios)
+    return any(ndtr(weight.shortfall[0]) > _REMARK_SHARE for weight in weights)
+
+
 def _amounts(case: Case, plan: Plan, moments: Moments) -> tuple[Array, Array, Array]:
     """The times, and the sizes and errors as [time, kind], of the amounts that make up the value.
 

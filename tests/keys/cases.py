@@ -199,6 +199,8 @@ fields({}, account_fee=0.01, return_charge=0.01, rider_fee=0.01, guarantee_charg
 fields({}, policy_expense=5, account_expense=0.001, base="ratchet", death_cap=5, joint_age=60)
 fields({}, joint_issue_age=60, joint_birth_date="1960-01-01", withdrawn=5)
 fields({}, valuation_date=Refused("2026-01-31"))
+fields({"issue_date": None, "months_in_force": 16}, months_in_force=19)
+fields({"issue_date": None, "years_in_force": 1}, years_in_force=2)
 fields({"age": None, "issue_age": 60}, issue_age=70)
 fields({}, having(BOOK, "contract", policies=[{"count": 1}], group_by="id"), id=Noted("b"))
 fields({}, having(BOOK, "contract", products={"p": {"count": 2}}), product="p")
@@ -280,3 +282,24 @@ instrument(FUTURE, FUND | {"hedge": HEDGED["hedge"]}, index="a")
 instrument(SWAP, tenor=10, rate=0.05, notional=100, payments_per_year=4)
 instrument({"type": "put", "maturity": 1, "strike": 100}, type="call", strike=90)
 instrument({"type": "put", "maturity": 1, "moneyness": 1}, moneyness=0.9)
+
+# The columns and units of market files
+for base, table in (PUT, "market.curve"), (ROLLED, "contract.curve"):
+    terms = {"kind": "zero", "compounding": "annual", "unit": "decimal"}
+    run = having(base, table, file="curve.csv", column="low", **terms)
+    cases(run, table, tenor_unit="months")
+    cases(run, f"{table}.columns", tenor="high", date=Refused("absent"))
+for base, table in (QUOTED, "calibration.options"), (INDEX, "calibration.indices.a"):
+    run = having(base, table, file="options.csv")
+    cases(run, table, columns=Refused({"volatility": "strike"}), quoted=Refused("price"))
+    cases(run, table, ignore_columns=Refused(["volatility"]))
+    sided = [
+        {"maturity": 1, "strike": strike, "type": side, "volatility": volatility}
+        for strike in range(3800, 4300, 99)
+        for side, volatility in (("call", 0.2), ("put", 0.22))
+    ]
+    cases(having(run, table, file=None, quotes=sided, side="call"), table, side="put")
+table = "calibration.swaptions"
+run = having({"market": MARKET}, table, file="swaptions.csv", volatility="normal")
+cases(run, table, day_count="act/360", columns={"expiry": "tenor", "tenor": "expiry"})
+cases(run, table, ignore_columns=Refused(["tenor"]))

@@ -115,3 +115,15 @@ def test_the_days_after_the_liability_ended_are_not_in_the_statistics(client):
     assert long.unhedged_daily_deviation == short.unhedged_daily_deviation
     assert any("ended on 2026-01-05, so the 25 later" in note for note in long.notes)
     assert not any("ended" in note for note in short.notes)
+
+
+@pytest.mark.parametrize(("sigma", "is_cautioned"), [(0.01, True), (0.001, False)])
+def test_a_liability_that_rests_on_unseen_paths_is_cautioned(client, sigma, is_cautioned):
+    run = RUN | {
+        "market": BLACK | {"rate": {"model": "hull_white", "kappa": 0, "sigma": sigma}},
+        "scenarios": {"count": 1024, "years": 100, "steps_per_year": 1},
+        "contract": {"type": "european", "kind": "put", "strike": 900, "maturity": 100},
+    }
+    tested = greeks.backtest(run, walk(1), scheduler=client)
+    for found in tested, greeks.explain(run, run, scheduler=client):
+        assert any("heavy tail" in caution for caution in found.cautions) == is_cautioned

@@ -85,3 +85,10 @@ def test_a_swap_of_files_that_has_begun_is_finished(tmp_path):
     terminated(tmp_path, "replace", as_command("greeks run run.toml --output out/a.csv"))
     assert "estimate" in (tmp_path / "out/a.csv").read_text("utf-8")
     assert not list((tmp_path / "out").glob(".*"))
+
+
+def test_a_workbook_leaves_no_temporary_sheets(tmp_path):
+    program = "import greeks; greeks.run('run.toml', output='out/a.xlsx')"
+    terminated(tmp_path, "remove", program)  # as the first sheet has gone into the archive
+    assert not os.listdir(tmp_path / "out")
+    assert not list(tmp_path.glob("openpyxl.*"))
