@@ -60,6 +60,7 @@ class Portfolio:
     formula: Callable[[Array, Array], Array] | None = None
     projector: Projector | None = None  # in place of blocks
     obstacles: dict[Depth, str] = field(default_factory=dict)  # besides a rule that can jump
+    in_calendar_months: bool = False  # whether its dates follow the calendar, not days over 365
     elapsed: float = 0.0  # years from the first of its periods to today
     passed: int = 0  # periods that have ended by then
     period_age: float = 0.0  # years since the period under way began

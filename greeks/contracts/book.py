@@ -24,6 +24,7 @@ def portfolio_of(inforce: Inforce) -> Portfolio:
         inforce.holdings,
         fields["return_charge"] * fields["present"] / per_year,
         inforce,
+        in_calendar_months=True,
     )
 
 

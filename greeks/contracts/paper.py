@@ -55,4 +55,6 @@ class Gmwb(Contract):
             **{name: getattr(self, name) for name in numbers},
         )
         charges = np.array([self.fund_charge])
-        return Portfolio(policy, dates, f"contract.term = {self.term}", charges=charges)
+        return Portfolio(
+            policy, dates, f"contract.term = {self.term}", charges=charges, in_calendar_months=True
+        )

@@ -12,7 +12,8 @@ from distributed import Client
 
 from esg.core.blocks import Array
 from esg.core.errors import InputError
-from esg.core.notes import number
+from esg.core.notes import Caution, number, percent
+from esg.market.formulas import log_discount
 from esg.market.history.history import History
 from esg.market.history.settings import HistorySource
 from greeks.hedging import hedge
@@ -31,12 +32,15 @@ from greeks.hedging.revaluing import (
 from greeks.hedging.series import current_series, live_series
 from greeks.hedging.settings import Hedge
 from greeks.hedging.strategy import Strategy
-from greeks.projection.marks import Mark
+from greeks.projection.marks import Mark, at_tenors_of
 from greeks.projection.rolling import Roll, period_days
 from greeks.projection.settings import QUOTED
+from greeks.valuation.roll_notes import of_displaced_events
 from greeks.valuation.run import Run
 
 _SIDES = "unhedged", "hedged"
+_LONGEST_TENOR = 30  # years: few markets quote longer yields
+_MOST_PRICE_ERROR = 0.015
 
 
 def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hedge:
@@ -52,6 +56,24 @@ def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hed
     return settings.model_copy(update={"instruments": instruments})
 
 
+def _of_few_tenors(run: Run, history: History) -> Iterator[str]:
+    """Caution a history whose tenors are too few to describe even the run's own curve."""
+    market = run.case.market
+    curve = history.markets(market, scaled=False)[-1].curve
+    if not curve or curve is market.curve:
+        return
+    longest = min(run.case.periods.times[-1], _LONGEST_TENOR)
+    if run.case.funds.hold_bonds:
+        longest = max(longest, run.case.assets.duration)
+    times = np.linspace(0, longest, 31)
+    errors = np.abs(log_discount(at_tenors_of(market, curve), times) - log_discount(market, times))
+    if errors.max() > _MOST_PRICE_ERROR:
+        yield Caution(
+            f"{history.name} has yields at too few tenors. From those alone, the run's own curve "
+            f"would misprice a {times[errors.argmax()]:.3g}-year bond by {percent(errors.max())}."
+        )
+
+
 def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
     """Also refuses what cannot be back-tested."""
     for greek in filter(QUOTED.__contains__, settings.greeks):
@@ -59,7 +81,7 @@ def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
     if run.case.estimate.precision:
         raise InputError("estimate.precision: a back-test needs the same scenarios.count every day")
     yield from (*hedge.notes_of(run, settings), *unused_keys(run), *history.notes)
-    yield from history.notes_beside(run.case.market)
+    yield from (*history.notes_beside(run.case.market), *_of_few_tenors(run, history))
     given = {"volatility": "volatility" in history.levels, "curve": len(history.tenors)}
     if replaced := " and ".join(name for name, present in given.items() if present):
         yield f"The history, not the run file, gives the {replaced}, on the first date too."
@@ -241,12 +263,14 @@ def _of_noise(noise: float, deviation: float) -> Iterator[str]:
         )
 
 
-def _of_the_first_hedge(course: Course, valuations: _Valuations, client: Client) -> Iterator[str]:
+def _of_the_first_hedge(
+    course: Course, positions: Array, valuations: _Valuations, client: Client
+) -> Iterator[str]:
     """Say what the hedge leaves, as it stands on the first date."""
     day, struck = course.days[0], [series.struck for series in course.live[0]]
     measures, _, exposures, weights = day.priced
     problem = HedgeProblem(measures, day.greeks, day.greek_replicates, struck, exposures, weights)
-    for note in leftover_notes(problem, valuations(0).greeks, client):
+    for note in leftover_notes(problem, positions, valuations(0).greeks, client):
         yield type(note)(f"On the first date: {note}")
 
 
@@ -275,8 +299,10 @@ def backtest(
     }
     figures = main.summary() | {"noise": noise}
     figures |= {f"unhedged_{key}": each for key, each in main.measures("unhedged").items()}
-    notes = [*_of_the_first_hedge(course, valuations, client)]
+    notes = [*_of_the_first_hedge(course, main.positions[0], valuations, client)]
     notes += unseen_path_notes(valuations(0).liability, client)
+    roll, date = valuations.roll, run.timeline.date
+    notes += of_displaced_events(roll.marks, roll.filed.portfolio, date)
     notes += _of_noise(noise, figures["daily_deviation"])
     if later := len(course.dates) - course.dates_at_risk:
         notes.append(

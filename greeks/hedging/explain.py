@@ -15,7 +15,7 @@ from esg.files.table import FileOptions
 from esg.market.parameters import Market
 from esg.scenarios.source import Source
 from greeks.hedging.findings import Findings
-from greeks.hedging.gains import held_gains
+from greeks.hedging.gains import held_gains, settlement_notes
 from greeks.hedging.market_steps import Step, differ, market_steps
 from greeks.hedging.revaluing import at_a_fixed_count, question_at, unseen_path_notes, unused_keys
 from greeks.hedging.sameness import functions, is_unchanged
@@ -255,6 +255,7 @@ def explain(
     interest -= payments.net_with_interest - payments.net
     profit = -change[0] - payments.net
     if any(instrument.held for instrument in instruments):
+        steps.notes += settlement_notes(instruments, steps.paths["assumptions"])
         gains = held_gains(instruments, after.case.market, steps.paths)
         amounts = np.diff([0.0, *(gain.amount for gain in gains.values())])
         table["hedge"] = table.step.map(dict(zip(gains, amounts, strict=True))).fillna(0.0)

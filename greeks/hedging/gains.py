@@ -6,15 +6,16 @@ so an instrument that hedges itself leaves no profit.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+from esg.core.notes import Caution
 from esg.market.parameters import Market
 from greeks.hedging.instruments import Struck
 from greeks.hedging.series import Series
 from greeks.hedging.settings import Instrument
-from greeks.projection.marks import Mark, cash_growth, market_on
+from greeks.projection.marks import WEEKEND, Mark, cash_growth, market_on
 
 
 class Gain(NamedTuple):
@@ -103,3 +104,17 @@ def held_gains(
                 gains[name].interest + terms.held * on_one.interest,
             )
     return gains
+
+
+def settlement_notes(instruments: Sequence[Instrument], path: Sequence[Mark]) -> Iterator[str]:
+    """Caution each instrument that expired on a day for which the path has no market."""
+    for terms in instruments:
+        if terms.maturity is None or not terms.has_expired:
+            continue
+        last_day = path[-1].day + round(365 * terms.maturity)
+        for before, after in pairwise(path):
+            if before.day < last_day < after.day and after.day - before.day > WEEKEND:
+                yield Caution(
+                    f"The {terms.label} is settled at an interpolated level. Give today's run a "
+                    "contract.history that has its last day."
+                )

@@ -17,7 +17,7 @@ from esg.market.options import has_exact_options
 from esg.market.parameters import Market
 from greeks.hedging.findings import Findings, stderr
 from greeks.hedging.instruments import Struck, check_indices
-from greeks.hedging.leftovers import HedgeProblem, leftover_notes
+from greeks.hedging.leftovers import HedgeProblem, leftover_notes, of_noisy_trades
 from greeks.hedging.settings import Hedge
 from greeks.hedging.shocks import shocked
 from greeks.hedging.trades import greek_weights, hedged_rows
@@ -25,8 +25,6 @@ from greeks.hedging.units import CONVENTION, in_desk_units
 from greeks.projection.settings import QUOTED, Estimate
 from greeks.valuation.plan import Plan
 from greeks.valuation.run import Run
-
-_NOISY = 0.25  # of a trade
 
 
 def with_greeks(tables: dict[str, Any], settings: Hedge) -> dict[str, Any]:
@@ -74,14 +72,6 @@ def notes_of(run: Run, settings: Hedge) -> Iterator[str]:
         yield "Options are priced with a correlated CIR rate's volatility at its mean."
     if min(settings.shocks.volatility, default=0) < -(case.market.variance.v0**0.5):
         raise InputError("hedge.shocks.volatility: takes today's volatility below 0")
-
-
-def _of_noisy_trades(trades: pd.DataFrame) -> Iterator[str]:
-    for trade in trades.itertuples():
-        if trade.stderr > _NOISY * max(abs(trade.quantity), abs(trade.position)) > 0:
-            yield Caution(
-                f"The trade in {trade.instrument} is largely noise; raise scenarios.count."
-            )
 
 
 def _trades(struck: list[Struck], market: Market, quantities: Array, noise: Array) -> pd.DataFrame:
@@ -153,7 +143,8 @@ def hedge(run: Run, settings: Hedge, client: Client) -> Findings:
         "residual": _residual(liability, problem.exposures @ positions, hedged),
         "shocks": shocked(question, settings.shocks, struck, positions, client),
     }
-    notes = [*leftover_notes(problem, question, client), *_of_noisy_trades(trades)]
+    notes = [*leftover_notes(problem, positions, question, client)]
+    notes += of_noisy_trades(problem, quantities, noise)
     notes += [*map(Caution, result.attrs["cautions"]), *result.attrs["notes"], CONVENTION]
     figures = {"value": result.estimate.values[0].item(), "stderr": result.stderr.values[0].item()}
     inputs = run.record() | {"hedge": settings.record()}

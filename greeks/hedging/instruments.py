@@ -115,7 +115,8 @@ class Struck:
             zip(labels, np.subtract(*np.reshape(others, (2, -1))) / (2 * _RATE_STEP), strict=True)
         )
         spots = {"": market.spot}
-        if index := self.terms.index:
+        indices = case.outline.indices  # a contract's only index moves with the spot
+        if index := self.terms.index or (indices[0] if len(indices) == 1 else None):
             spots[f"_{index}"] = market.level(index)
         for suffix, spot in spots.items():
             found[f"delta{suffix}"] = (up - down) / (2 * _SPOT_STEP * spot)

@@ -22,11 +22,14 @@ from greeks.valuation.question import Question
 _SPANNED, _POOR = 1e-6, 0.2  # shares of the liability's risk that a hedge leaves
 _UNHEDGED = 0.5  # the share of one Greek's risk that is left, above which it is not really hedged
 _NEGLIGIBLE = 1e-3  # a Greek's share of all the risk, below which nothing is said of it
+_NOISY, _MATERIAL = 0.25, 0.02  # a trade's error, as shares of it and of the liability's risk
+_WORSE = 1.5  # times as much of a risk, at which a trade has made it worse
 _SIGNIFICANT = 3  # standard errors
 
 # The main risks of any liability, each with the Greeks that hedge it.
 _MAIN_RISKS = {
     "delta": {"delta"},
+    "gamma": {"gamma"},
     "rho": {"rho", "key_rate_rho", "par_rho"},
     "vega": {"vega", "surface_vega"},
 }
@@ -93,6 +96,29 @@ def _of_the_span(problem: HedgeProblem) -> Iterator[str]:
         yield f"Not traded, as it adds nothing to the others for these Greeks: {', '.join(idle)}."
 
 
+def _of_rounding(problem: HedgeProblem, positions: Array) -> Iterator[str]:
+    """Caution positions that leave much more risk than fractions of units would."""
+    greeks = [*problem.weights]
+    left, whole = problem.risk(greeks, positions), problem.risk(greeks)
+    if left - problem.risk(greeks, problem.positions(greeks)) > _POOR * whole > 0:
+        yield Caution(
+            f"In whole units, the trades leave {left / whole:.0%} of the liability's risk in these "
+            "Greeks. Use smaller units, or set hedge.whole = false."
+        )
+
+
+def of_noisy_trades(problem: HedgeProblem, trades: Array, errors: Array) -> Iterator[str]:
+    """Caution each trade whose standard error is large beside it, and matters to the hedge."""
+    greeks = [*problem.weights]
+    sizes = np.maximum(np.abs(trades), np.abs(problem.held + trades))
+    risk_of_errors = errors * np.linalg.norm(problem.solver(greeks).risks, axis=0)
+    is_noisy = (errors > _NOISY * sizes) & (sizes > 0)
+    is_noisy &= risk_of_errors > _MATERIAL * problem.risk(greeks)
+    for number in np.flatnonzero(is_noisy).tolist():
+        label = problem.struck[number].terms.label
+        yield Caution(f"The trade in {label} is largely noise; raise scenarios.count.")
+
+
 def _of_cross_gamma(problem: HedgeProblem, case: Case) -> Iterator[str]:
     """Say what a gamma hedge leaves when each of several indices has its own options."""
     market, indices = case.market, case.outline.indices
@@ -137,14 +163,13 @@ def _of_side_effects(
     positions = problem.positions(greeks)
     for greek in greeks:
         without = problem.positions([other for other in greeks if other != greek])
-        removed = problem.risk(greeks, without) ** 2 - problem.risk(greeks, positions) ** 2
-        removed = max(removed, (_NEGLIGIBLE * problem.risk(greeks)) ** 2)
-        if ((exposures @ (positions - without)) ** 2).sum() <= removed:
+        removed = problem.risk(greeks, without) - problem.risk(greeks, positions)
+        removed = max(removed, _NEGLIGIBLE * problem.risk(greeks))
+        if np.abs(exposures @ (positions - without)).max() <= removed:
             continue
-        added = (liability() - exposures @ positions) ** 2 - (
-            liability() - exposures @ without
-        ) ** 2
-        if added.sum() > removed:
+        before, after = (np.abs(liability() - exposures @ held) for held in (without, positions))
+        added = np.where(after > _WORSE * before, after - before, 0)
+        if added.max() > removed:
             risk = others[added.argmax()]
             changes = np.abs(exposures[added.argmax()] * (positions - without))
             yield Caution(
@@ -154,8 +179,10 @@ def _of_side_effects(
             )
 
 
-def leftover_notes(problem: HedgeProblem, question: Question, client: Client) -> Iterator[str]:
-    """All that there is to say of what the hedge of this question's liability leaves."""
+def leftover_notes(
+    problem: HedgeProblem, positions: Array, question: Question, client: Client
+) -> Iterator[str]:
+    """All that there is to say of what these positions leave of this question's liability."""
     case = question.case
 
     def liability_greeks(greeks: list[str]) -> Array:
@@ -165,5 +192,6 @@ def leftover_notes(problem: HedgeProblem, question: Question, client: Client) ->
         return np.array([known[greek] for greek in greeks])
 
     yield from _of_the_span(problem)
+    yield from _of_rounding(problem, positions)
     yield from _of_cross_gamma(problem, case)
     yield from _of_side_effects(problem, case, liability_greeks)

@@ -19,7 +19,7 @@ def _split(days: Array | float) -> tuple[Array, Array, Array]:
     known = np.isfinite(days)
     dates = (np.where(known, days, _EPOCH) - _EPOCH).astype(int).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    last = (dates + 1).astype("datetime64[M]") > months
+    last = (dates + np.timedelta64(1, "D")).astype("datetime64[M]") > months
     return np.where(known, months.astype(int), np.nan), (dates - months).astype(int) + 1, last
 
 
@@ -73,6 +73,9 @@ def months_after(today: int, months: Array) -> Array:
 def monthly_anniversary(first: Array, months: Array) -> Array:
     """The day that is so many months after each first day. A short month has it on its last day."""
     month, day, _ = _split(first)
-    target = (np.nan_to_num(month) + months).astype(int).astype("datetime64[M]")
-    starts, ends = ((target + more).astype("datetime64[D]").astype(int) for more in (0, 1))
+    target = (np.nan_to_num(month) + months).astype(int)
+    starts, ends = (
+        (target + more).astype("datetime64[M]").astype("datetime64[D]").astype(int)
+        for more in (0, 1)
+    )
     return np.where(np.isnan(month), np.nan, _EPOCH + np.minimum(starts + day, ends) - 1)

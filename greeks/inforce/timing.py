@@ -1,6 +1,7 @@
 """Where each policy stands in time: its ages, the periods that have elapsed, and those to come."""
 
 import datetime
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -101,9 +102,13 @@ def is_much_later(due: Array, settled: Array) -> Array:
     return settled > 1.25 * due
 
 
-def _note_moved(columns: Columns, weights: Array, due: Array, settled: Array) -> None:
-    """Maturities that are settled much later, in months, than they are due."""
-    if (moved := (weights > 0) & is_much_later(due, settled)).any():
+def near_maturities(riders: list[Fields], per_year: int, years_rolled: float) -> Iterator[str]:
+    """Note the maturities still to come that are settled much later than they are due."""
+    fields, months_rolled = riders[0], 12 * years_rolled
+    weights = np.nan_to_num(fields["guarantee_base"] * fields["count"]) * any_has(riders, SETTLES)
+    due = fields["months_to_maturity"] - months_rolled
+    settled = fields["maturity"] * (12 // per_year) - months_rolled
+    if (moved := (weights > 0) & (due > 1e-9) & is_much_later(due, settled)).any():
         share = weights[moved].sum() / weights.sum()
         days = DAYS_A_MONTH * (settled - due)[moved].max()
         text = (
@@ -111,7 +116,7 @@ def _note_moved(columns: Columns, weights: Array, due: Array, settled: Array) ->
             f"so near that settling them at the end of their period, up to {days:.0f} days late, "
             "overstates their time value."
         )
-        columns.notes.append(Caution(text) if share > MATERIAL_NEAR_SHARE else text)
+        yield Caution(text) if share > MATERIAL_NEAR_SHARE else text
 
 
 def place(
@@ -158,8 +163,6 @@ def place(
     never = np.isinf(fields["maturity_date"]) | np.isinf(fields["term"])
     columns.flag(never & settles, _MATURITY, "means never, but its benefit needs a maturity")
     columns.require(np.isnan(maturity) & ~never & settles, _MATURITY, " for their benefit")
-    bases = np.nan_to_num(riders[0]["guarantee_base"] * fields["count"])
-    _note_moved(columns, bases * settles, left, maturity * each)
     if outlasting := (for_life & (maturity < horizon)).sum():
         columns.notes.append(
             f"Lifetime income goes on past the maturity date of {outlasting:,} policies; "

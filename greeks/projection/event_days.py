@@ -1,9 +1,9 @@
 """A policy's events in a history, at the fund prices of their own day.
 
 A valuation puts every event at the end of its period. But once a history has passed the day of an
-anniversary, a ratchet or a maturity, the account on that day is known. The rules of that period are
-then given the funds' growth up to that day, and the rest of the period's growth is deferred to the
-next period. Payments are still made at the end of the period.
+anniversary, a ratchet, a withdrawal or a maturity, the account on that day is known. The rules of
+that period are then given the funds' growth up to that day, and the rest of the period's growth is
+deferred to the next period. Payments are still made at the end of the period.
 """
 
 from dataclasses import dataclass, replace
@@ -14,28 +14,52 @@ from esg.core.blocks import Array
 from greeks.compiler.rules import Block, Market, Now, Number, Record, Rules
 from greeks.contracts.base import Portfolio
 from greeks.inforce import calendar
-from greeks.inforce.fields import has
+from greeks.inforce.fields import WITHDRAWS, any_has, has
 from greeks.inforce.reading import Inforce
+
+
+def _anniversary_days(inforce: Inforce, period: int) -> Array:
+    """The day of each policy's monthly anniversary in a period, or NaN if nothing happens on it.
+
+    A user's rule may act on any monthly anniversary, so all of those count.
+    """
+    fields, per_year = inforce.fields, inforce.per_year
+    periods_since_issue = fields["elapsed"] + period
+
+    def is_due(times_a_year: Array) -> Array:
+        return periods_since_issue % np.maximum(per_year // times_a_year, 1) == 0
+
+    has_event = is_due(np.array(1))
+    has_event |= np.array([bool(product.own) for product in inforce.products])[inforce.product_of]
+    for rider in inforce.riders:
+        has_event |= has(rider, "ratchet") & is_due(rider["ratchets_per_year"])
+        has_event |= has(rider, WITHDRAWS) & is_due(rider["withdrawals_per_year"])
+    months_since_issue = periods_since_issue * (12 // per_year)
+    days = calendar.monthly_anniversary(fields["issue_date"], months_since_issue)
+    by_term = (fields["maturity"] == period) & ~np.isfinite(fields["maturity_date"])
+    return np.where(has_event | by_term, days - inforce.day, np.nan)
 
 
 def event_days(inforce: Inforce, period: int) -> Array:
     """The day of each policy's events in this period, counted from the date of the file.
 
-    The first period is 1. The day is NaN for a policy with no dated event in the period. A user's
-    rule may act on any monthly anniversary, so all of those count as events.
+    The first period is 1. The day is NaN for a policy with no dated event in the period. A period
+    has only one such day, so a maturity date takes the place of any other.
     """
-    fields, per_year = inforce.fields, inforce.per_year
-    periods_since_issue = fields["elapsed"] + period
-    matures = fields["maturity"] == period
-    has_event = matures | (periods_since_issue % per_year == 0)
-    has_event |= np.array([bool(product.own) for product in inforce.products])[inforce.product_of]
-    for rider in inforce.riders:
-        periods_apart = np.maximum(per_year // rider["ratchets_per_year"], 1)
-        has_event |= has(rider, "ratchet") & (periods_since_issue % periods_apart == 0)
-    months_since_issue = periods_since_issue * (12 // per_year)
-    days = calendar.monthly_anniversary(fields["issue_date"], months_since_issue)
-    days = np.where(matures & np.isfinite(fields["maturity_date"]), fields["maturity_date"], days)
-    return np.where(has_event, days - inforce.day, np.nan)
+    maturity_days = inforce.fields["maturity_date"] - inforce.day
+    matures = (inforce.fields["maturity"] == period) & np.isfinite(maturity_days)
+    return np.where(matures, maturity_days, _anniversary_days(inforce, period))
+
+
+def displaced_days(inforce: Inforce, period: int) -> Array:
+    """The days of the events that lose their own day to a later maturity in the same period.
+
+    Only a ratchet, a withdrawal or a user's rule can be changed by that.
+    """
+    days = _anniversary_days(inforce, period)
+    is_users = np.array([bool(product.own) for product in inforce.products])[inforce.product_of]
+    follows_the_account = is_users | any_has(inforce.riders, f"ratchet {WITHDRAWS}")
+    return days[follows_the_account & (days < event_days(inforce, period))]
 
 
 @dataclass(frozen=True)

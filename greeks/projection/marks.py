@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from esg.market.curves.curve import Curve
-from esg.market.formulas import log_discount
+from esg.market.formulas import bond, fixed_legs, log_discount, par_rates
 from esg.market.parameters import Market
 
 WEEKEND = 4  # days: an event in a gap this short takes the next market, and not one between
@@ -43,21 +43,35 @@ def volatility_between(before: Market, after: Market, share: float) -> float:
     return (1 - share) * math.sqrt(before.variance.v0) + share * math.sqrt(after.variance.v0)
 
 
-def curve_between(before: Market, after: Market, share: float) -> Curve | None:
-    """The curve whose zero rates lie this share of the way from one market's to another's."""
-    if before.curve is after.curve and (after.curve or before.rate == after.rate):
-        return after.curve
-    tenors = np.union1d(
-        *(market.curve.nodes[0][1:] if market.curve else _TENORS for market in (before, after))
-    )
+def combined_curve(*parts: tuple[float, Market]) -> Curve:
+    """The curve whose zero rates are a weighted sum of those of some markets."""
+    nodes = [market.curve.nodes[0][1:] if market.curve else _TENORS for _, market in parts]
+    tenors = np.unique(np.concatenate(nodes))
     tenors = tenors[np.diff(tenors, prepend=0) > 1e-6]
-    logs = (1 - share) * log_discount(before, tenors) + share * log_discount(after, tenors)
+    logs = np.sum([weight * log_discount(market, tenors) for weight, market in parts], axis=0)
     return Curve(
         tenors=tenors.tolist(),
         values=(-logs / tenors).tolist(),
         kind="zero",
         compounding="continuous",
     )
+
+
+def curve_between(before: Market, after: Market, share: float) -> Curve | None:
+    """The curve whose zero rates lie this share of the way from one market's to another's."""
+    if before.curve is after.curve and (after.curve or before.rate == after.rate):
+        return after.curve
+    return combined_curve((1 - share, before), (share, after))
+
+
+def at_tenors_of(market: Market, par_curve: Curve) -> Market:
+    """The market, with its curve built again from only its par rates at another curve's tenors."""
+    assert par_curve.par_terms
+    tenors, per_year, accrual = par_curve.par_terms
+    times, accruals = fixed_legs(tenors, per_year)
+    values = par_rates(bond(market, times), accruals) / accrual
+    curve = Curve.parse(par_curve.record() | {"values": values.tolist()}, "history")
+    return market.model_copy(update={"curve": curve})
 
 
 def market_on(day: float, before: Mark, after: Mark) -> Market:

@@ -16,6 +16,7 @@ from esg.market.formulas import log_discount
 from esg.market.parameters import BOND_DURATION, Market
 from esg.simulation.assets import target_limits
 from greeks.contracts.base import Portfolio
+from greeks.projection.marks import cash_growth
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,15 @@ class RolledFunds:
         duration = max(market.bond_duration or BOND_DURATION, portfolio.dates[0])
         return cls(weights, np.ones(weights.shape[1]), 0.0, duration, named_indices)
 
-    def grown(self, before: Market, after: Market, years: float, cash: float) -> Self:
-        """The funds after some `years`, in which the market moved and 1 in cash grew to `cash`."""
+    def grown(self, before: Market, after: Market, years: float) -> Self:
+        """The funds after some `years`, in which the market went from `before` to `after`."""
         old_levels, new_levels = (
             [market.level(index) for index in market.followed(self.named_indices)]
             for market in (before, after)
         )
         to_run = self.duration - self.age
         bond = math.exp(log_discount(after, max(to_run - years, 0)) - log_discount(before, to_run))
-        growth = np.array([*np.divide(new_levels, old_levels), bond, cash])
+        growth = np.array([*np.divide(new_levels, old_levels), bond, cash_growth(before, years)])
         return replace(self, asset_growth=self.asset_growth * growth, age=self.age + years)
 
     @property

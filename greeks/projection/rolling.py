@@ -30,10 +30,16 @@ from greeks.projection.rolled_funds import RolledFunds
 
 def period_days(portfolio: Portfolio, filed: datetime.date | None) -> Array:
     """The number of days from the file's date to the end of each period."""
-    if not (portfolio.inforce and filed):
+    if not (portfolio.in_calendar_months and filed):
         return portfolio.dates * 365
     months = np.rint(portfolio.dates * 12).astype(int)
     return calendar.months_after(filed.toordinal(), months) - filed.toordinal()
+
+
+def years_until(day: float, ends: Array, portfolio: Portfolio) -> float:
+    """The contract's own time on a day, given the `period_days` on which its periods end."""
+    within = np.interp(day, [0, *ends], [0, *portfolio.dates])
+    return float(within + max(day - ends[-1], 0) / 365)
 
 
 class _Period(NamedTuple):
@@ -91,9 +97,7 @@ class _Roller:
         self._funds = RolledFunds.rebalanced(self._portfolio, first.market)
 
     def _years(self, day: float) -> float:
-        """The time of a day, in years since the file's date."""
-        within = np.interp(day, [0, *self._ends], [0, *self._portfolio.dates])
-        return float(within + max(day - self._ends[-1], 0) / 365)
+        return years_until(day, self._ends, self._portfolio)
 
     def _opened(
         self, past: tuple[Past, ...], shares: Array, states: list[Array], deferred_growth: Array
@@ -158,8 +162,7 @@ class _Roller:
 
         def grow(start: Mark, stop: Mark) -> None:
             years = self._years(stop.day) - self._years(start.day)
-            growth = cash(stop.day) / cash(start.day)
-            self._funds = self._funds.grown(start.market, stop.market, years, growth)
+            self._funds = self._funds.grown(start.market, stop.market, years)
 
         signs = {flow.name: flow.sign for flow in self._lineup.flows}
         amounts, net, net_with_interest = defaultdict[str, float](float), 0.0, 0.0

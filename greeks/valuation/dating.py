@@ -8,17 +8,26 @@ from typing import Any
 import numpy as np
 
 from esg.core.errors import InputError
-from esg.core.notes import Caution
+from esg.core.notes import Caution, percent
 from esg.files.settings import suggest
 from esg.market.curves.notes import notes_on_age
+from esg.market.formulas import log_discount
 from esg.market.history.history import History
 from esg.market.history.reading import read_history
-from esg.market.parameters import Market
+from esg.market.parameters import BOND_DURATION, Market
 from greeks.contracts.base import Contract, Portfolio
-from greeks.projection.marks import Mark, curve_between, volatility_between, with_volatility
+from greeks.projection.marks import (
+    Mark,
+    at_tenors_of,
+    combined_curve,
+    curve_between,
+    volatility_between,
+    with_volatility,
+)
 from greeks.valuation import roll_notes
 
 _INTRADAY = 0.03  # the usual most between a level and the same day's close
+_INTRADAY_YIELD = 0.001  # likewise for a zero rate
 
 
 def with_years(contract: Any, market: Market) -> Any:
@@ -43,6 +52,23 @@ def _history(terms: Contract, market: Market) -> History | None:
     date_order = terms.history.date_order or getattr(terms, "date_order", None)
     source = terms.history.model_copy(update={"date_order": date_order})
     return read_history(source, market, (terms.valuation_date, market.date), from_earlier_row=True)
+
+
+def _closes(history: History, today: Market) -> list[Market]:
+    """The history's markets, with the shape of today's curve between and beyond their tenors.
+
+    Otherwise bonds would gain or lose today by no more than a change of interpolation.
+    """
+    closes, rebuilt = [], dict[bytes, Market]()
+    for close in history.markets(today, scaled=False):
+        if close.curve and close.curve is not today.curve:
+            tenors = close.curve.quoted[0].tobytes()
+            if tenors not in rebuilt:
+                rebuilt[tenors] = at_tenors_of(today, close.curve)
+            curve = combined_curve((1, close), (1, today), (-1, rebuilt[tenors]))
+            close = close.model_copy(update={"curve": curve})
+        closes.append(close)
+    return closes
 
 
 def _with_volatility_between(market: Market, before: Market, after: Market, share: float) -> Market:
@@ -82,7 +108,7 @@ class Dating:
 
     def __init__(self, terms: Contract, market: Market) -> None:
         self._terms, self._market, self._history = terms, market, _history(terms, market)
-        self._closes = self._history.markets(market, scaled=False) if self._history else []
+        self._closes = _closes(self._history, market) if self._history else []
         self.notes: list[str] = [*self._history.notes] if self._history else []
         self.filed = market
         first = self._closes[0] if self._closes else None
@@ -134,6 +160,7 @@ class Dating:
             raise InputError(
                 f"contract.levels is missing: the contract is of {date} and the market of "
                 f"{market.date}, so give the index levels of the first, as {{ spot = ... }}"
+                + ("; contract.history has no row on or just before it" if self._history else "")
             )
         if not (days or known):
             return [Mark(0, market)]
@@ -158,6 +185,8 @@ class Dating:
         self.notes += _of_leaps(marks[-2], marks[-1], whose)
         if self._history and self._history.dates[-1] == market.date:
             self.notes += _of_two_closes(self._closes[-1], market, "the market")
+            if portfolio.holdings.weights[:, -2].any():
+                self.notes += _of_two_curves(self._closes[-1], market)
         return marks
 
 
@@ -183,3 +212,15 @@ def _of_two_closes(close: Market, stated: Market, source: str) -> Iterator[str]:
                 f"On {close.date}, {name} is {old:,g} by contract.history, but {new:,g} by "
                 f"{source}, which is used."
             )
+
+
+def _of_two_curves(close: Market, today: Market) -> Iterator[str]:
+    """Caution a bond fund's yield on which the history and the market disagree."""
+    duration = today.bond_duration or BOND_DURATION
+    old, new = (-log_discount(market, duration) / duration for market in (close, today))
+    if abs(new - old) > _INTRADAY_YIELD:
+        yield Caution(
+            f"On {today.date}, the {duration:g}-year zero rate is {percent(old)} by "
+            f"contract.history, but {percent(new)} by the market. Bond funds gain or lose that "
+            "difference as if rates had moved."
+        )

@@ -5,14 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from esg.core.blocks import Array
 from esg.core.notes import Caution, percent
 from greeks.contracts.base import Portfolio
-from greeks.projection.event_days import event_days
+from greeks.projection.event_days import displaced_days, event_days
 from greeks.projection.marks import WEEKEND, Mark
+from greeks.projection.rolled_funds import RolledFunds
 from greeks.projection.rolling import period_days
 
 _MOST_INTERPOLATED = 3  # period ends
-_MOST_AT_STAKE = 0.02  # of the accounts: the equity return that an unknown volatility decides
+_MOST_AT_STAKE = 0.02  # of the accounts: what an unknown volatility decides
+_MOST_DISPLACED = 0.02  # of the policies
 
 
 def interpolated_ends(
@@ -42,6 +45,22 @@ def _events_without_a_close(
     return count
 
 
+def of_displaced_events(
+    marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
+) -> Iterator[str]:
+    """Say if a history has passed an event that must share a later maturity's day."""
+    inforce, today = portfolio.inforce, marks[-1].day
+    if not (inforce and date and any(mark.in_history for mark in marks)):
+        return
+    periods = range(1, int(np.searchsorted(period_days(portfolio, date), today)) + 2)
+    if count := sum(int((displaced_days(inforce, period) <= today).sum()) for period in periods):
+        text = (
+            f"{count:,} policies have an anniversary, ratchet or withdrawal earlier in the period "
+            "in which they mature. It takes the level of the maturity date, and not of its own day."
+        )
+        yield Caution(text) if count > _MOST_DISPLACED * len(portfolio) else text
+
+
 def of_the_way(
     marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
 ) -> Iterator[str]:
@@ -54,9 +73,10 @@ def of_the_way(
     yield Caution(text) if interpolated > _MOST_INTERPOLATED else text
     if events := _events_without_a_close(marks, portfolio, date):
         yield (
-            f"{events:,} anniversaries, ratchets or maturities on the way take the level at the "
-            "end of their period. With a daily contract.history, each takes that of its own day."
+            f"{events:,} anniversaries or other events on the way take the level at the end of "
+            "their period. With a daily contract.history, each takes that of its own day."
         )
+    yield from of_displaced_events(marks, portfolio, date)
 
 
 def of_curves(portfolio: Portfolio, has_curve: Sequence[bool]) -> Iterator[str]:
@@ -69,15 +89,20 @@ def of_curves(portfolio: Portfolio, has_curve: Sequence[bool]) -> Iterator[str]:
         yield "With no contract.curve, bond funds earn today's yield and do not reprice."
 
 
-def targeted_share(portfolio: Portfolio) -> float:
-    """The share of all accounts that is equity in funds with a target volatility."""
-    holdings = portfolio.holdings
-    targeted_equity = holdings.weights[:, :-2].sum(axis=1) * np.isfinite(holdings.targets)
-    amounts = holdings.amounts
+def _share_of_accounts(portfolio: Portfolio, share_of_funds: Array) -> float:
+    """The share of all accounts that is made up of these shares of each fund."""
+    amounts = portfolio.holdings.amounts
     if portfolio.inforce:
         amounts = amounts * portfolio.inforce.fields["count"][:, None]
     total = amounts.sum()
-    return float((amounts * targeted_equity[holdings.funds]).sum() / total) if total else 0.0
+    return float((amounts * share_of_funds[portfolio.holdings.funds]).sum() / total) if total else 0
+
+
+def targeted_share(portfolio: Portfolio) -> float:
+    """The share of all accounts that is equity in funds with a target volatility."""
+    holdings = portfolio.holdings
+    equity = holdings.weights[:, :-2].sum(axis=1)
+    return _share_of_accounts(portfolio, equity * np.isfinite(holdings.targets))
 
 
 def of_volatilities(
@@ -97,4 +122,7 @@ def of_volatilities(
         f"volatility, before a move of {percent(move)} in an index. Give the volatility on the "
         "file's date as contract.volatility, or in contract.history."
     )
-    yield Caution(text) if share * move > _MOST_AT_STAKE else text
+    # What the target has moved into cash decides today's delta, even if no index has moved.
+    weights = RolledFunds.rebalanced(portfolio, filed).weights
+    in_cash = _share_of_accounts(portfolio, weights[:, -1] - portfolio.holdings.weights[:, -1])
+    yield Caution(text) if max(share * move, in_cash) > _MOST_AT_STAKE else text

@@ -11,10 +11,11 @@ from esg.core.errors import InputError
 from esg.store.header import Header
 from greeks.compiler.rules import Flow
 from greeks.contracts.base import Contract, Portfolio
+from greeks.inforce.timing import near_maturities
 from greeks.projection.event_days import with_deferred_growth
 from greeks.projection.lineup import Lineup
 from greeks.projection.marks import Mark
-from greeks.projection.rolling import Roll
+from greeks.projection.rolling import Roll, period_days, years_until
 from greeks.valuation.dating import Dating
 
 
@@ -33,7 +34,11 @@ class Timeline:
         portfolio, date = terms.portfolio(replace(header, market=filed)), terms.valuation_date
         if portfolio.inforce and np.isfinite(portfolio.inforce.day):
             date = datetime.date.fromordinal(int(portfolio.inforce.day))
-        return cls(portfolio, date, dating.marks(portfolio, date), dating.notes)
+        marks, notes = dating.marks(portfolio, date), dating.notes
+        if inforce := portfolio.inforce:
+            years_rolled = years_until(marks[-1].day, period_days(portfolio, date), portfolio)
+            notes += near_maturities(inforce.riders, inforce.per_year, years_rolled)
+        return cls(portfolio, date, marks, notes)
 
     def with_flows(self, more: tuple[Flow, ...]) -> Self:
         return replace(self, portfolio=replace(self.portfolio, flows=self.portfolio.flows + more))

@@ -9,7 +9,6 @@ import xarray as xr
 
 import esg
 import greeks
-from esg.core.notes import cautions
 from greeks.hedging import backtest, hedge
 from greeks.hedging.gains import gain
 from greeks.hedging.instruments import Struck, check_indices
@@ -62,17 +61,6 @@ def test_the_largest_unit_is_rounded_first_and_the_smaller_makes_up_for_it():
     wanted = two.risks @ [0.2, 2.4]
     assert two.trades(wanted) == pytest.approx([0.2, 2.4])
     assert two.whole_trades(wanted).tolist() == [4, 2]
-
-
-def test_how_noisy_a_trade_may_be():
-    def remarks(stderr, quantity=1.0, position=1.0):
-        trades = {"instrument": ["x"], "stderr": stderr, "quantity": quantity, "position": position}
-        return [*hedge._of_noisy_trades(pd.DataFrame(trades))]
-
-    for sizes in {"quantity": -8}, {"position": -8}:
-        assert not remarks(1.9, **sizes)
-        assert "largely noise" in cautions(remarks(2.1, **sizes))[0]
-    assert remarks(1) and not remarks(1, quantity=0, position=0)
 
 
 def said(run, *instruments, **more):

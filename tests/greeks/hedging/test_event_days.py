@@ -71,6 +71,38 @@ def test_a_maturity_is_fixed_on_its_day_and_paid_at_its_periods_end(value, table
     assert later.rolled["paid"]["maturity_claims"] == pytest.approx(claim)
 
 
+def test_a_withdrawal_between_anniversaries_takes_its_own_day(value, tables):
+    policy = POLICY | {"benefits": "withdrawal", "guarantee_base": 2000, "withdrawal_rate": 0.24}
+    policy |= {"withdrawals_per_year": 4, "issue_date": "2025-04-08", "maturity_date": "2026-10-08"}
+    paid = value(*tables("2026-02-13", policy), GRID | {"count": 2}).rolled["paid"]
+    assert paid["withdrawal_claims"] == pytest.approx(120 - SPOTS["2026-01-08"])
+
+
+@pytest.mark.parametrize(("today", "is_near"), [("2026-01-13", True), ("2026-01-20", False)])
+def test_a_maturity_is_near_only_until_it_has_passed(value, tables, today, is_near):
+    maturing = POLICY | {"issue_date": "2016-06-30", "maturity_date": "2026-01-14"}
+    cautions = value(*tables(today, maturing), GRID).cautions
+    assert any("so near" in caution for caution in cautions) == is_near
+
+
+@pytest.mark.parametrize(
+    ("maturity", "is_cautioned"), [("2026-01-27", True), ("2026-02-03", False)]
+)
+def test_a_ratchet_in_the_period_of_a_later_maturity_is_cautioned(
+    value, tables, maturity, is_cautioned
+):
+    cautions = value(*tables("2026-01-09", RATCHET | {"maturity_date": maturity}), GRID).cautions
+    assert any("not of its own day" in caution for caution in cautions) == is_cautioned
+
+
+def test_the_papers_annuity_keeps_its_anniversary_in_a_leap_year(value):
+    annuity = {"type": "gmwb", "premium": 100, "age": 65, "term": 2, "withdrawal_rate": 0.6}
+    history = pd.DataFrame({"date": ["2007-10-09", "2008-10-08", "2008-10-09", "2008-10-10"]})
+    annuity |= {"valuation_date": "2007-10-09", "history": history.assign(spot=[100, 55, 52, 51])}
+    result = value(BLACK | {"date": "2008-10-10", "spot": 51}, annuity, {"count": 2, "years": 2})
+    assert result.rolled["paid"]["claims"] == pytest.approx(60 - 52)
+
+
 def credited(policy, state, now):
     state.index *= now.growth
     if now.anniversary:

@@ -87,6 +87,8 @@ def test_nothing_makes_a_profit_in_a_deterministic_market(client, instrument):
     found = morning(client, before, today, instrument | {"held": 100})
     assert found.explain["profit"] == pytest.approx(0, abs=1e-8)
     assert not any("means" in caution for caution in found.cautions)
+    is_interpolated = any("an interpolated level" in caution for caution in found.cautions)
+    assert is_interpolated == (instrument.get("maturity") == "2026-03-20")
 
 
 def test_a_deterministic_book_makes_no_profit_over_months_of_any_length(client):

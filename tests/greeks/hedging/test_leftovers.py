@@ -76,6 +76,8 @@ def test_an_indexs_name_changes_no_trade(hedge, names):
         (["rho"], [FUTURE | {"maturity": 0.25}], "adds more risk in delta"),
         (["delta", "rho", "gamma"], [FUTURE, SWAP], "No instrument is free to hedge gamma"),
         (["delta", "rho"], [FUTURE], "cannot span"),
+        (["delta", "vega"], [FUTURE, option(0.005)], "adds more risk in gamma"),
+        (["delta", "gamma", "vega"], [FUTURE, option(1), option(1.25)], None),
         (["delta", "vega_long"], [FUTURE, option(20)], None),
         (["gamma"], [option(20)], None),  # its delta and rho offset the liability's too
         (["delta", "rho"], [FUTURE | {"maturity": 0.25}, SWAP], None),
@@ -94,3 +96,32 @@ def test_the_share_that_is_left_is_that_of_the_formula(hedge):
     found = hedge(SOLD | {"contract": PUT}, ["delta", "rho"], FUTURE)
     delta, rho = found.residual.set_index("measure").liability[["delta", "rho"]] * [1, 6]
     assert f"leaves {abs(rho) / np.hypot(delta, rho):.1%} of" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize(("multiplier", "is_cautioned"), [(1, True), (0.01, False)])
+def test_whole_units_that_leave_the_risk_are_cautioned(client, multiplier, is_cautioned):
+    settings = {"greeks": "delta", "instruments": [FUTURE | {"multiplier": multiplier}]}
+    run = SOLD | {"contract": PUT, "hedge": settings | {"whole": True}}
+    for found in (
+        greeks.hedge(run, scheduler=client),
+        greeks.backtest(run, walk(1), scheduler=client),
+    ):
+        assert any("leave 100%" in caution for caution in found.cautions) == is_cautioned
+
+
+@pytest.mark.parametrize(("count", "is_cautioned"), [(64, True), (2**15, False)])
+def test_a_trade_near_zero_is_noise_only_while_its_error_matters(hedge, count, is_cautioned):
+    """The put alone is the whole hedge, so the future's true position is 0."""
+    run = {"scenarios": {"count": count, "years": 1}}
+    run["market"], run["contract"] = BLACK, PUT | {"type": "asian", "fixings": 1}
+    run["estimate"] = {"inner_paths": 2}
+    found = hedge(run, ["delta", "vega"], FUTURE, option(1))
+    assert any("future is largely noise" in note for note in found.cautions) == is_cautioned
+
+
+def test_a_future_on_the_spot_hedges_a_books_only_index(hedge):
+    policy = {"benefits": "maturity", "term": 1, "guarantee_base": 100, "a": 100}
+    run = {"market": BLACK | {"indices": {"a": {"spot": 50}}}, "scenarios": MONTHLY}
+    found = hedge(run | {"contract": {"type": "book", "policies": [policy]}}, ["delta"], FUTURE)
+    left = found.residual.set_index("measure").residual
+    assert left[["delta", "delta_a"]].tolist() == pytest.approx([0, 0], abs=1e-9)

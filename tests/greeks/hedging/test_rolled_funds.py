@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import esg
+import greeks
 from tests.desk import BLACK, FILED, MONTHLY, black_put
 from tests.quotes import flat
 from tests.support import figures
@@ -77,14 +78,17 @@ def test_a_period_end_with_no_close_takes_a_market_between_its_neighbours(value)
     spots, volatilities, rates = 100 * 0.8**way, 0.2 + 0.2 * way, 0.02 + 0.03 * way
     equity = 0.05 / volatilities[:2]
     bonds = np.exp(5 * rates[:2] - (5 - 1 / 12) * rates[1:])
-    growth = equity * spots[1:] / spots[:2] + 0.5 * bonds + (0.5 - equity) * np.exp(0.02 / 12)
+    growth = equity * spots[1:] / spots[:2] + 0.5 * bonds + (0.5 - equity) * np.exp(rates[:2] / 12)
     paid = result.rolled["paid"]["maturity_claims"]
     assert paid == pytest.approx(200 - 100 * growth.prod(), rel=1e-12)
 
 
-@pytest.mark.parametrize(("spot", "is_caution"), [(99, False), (85, True)])
-def test_an_unknown_volatility_is_cautioned_when_it_matters(value, spot, is_caution):
-    result = value(market("2026-01-05", spot), book(MANAGED, levels={"spot": 100}), GRID)
+@pytest.mark.parametrize(
+    ("spot", "target", "is_caution"), [(99, 0.25, False), (85, 0.25, True), (99, 0.1, True)]
+)
+def test_an_unknown_volatility_is_cautioned_when_it_matters(value, spot, target, is_caution):
+    contract = book(MANAGED | {"target_volatility": target}, levels={"spot": 100})
+    result = value(market("2026-01-05", spot), contract, GRID)
     assert any("contract.volatility" in note for note in result.notes)
     assert any("contract.volatility" in note for note in result.cautions) == is_caution
 
@@ -106,14 +110,42 @@ def test_a_history_with_no_yields_does_not_hide_that_bonds_keep_their_price(valu
 def test_a_weekend_file_takes_fridays_market(value, history_file):
     dates = pd.bdate_range("2025-11-24", "2025-12-10")
     history = pd.DataFrame({"date": dates, "spot": 100.0 + np.arange(len(dates))})
-    history["5Y"] = np.where(dates < "2025-11-30", 0.03, 0.034)
+    history["5Y"] = np.where(dates < "2025-11-30", 0.034, 0.0302)
     history["volatility"] = np.where(dates < "2025-11-30", 0.2, 0.3)
     fund = {"weights": {"equity": 0.6, "bond": 0.4}, "target_volatility": 0.1}
     contract = book(fund, "2026-11-30", valuation_date="2025-11-30")
     today = market("2025-12-10", 112, 0.3)
     by_history = value(today, contract | {"history": history_file(history)})
-    curve = {"tenors": [5], "values": [0.03], "kind": "par", "compounding": "semiannual"}
+    curve = {"tenors": [5], "values": [0.034], "kind": "par", "compounding": "semiannual"}
     by_keys = value(today, contract | {"levels": {"spot": 104}, "volatility": 0.2, "curve": curve})
     # The two differ only in the rate that the fund's little cash has earned.
     assert by_history.estimate[0].item() == pytest.approx(by_keys.estimate[0].item(), rel=2e-4)
     assert not by_history.cautions
+
+
+STEEP = {"tenors": [1, 2, 5, 10, 30], "values": [0.003, 0.008, 0.023, 0.036, 0.046]}
+STEEP |= {"kind": "par", "compounding": "semiannual"}
+
+
+@pytest.mark.parametrize("tenors", [["10Y"], ["1Y"], ["2Y", "10Y"]])
+def test_few_tenors_make_no_move_of_rates(value, client, tenors):
+    yields = {f"{years}Y": rate for years, rate in zip(*list(STEEP.values())[:2], strict=True)}
+    history = pd.DataFrame({"date": [FILED, "2026-01-02"], "spot": 100.0} | yields)
+    contract, today = book({"weights": {"bond": 1}}, base=120), market("2026-01-02")
+    today["curve"], sparse = STEEP, history[["date", "spot", *tenors]]
+    by_history = value(today, contract | {"history": sparse})
+    by_keys = value(today, contract | {"levels": {"spot": 100}, "curve": STEEP})
+    assert by_history.estimate[0].item() == pytest.approx(by_keys.estimate[0].item(), rel=1e-9)
+    assert not by_history.cautions
+
+    run = {"market": today | {"date": FILED}, "scenarios": GRID | {"count": 2}}
+    run |= {"contract": contract, "hedge": {"greeks": "delta", "instruments": [{"type": "future"}]}}
+    for given, is_cautioned in (history[["date", "spot", "1Y"]], True), (history, False):
+        cautions = greeks.backtest(run, given, scheduler=client).cautions
+        assert any("too few tenors" in caution for caution in cautions) == is_cautioned
+
+
+def test_a_history_of_another_curve_than_todays_is_cautioned(value):
+    history = pd.DataFrame({"date": [FILED, "2026-01-02"], "spot": 100.0, "5Y": 0.026})
+    result = value(market("2026-01-02"), book({"weights": {"bond": 1}}, base=120, history=history))
+    assert any("is 2.58% by contract.history, but 3% by" in note for note in result.cautions)

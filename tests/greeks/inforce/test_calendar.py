@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import esg
 from esg.core.notes import cautions
 from greeks.inforce import calendar as dates
+from greeks.inforce.timing import near_maturities
 from tests.greeks.books import inforce
 
 
@@ -33,10 +34,15 @@ def days(first, last):
     return st.builds(lambda start, offset: start + offset, starts, offsets)
 
 
+def notes_of(book):
+    """Those of the file, and those on maturities when it is not rolled forward."""
+    return [*book.notes, *near_maturities(book.riders, book.per_year, 0)]
+
+
 def placed(today, **policy):
     policy = {"benefits": "maturity", "account": 1, "guarantee_base": 1} | policy
     found = inforce(policies=[policy], valuation_date=today)
-    return {name: values[0] for name, values in found.fields.items()} | {"notes": found.notes}
+    return {name: values[0] for name, values in found.fields.items()} | {"notes": notes_of(found)}
 
 
 @settings(max_examples=150)
@@ -75,7 +81,7 @@ def test_maturities_that_are_moved_are_weighed_by_their_guarantees(count, share,
         {"maturity_date": "2028-12-31", "count": count},
     ]
     defaults = {"benefits": "maturity", "age": 60, "account": 100, "guarantee_base": 100}
-    notes = inforce(policies=policies, defaults=defaults).notes
+    notes = notes_of(inforce(policies=policies, defaults=defaults))
     assert (
         f"1 maturities, with {share} of" in " ".join(notes) and bool(cautions(notes)) == is_caution
     )
@@ -199,7 +205,7 @@ def test_the_files_own_valuation_date_is_that_of_most_rows():
 def test_what_is_said_of_maturities():
     def said(*policies):
         terms = {"benefits": "maturity", "account": 1, "guarantee_base": 1, "age": 60}
-        return " ".join(inforce(policies=[*policies], defaults=terms).notes)
+        return " ".join(notes_of(inforce(policies=[*policies], defaults=terms)))
 
     assert "so near" not in said({"maturity_date": "2026-01-25"})
     assert "so near" not in said({"maturity_date": "2026-01-02", "benefits": "death"})
