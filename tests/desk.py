@@ -15,6 +15,7 @@ BLACK = {
     "curve": flat(0.03),
     "dividend_yield": 0.01,
 }
+STILL = BLACK | {"variance": {"v0": 0, "kappa": 0, "theta": 0, "sigma": 0}}
 MONTHLY = {"count": 1024, "years": 8, "dates_per_year": 12, "steps_per_year": 12, "scheme": "qe"}
 PUT = {"type": "european", "kind": "put", "strike": 100, "maturity": 1}
 BOOK = {

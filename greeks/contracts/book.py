@@ -7,8 +7,9 @@ import numpy as np
 from esg.core.memory import release_freed
 from esg.market.parameters import Market
 from esg.store.header import Header
-from greeks.contracts.base import Contract, Portfolio
+from greeks.contracts.base import Contract, Depth, Portfolio
 from greeks.inforce import terms
+from greeks.inforce.jumps import jump_in_riders
 from greeks.inforce.reading import Inforce
 from greeks.inforce.settings import Policies
 from greeks.products.flows import GUARANTEE
@@ -16,14 +17,17 @@ from greeks.products.flows import GUARANTEE
 
 def portfolio_of(inforce: Inforce) -> Portfolio:
     per_year, fields = inforce.per_year, inforce.fields
+    blocks = [*terms.blocks(inforce)]
+    jump = jump_in_riders(inforce, blocks)
     return Portfolio(
-        [*terms.blocks(inforce)],
+        blocks,
         np.arange(1, fields["end"].max() + 1) / per_year,
         f"the book, with {per_year} dates a year",
         GUARANTEE,
         inforce.holdings,
         fields["return_charge"] * fields["present"] / per_year,
         inforce,
+        obstacles={Depth.DELTA: jump} if jump else {},
         in_calendar_months=True,
     )
 

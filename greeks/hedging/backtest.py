@@ -35,7 +35,8 @@ from greeks.hedging.strategy import Strategy
 from greeks.projection.marks import Mark, at_tenors_of
 from greeks.projection.rolling import Roll, period_days
 from greeks.projection.settings import QUOTED
-from greeks.valuation.roll_notes import of_displaced_events
+from greeks.valuation.question import Question
+from greeks.valuation.roll_notes import displaced_event_notes
 from greeks.valuation.run import Run
 
 _SIDES = "unhedged", "hedged"
@@ -56,7 +57,7 @@ def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hed
     return settings.model_copy(update={"instruments": instruments})
 
 
-def _of_few_tenors(run: Run, history: History) -> Iterator[str]:
+def _few_tenor_notes(run: Run, history: History) -> Iterator[str]:
     """Caution a history whose tenors are too few to describe even the run's own curve."""
     market = run.case.market
     curve = history.markets(market, scaled=False)[-1].curve
@@ -81,7 +82,7 @@ def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
     if run.case.estimate.precision:
         raise InputError("estimate.precision: a back-test needs the same scenarios.count every day")
     yield from (*hedge.notes_of(run, settings), *unused_keys(run), *history.notes)
-    yield from (*history.notes_beside(run.case.market), *_of_few_tenors(run, history))
+    yield from (*history.notes_beside(run.case.market), *_few_tenor_notes(run, history))
     given = {"volatility": "volatility" in history.levels, "curve": len(history.tenors)}
     if replaced := " and ".join(name for name, present in given.items() if present):
         yield f"The history, not the run file, gives the {replaced}, on the first date too."
@@ -145,7 +146,7 @@ def _course(
     last_day = period_days(run.timeline.portfolio, run.timeline.date or dates[0])[-1]
     live = live_series(current_series(settings.instruments, marks, last_day), marks)
     struck = [
-        [each.on(mark.day) for each in live[day]]
+        [series.on(mark.day) for series in live[day]]
         for day, mark in enumerate(marks)
         if not roll.has_ended(first + day)
     ]
@@ -213,17 +214,17 @@ class _Followed(NamedTuple):
     def days(self) -> pd.DataFrame:
         course = self.strategy.course
         ended = [0.0] * (len(course.marks) - len(course.days))
-        errors = [each.liability_replicates.moments().stderr[0] for each in course.days]
+        errors = [day.liability_replicates.moments().stderr[0] for day in course.days]
         return pd.DataFrame(
             {
                 "date": [each.isoformat() for each in course.dates],
-                "liability": [each.liability for each in course.days] + ended,
+                "liability": [day.liability for day in course.days] + ended,
                 "unhedged": self.unhedged,
                 "hedged": self.hedged,
                 "stderr": errors + ended,
                 "spot": [each.market.spot for each in course.marks],
-                "delta": [each.greek("delta") for each in course.days] + ended,
-                "paid": [each.net for each in course.payments],
+                "delta": [day.greek("delta") for day in course.days] + ended,
+                "paid": [paid.net for paid in course.payments],
                 "costs": self.daily.costs,
             }
         )
@@ -244,14 +245,14 @@ def _noise(course: Course) -> float:
     like = course.days[0].liability_replicates
     values = np.zeros((course.dates_at_risk, len(like.counts)))
     values[: len(course.days)] = [day.liability_replicates.means[0] for day in course.days]
-    growth = np.array([each.cash_growth for each in course.payments[1 : len(values)]])
+    growth = np.array([paid.cash_growth for paid in course.payments[1 : len(values)]])
     errors = stderr(like, values[:-1] * growth[:, None] - values[1:])
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _of_noise(noise: float, deviation: float) -> Iterator[str]:
+def _noise_notes(noise: float, deviation: float) -> Iterator[str]:
     """Say how much of the hedged profit's variance is Monte Carlo noise."""
-    if not noise > 1e-9 * deviation > 0:
+    if deviation == 0 or noise <= 1e-9 * deviation:
         return
     text = f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day"
     if noise < deviation:
@@ -263,14 +264,14 @@ def _of_noise(noise: float, deviation: float) -> Iterator[str]:
         )
 
 
-def _of_the_first_hedge(
-    course: Course, positions: Array, valuations: _Valuations, client: Client
+def _first_hedge_notes(
+    course: Course, positions: Array, question: Question, client: Client
 ) -> Iterator[str]:
     """Say what the hedge leaves, as it stands on the first date."""
     day, struck = course.days[0], [series.struck for series in course.live[0]]
     measures, _, exposures, weights = day.priced
     problem = HedgeProblem(measures, day.greeks, day.greek_replicates, struck, exposures, weights)
-    for note in leftover_notes(problem, positions, valuations(0).greeks, client):
+    for note in leftover_notes(problem, positions, question, client):
         yield type(note)(f"On the first date: {note}")
 
 
@@ -298,12 +299,13 @@ def backtest(
         "positions": main.held(),
     }
     figures = main.summary() | {"noise": noise}
-    figures |= {f"unhedged_{key}": each for key, each in main.measures("unhedged").items()}
-    notes = [*_of_the_first_hedge(course, main.positions[0], valuations, client)]
-    notes += unseen_path_notes(valuations(0).liability, client)
+    figures |= {f"unhedged_{key}": figure for key, figure in main.measures("unhedged").items()}
+    first_day = valuations(0)
+    notes = [*_first_hedge_notes(course, main.positions[0], first_day.greeks, client)]
+    notes += unseen_path_notes(first_day.liability, client)
     roll, date = valuations.roll, run.timeline.date
-    notes += of_displaced_events(roll.marks, roll.filed.portfolio, date)
-    notes += _of_noise(noise, figures["daily_deviation"])
+    notes += displaced_event_notes(roll.marks, roll.filed.portfolio, date)
+    notes += _noise_notes(noise, figures["daily_deviation"])
     if later := len(course.dates) - course.dates_at_risk:
         notes.append(
             f"The liability ended on {course.dates[course.dates_at_risk - 1]}, so the {later:,} "

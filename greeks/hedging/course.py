@@ -81,9 +81,9 @@ class Course:
         payments = self.payments[number]
         unhedged = old.liability * payments.cash_growth - value - payments.net_with_interest
         hedged = unhedged + float(holding.positions @ self._gains(number, holding))
-        own = -self._moves(number, True) @ old.greeks
+        liability_gains = -self._moves(number, True) @ old.greeks
         hedge = self._moves(number, self.by_index) @ self.covered(number - 1, holding)
         found = {"unhedged": unhedged, "hedged": hedged}
-        for cause, alone, offset in zip(CAUSES, own, hedge, strict=True):
+        for cause, alone, offset in zip(CAUSES, liability_gains, hedge, strict=True):
             found |= {f"unhedged_{cause}": alone, f"hedged_{cause}": alone + offset}
         return found

@@ -17,7 +17,7 @@ from esg.market.options import has_exact_options
 from esg.market.parameters import Market
 from greeks.hedging.findings import Findings, stderr
 from greeks.hedging.instruments import Struck, check_indices
-from greeks.hedging.leftovers import HedgeProblem, leftover_notes, of_noisy_trades
+from greeks.hedging.leftovers import HedgeProblem, leftover_notes, noisy_trade_notes
 from greeks.hedging.settings import Hedge
 from greeks.hedging.shocks import shocked
 from greeks.hedging.trades import greek_weights, hedged_rows
@@ -117,18 +117,18 @@ def _hedged_measures(plan: Plan, greeks: Sequence[str], by_index: bool) -> list[
 def hedge(run: Run, settings: Hedge, client: Client) -> Findings:
     """`run` must have the hedge's Greeks. Its notes are those beyond `notes_of`."""
     case, plan, greeks = run.case, run.question.plan, settings.greeks
-    instruments = [each for each in settings.instruments if not each.has_expired]
+    instruments = [terms for terms in settings.instruments if not terms.has_expired]
     by_index = check_indices(instruments, case)
     result, replicates = run.valued(client)
     liability = in_desk_units(result).query("measure != 'theta'")
     measures = [*liability.measure]
-    struck = [Struck.of(each, case.market) for each in instruments]
+    struck = [Struck.of(terms, case.market) for terms in instruments]
     problem = HedgeProblem(
         measures,
         liability.estimate.to_numpy(),
         replace(replicates, means=replicates.means[liability.index]),
         struck,
-        np.array([each.exposures(case, measures) for each in struck]).T,
+        np.array([instrument.exposures(case, measures) for instrument in struck]).T,
         greek_weights(plan, greeks, by_index, measures, case),
     )
     solver, wanted = problem.solver(greeks), problem.unhedged(greeks, problem.held)
@@ -144,7 +144,7 @@ def hedge(run: Run, settings: Hedge, client: Client) -> Findings:
         "shocks": shocked(question, settings.shocks, struck, positions, client),
     }
     notes = [*leftover_notes(problem, positions, question, client)]
-    notes += of_noisy_trades(problem, quantities, noise)
+    notes += noisy_trade_notes(problem, quantities, noise)
     notes += [*map(Caution, result.attrs["cautions"]), *result.attrs["notes"], CONVENTION]
     figures = {"value": result.estimate.values[0].item(), "stderr": result.stderr.values[0].item()}
     inputs = run.record() | {"hedge": settings.record()}

@@ -73,7 +73,7 @@ class HedgeProblem:
         return float(np.linalg.norm(self.unhedged(greeks, positions)))
 
 
-def _of_the_span(problem: HedgeProblem) -> Iterator[str]:
+def _span_notes(problem: HedgeProblem) -> Iterator[str]:
     """Say how much is left of the Greeks that were to be hedged, and what was not traded."""
     greeks = [*problem.weights]
     positions, whole = problem.positions(greeks), problem.risk(greeks)
@@ -91,12 +91,12 @@ def _of_the_span(problem: HedgeProblem) -> Iterator[str]:
                 "it. Add an instrument that has this Greek."
             )
     traded = problem.solver(greeks).traded
-    idle = [each.terms.label for at, each in enumerate(problem.struck) if at not in traded]
+    idle = [struck.terms.label for at, struck in enumerate(problem.struck) if at not in traded]
     if idle:
         yield f"Not traded, as it adds nothing to the others for these Greeks: {', '.join(idle)}."
 
 
-def _of_rounding(problem: HedgeProblem, positions: Array) -> Iterator[str]:
+def _rounding_notes(problem: HedgeProblem, positions: Array) -> Iterator[str]:
     """Caution positions that leave much more risk than fractions of units would."""
     greeks = [*problem.weights]
     left, whole = problem.risk(greeks, positions), problem.risk(greeks)
@@ -107,7 +107,7 @@ def _of_rounding(problem: HedgeProblem, positions: Array) -> Iterator[str]:
         )
 
 
-def of_noisy_trades(problem: HedgeProblem, trades: Array, errors: Array) -> Iterator[str]:
+def noisy_trade_notes(problem: HedgeProblem, trades: Array, errors: Array) -> Iterator[str]:
     """Caution each trade whose standard error is large beside it, and matters to the hedge."""
     greeks = [*problem.weights]
     sizes = np.maximum(np.abs(trades), np.abs(problem.held + trades))
@@ -119,7 +119,7 @@ def of_noisy_trades(problem: HedgeProblem, trades: Array, errors: Array) -> Iter
         yield Caution(f"The trade in {label} is largely noise; raise scenarios.count.")
 
 
-def _of_cross_gamma(problem: HedgeProblem, case: Case) -> Iterator[str]:
+def _cross_gamma_notes(problem: HedgeProblem, case: Case) -> Iterator[str]:
     """Say what a gamma hedge leaves when each of several indices has its own options."""
     market, indices = case.market, case.outline.indices
     by_index = any(instrument.terms.index for instrument in problem.struck)
@@ -143,7 +143,7 @@ def _of_cross_gamma(problem: HedgeProblem, case: Case) -> Iterator[str]:
     yield Caution(text) if left > _POOR * whole else text
 
 
-def _of_side_effects(
+def _side_effect_notes(
     problem: HedgeProblem, case: Case, liability_greeks: Callable[[list[str]], Array]
 ) -> Iterator[str]:
     """Caution each Greek whose hedge adds more risk elsewhere than it removes.
@@ -191,7 +191,7 @@ def leftover_notes(
             known |= question.asking({"greeks": missing}).in_total().means(client)
         return np.array([known[greek] for greek in greeks])
 
-    yield from _of_the_span(problem)
-    yield from _of_rounding(problem, positions)
-    yield from _of_cross_gamma(problem, case)
-    yield from _of_side_effects(problem, case, liability_greeks)
+    yield from _span_notes(problem)
+    yield from _rounding_notes(problem, positions)
+    yield from _cross_gamma_notes(problem, case)
+    yield from _side_effect_notes(problem, case, liability_greeks)

@@ -3,7 +3,7 @@
 import datetime
 from bisect import bisect
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,20 +54,30 @@ def _history(terms: Contract, market: Market) -> History | None:
     return read_history(source, market, (terms.valuation_date, market.date), from_earlier_row=True)
 
 
-def _closes(history: History, today: Market) -> list[Market]:
+class _Known(NamedTuple):
+    """A market on an earlier day, and which of its parts were given and are not just today's."""
+
+    market: Market
+    has_volatility: bool
+    has_curve: bool
+
+
+def _closes(history: History, today: Market) -> list[_Known]:
     """The history's markets, with the shape of today's curve between and beyond their tenors.
 
     Otherwise bonds would gain or lose today by no more than a change of interpolation.
     """
+    volatilities = history.levels.get("volatility", np.zeros(len(history.dates)))
+    rows = zip(history.markets(today, scaled=False), volatilities, history.yields, strict=True)
     closes, rebuilt = [], dict[bytes, Market]()
-    for close in history.markets(today, scaled=False):
-        if close.curve and close.curve is not today.curve:
-            tenors = close.curve.quoted[0].tobytes()
-            if tenors not in rebuilt:
+    for close, volatility, yields in rows:
+        is_quoted = np.isfinite(yields)
+        if close.curve and is_quoted.any():
+            if (tenors := is_quoted.tobytes()) not in rebuilt:
                 rebuilt[tenors] = at_tenors_of(today, close.curve)
             curve = combined_curve((1, close), (1, today), (-1, rebuilt[tenors]))
             close = close.model_copy(update={"curve": curve})
-        closes.append(close)
+        closes.append(_Known(close, bool(volatility > 0), bool(is_quoted.any())))
     return closes
 
 
@@ -110,14 +120,20 @@ class Dating:
         self._terms, self._market, self._history = terms, market, _history(terms, market)
         self._closes = _closes(self._history, market) if self._history else []
         self.notes: list[str] = [*self._history.notes] if self._history else []
-        self.filed = market
-        first = self._closes[0] if self._closes else None
-        if first and first.date and terms.valuation_date and first.date <= terms.valuation_date:
-            self.filed = first
+        opening = _Known(market, False, False)
+        if (
+            self._history
+            and terms.valuation_date
+            and self._history.dates[0] <= terms.valuation_date
+        ):
+            opening = self._closes[0]
+        self.filed = opening.market
+        self._has_volatility = opening.has_volatility or bool(terms.volatility)
+        self._has_curve = opening.has_curve or bool(terms.curve)
         if terms.levels:
             stated = self._at_levels(terms.levels)
             if self.filed is not market:
-                self.notes += _of_two_closes(self.filed, stated, "contract.levels")
+                self.notes += _two_close_notes(self.filed, stated, "contract.levels")
             self.filed = stated
         for key in "curve", "volatility":
             if getattr(terms, key) and self.filed is market:
@@ -165,28 +181,27 @@ class Dating:
         if not (days or known):
             return [Mark(0, market)]
         marks = [Mark(0, self.filed)]
+        has_volatility, has_curve = [self._has_volatility], [self._has_curve]
         for close in self._closes:
-            if close.date and date and 0 < (day := (close.date - date).days) < days:
-                marks.append(Mark(day, close, in_history=True))
+            if close.market.date and date and 0 < (day := (close.market.date - date).days) < days:
+                marks.append(Mark(day, close.market, in_history=True))
+                has_volatility.append(close.has_volatility)
+                has_curve.append(close.has_curve)
         marks.append(Mark(days, market, in_history=bool(self._history)))
-
-        # A mark that was given no volatility, or no curve, still has today's very object.
-        has_volatility = [mark.market.variance is not market.variance for mark in marks[:-1]]
-        has_curve = [mark.market.curve is not market.curve for mark in marks[:-1]]
         marks = _filled(marks, [*has_volatility, True], _with_volatility_between)
         marks = _filled(marks, [*has_curve, True], _with_curve_between)
 
-        self.notes += roll_notes.of_the_way(marks, portfolio, date)
-        self.notes += roll_notes.of_curves(portfolio, has_curve)
-        self.notes += roll_notes.of_volatilities(marks, portfolio, has_volatility)
+        self.notes += roll_notes.level_notes(marks, portfolio, date)
+        self.notes += roll_notes.curve_notes(portfolio, has_curve)
+        self.notes += roll_notes.volatility_notes(marks, portfolio, has_volatility)
         if self._terms.volatility and not roll_notes.targeted_share(portfolio):
             self.notes.append("contract.volatility is not used: no fund has a target_volatility.")
         whose = "contract.history" if len(marks) > 2 else "the file"
-        self.notes += _of_leaps(marks[-2], marks[-1], whose)
+        self.notes += _leap_notes(marks[-2], marks[-1], whose)
         if self._history and self._history.dates[-1] == market.date:
-            self.notes += _of_two_closes(self._closes[-1], market, "the market")
+            self.notes += _two_close_notes(self._closes[-1].market, market, "the market")
             if portfolio.holdings.weights[:, -2].any():
-                self.notes += _of_two_curves(self._closes[-1], market)
+                self.notes += _two_curve_notes(self._closes[-1].market, market)
         return marks
 
 
@@ -196,7 +211,7 @@ def _levels(before: Market, after: Market) -> dict[str, tuple[float, float]]:
     return {said: (before.level(name), after.level(name)) for said, name in names.items()}
 
 
-def _of_leaps(before: Mark, after: Mark, whose: str) -> Iterator[str]:
+def _leap_notes(before: Mark, after: Mark, whose: str) -> Iterator[str]:
     """Caution a move so large that it is more likely a slip."""
     most = np.log(2) + 0.5 * ((after.day - before.day) / 365) ** 0.5
     for name, (old, new) in _levels(before.market, after.market).items():
@@ -204,7 +219,7 @@ def _of_leaps(before: Mark, after: Mark, whose: str) -> Iterator[str]:
             yield Caution(f"Since {whose}, {name} has gone from {old:,g} to {new:,g}.")
 
 
-def _of_two_closes(close: Market, stated: Market, source: str) -> Iterator[str]:
+def _two_close_notes(close: Market, stated: Market, source: str) -> Iterator[str]:
     """Caution a level on which the history and another `source` disagree."""
     for name, (old, new) in _levels(close, stated).items():
         if abs(new / old - 1) > _INTRADAY:
@@ -214,7 +229,7 @@ def _of_two_closes(close: Market, stated: Market, source: str) -> Iterator[str]:
             )
 
 
-def _of_two_curves(close: Market, today: Market) -> Iterator[str]:
+def _two_curve_notes(close: Market, today: Market) -> Iterator[str]:
     """Caution a bond fund's yield on which the history and the market disagree."""
     duration = today.bond_duration or BOND_DURATION
     old, new = (-log_discount(market, duration) / duration for market in (close, today))

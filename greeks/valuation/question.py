@@ -138,4 +138,6 @@ class Question:
     def means(self, client: Client) -> dict[str, float]:
         """The estimate of each measure, for a question that has no groups or cash flows."""
         means = self.totals(client).tally.moments().mean.tolist()
-        return dict(zip((each.measure for each in self.plan.quantities), means, strict=True))
+        return dict(
+            zip((quantity.measure for quantity in self.plan.quantities), means, strict=True)
+        )

@@ -45,7 +45,7 @@ def _events_without_a_close(
     return count
 
 
-def of_displaced_events(
+def displaced_event_notes(
     marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
 ) -> Iterator[str]:
     """Say if a history has passed an event that must share a later maturity's day."""
@@ -61,7 +61,7 @@ def of_displaced_events(
         yield Caution(text) if count > _MOST_DISPLACED * len(portfolio) else text
 
 
-def of_the_way(
+def level_notes(
     marks: Sequence[Mark], portfolio: Portfolio, date: datetime.date | None
 ) -> Iterator[str]:
     """Say how far the contract was rolled, and which levels on the way are not known."""
@@ -76,10 +76,10 @@ def of_the_way(
             f"{events:,} anniversaries or other events on the way take the level at the end of "
             "their period. With a daily contract.history, each takes that of its own day."
         )
-    yield from of_displaced_events(marks, portfolio, date)
+    yield from displaced_event_notes(marks, portfolio, date)
 
 
-def of_curves(portfolio: Portfolio, has_curve: Sequence[bool]) -> Iterator[str]:
+def curve_notes(portfolio: Portfolio, has_curve: Sequence[bool]) -> Iterator[str]:
     """Say what bond funds earned, given which of the marks before today have a curve."""
     if has_curve[0] or not portfolio.holdings.weights[:, -2].any():
         return
@@ -105,7 +105,7 @@ def targeted_share(portfolio: Portfolio) -> float:
     return _share_of_accounts(portfolio, equity * np.isfinite(holdings.targets))
 
 
-def of_volatilities(
+def volatility_notes(
     marks: Sequence[Mark], portfolio: Portfolio, has_volatility: Sequence[bool]
 ) -> Iterator[str]:
     """Say what set the weights of managed funds, given which earlier marks have a volatility."""

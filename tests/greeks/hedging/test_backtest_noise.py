@@ -75,10 +75,14 @@ def test_the_liability_is_the_runs_own_and_stays_unbiased_on_later_numbers(clien
     assert days.delta[1] == pytest.approx(delta, rel=0.05)
 
 
-def test_the_note_gives_the_share_of_noise_or_says_that_there_is_too_much():
-    assert "moves the liability by 3 a day, which is 25.0% of" in next(backtest._of_noise(3, 6))
-    assert "raise scenarios.count" in next(backtest._of_noise(7, 6))
-    assert not [*backtest._of_noise(0, 6)]
+def test_the_note_gives_the_share_of_noise_or_says_that_there_is_too_much(client):
+    """Moves of volatility are not hedged here. Without them, nearly all that is left is noise."""
+    found = greeks.backtest(RUN, walk(2).assign(volatility=[0.2, 0.25, 0.2]), scheduler=client)
+    share = (found.noise / found.daily_deviation) ** 2
+    assert f"a day, which is {share:.1%} of the hedged variance" in " ".join(found.notes)
+    still = pd.DataFrame({"date": ["2026-01-05", "2026-01-06", "2026-01-07"], "spot": 100})
+    found = greeks.backtest(RUN, still, scheduler=client)
+    assert found.noise > found.daily_deviation and "too large to judge" in " ".join(found.notes)
 
 
 def test_an_expiry_moves_with_the_contract(client):

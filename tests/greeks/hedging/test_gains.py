@@ -6,8 +6,7 @@ import pytest
 
 import esg
 import greeks
-from tests.desk import BLACK, BOOK, FILED, MONTHLY, PUT, black_put, moving
-from tests.greeks.hedging.test_rolling import STILL
+from tests.desk import BLACK, BOOK, FILED, MONTHLY, PUT, STILL, black_put, moving
 from tests.quotes import flat
 from tests.support import merged
 

@@ -10,12 +10,10 @@ import esg
 import greeks
 from esg.market import options
 from esg.market.parameters import Market
-from tests.desk import BLACK, BOOK, FILED, MONTHLY, black_put, walk
+from tests.desk import BLACK, BOOK, FILED, MONTHLY, STILL, black_put, walk
 from tests.esg.market.test_options import HYBRID
 from tests.quotes import flat
 from tests.support import figures
-
-STILL = BLACK | {"variance": {"v0": 0, "kappa": 0, "theta": 0, "sigma": 0}}
 
 
 @pytest.mark.parametrize("days", [1, 45, 400])
