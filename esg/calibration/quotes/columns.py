@@ -61,6 +61,12 @@ def _is_quote(folded: str | None) -> bool:
     return any(HEADINGS[name].fullmatch(folded or "") for name in (*_QUOTE_NAMES, "middle"))
 
 
+def _may_share_a_column(names: list[str]) -> bool:
+    """One column may hold several quotes, such as a bid and an ask, or several index levels."""
+    are_quotes = all(name.endswith(_QUOTE_NAMES) for name in names)
+    return len(names) == 1 or are_quotes or set(names) <= {"strike", "spot", "forward"}
+
+
 def is_long(header: list[str], axes: tuple[Axis, Axis], given: QuoteFile) -> bool:
     """Whether this row heads a table with a row for each quote, or for each call and put."""
     folded = [fold(heading) for heading in header]
@@ -95,6 +101,9 @@ class Columns:
             if name not in allowed:
                 raise InputError(f"{key}.columns.{name}: unknown key; {suggest(name, allowed)}")
             self._named[name] = table.require(heading, f"{key}.columns.{name}")
+            uses = [use for use, column in self._named.items() if column == self._named[name]]
+            if not _may_share_a_column(uses):
+                raise InputError(f"{key}.columns names {heading!r} twice: as {' and '.join(uses)}")
         ignored = [
             table.require(name, f"{key}.ignore_columns") for name in given.ignore_columns or ()
         ]

@@ -114,19 +114,20 @@ def _from_symbols(table: Table, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(index=range(len(table)))
 
 
-def _of_options(table: Table, columns: Columns) -> pd.DataFrame:
+def _of_options(table: Table, columns: Columns, given: Surface) -> pd.DataFrame:
     """What a row may say of its option and its market, besides the labels and the quotes."""
     frame = _from_symbols(table, columns)
     if (column := columns.take("root")) is not None:
         frame["root"] = [cell.upper() for cell in table.text(column).tolist()]
     candidates = columns.candidates("side")
     sides = {at: [_SIDES.get(fold(cell)) for cell in table.cells(at).tolist()] for at in candidates}
-    # A column headed Type may hold something else, which then only tells quotes apart.
+    # A column headed Type may hold something else, which then only tells quotes apart. It is left
+    # unread if the symbols or the key `side` give the sides.
     telling = [at for at in candidates if any(sides[at])]
-    if telling or (candidates and "side" not in frame):
+    if telling or (candidates and "side" not in frame and not given.side):
         column = columns.claim("side", (telling or candidates)[0])
-        given = zip(sides[column], table.text(column).tolist(), strict=True)
-        frame["side"] = [side or cell for side, cell in given]
+        sides_and_cells = zip(sides[column], table.text(column).tolist(), strict=True)
+        frame["side"] = [side or cell for side, cell in sides_and_cells]
     for name, label in ("spot", "spot"), ("forward", "listed_forward"):
         for column in columns.candidates(name):
             cells = table.distinct(column)[0]
@@ -178,7 +179,10 @@ def read_long(
     date = None if dated is None else _keep_one_day(table, dated, given, key, today)
     sides, of_options = _sides_to_read(columns, given), isinstance(given, Surface)
     by_side = {side: _quotes(table, columns, given, side) for side in sides}
-    shared = _of_options(table, columns) if of_options else _of_swaptions(table, columns)
+    if isinstance(given, Surface):
+        shared = _of_options(table, columns, given)
+    else:
+        shared = _of_swaptions(table, columns)
     firsts = _first_axis(table, columns, axes[0])
     second = columns.take(axes[1].name, axes[1].headings)
     if firsts:

@@ -69,9 +69,10 @@ def are_prices(quotes: Quotes, cells: Cells, given: Surface) -> bool:
 
 
 def _drop_twins_in_the_money(quotes: Quotes) -> None:
-    """Where a strike has a call and a put, the one out of the money is the better quote."""
+    """Where one root has a call and a put at a strike, the one out of the money is the better."""
     frame = quotes.frame
-    has_twin = frame.groupby(["maturity", "strike"]).side.transform("nunique").to_numpy() > 1
+    same_option = [name for name in ("root", "maturity", "strike") if name in frame]
+    has_twin = frame.groupby(same_option).side.transform("nunique").to_numpy() > 1
     in_the_money = (quotes["side"] == "call") != (quotes["moneyness"] >= 1)
     quotes.drop(has_twin & in_the_money, "in the money")
 
@@ -125,7 +126,8 @@ def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index
         f"{len(by_parity)} expiries come from put-call parity, and those of {others} from the "
         f"market's curve and dividend yield of {percent(market.dividends(index))}."
     )
-    _drop_twins_in_the_money(quotes)
+    if not given.side:
+        _drop_twins_in_the_money(quotes)
     one_price = (frame.bid == frame.ask)[quotes.usable].all()
     prices.add_volatilities(quotes)
     if one_price:
@@ -142,7 +144,7 @@ def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index
 def drop_by_prices(quotes: Quotes, given: Surface) -> None:
     """Of volatilities that have prices beside them. Vendors fill in one even with no market."""
     _drop_untraded(quotes, given)
-    if _has_sides(quotes.frame):
+    if _has_sides(quotes.frame) and not given.side:
         _drop_twins_in_the_money(quotes)
 
 

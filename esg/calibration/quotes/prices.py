@@ -108,6 +108,6 @@ def compare_forwards(
         yield Caution(
             f"The market's forward at {times[excess.argmax()]:.3g} years is "
             f"{gaps[excess.argmax()]:+.1%} from that of {key}; check the spot, the curve "
-            f"and the dividend_yield, for which the chain gives "
+            f"and the dividend_yield, for which the quotes give "
             f"{dividend_yield(market, spot, times, forwards):.4f}."
         )

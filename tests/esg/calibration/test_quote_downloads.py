@@ -75,6 +75,13 @@ LAYOUTS = {
     "bids and asks": (OPTIONS[PRICES], {}),
     "calls alone": (CALLS[PRICES], {}),
     "puts with no side": (PUTS[["days", "strike", "price"]], {"side": "put"}),
+    "the calls of pairs": (OPTIONS[PRICES], {"side": "call"}),
+    "the puts of pairs, beside volatilities": (YFINANCE, {"side": "put"}),
+    "the calls of pairs, side by side": (SIDE_BY_SIDE, {"side": "call"}),
+    "a type that is no side": (
+        CALLS[["days", "strike", "price"]].assign(Type="European"),
+        {"side": "call"},
+    ),
     "symbols alone": (OPTIONS[["symbol", "bid", "ask"]], {}),
     "yfinance": (YFINANCE, {}),
     "yfinance's prices": (YFINANCE.assign(impliedVolatility=0.5), {"quoted": "price"}),
@@ -118,7 +125,7 @@ def test_parity_gives_the_forwards_when_the_markets_dividends_are_wrong(read):
     found = read(listed_options(dividends=0.03)[PRICES])
     assert_on_the_smile(found)
     (caution,) = cautions(found.notes)
-    assert "the chain gives 0.0300" in caution
+    assert "the quotes give 0.0300" in caution
 
 
 def test_placeholders_and_options_with_no_market_are_dropped(read):
@@ -146,6 +153,13 @@ def test_a_second_root_is_dropped_where_it_repeats_the_first(read):
     assert set(read(both, root="spxw").kept.volatility) == {0.3}
 
 
+@pytest.mark.parametrize("quoted", ["volatility", "price"])
+def test_a_put_of_another_root_does_not_displace_a_call(read, quoted):
+    weekly_puts = YFINANCE[OPTIONS.type == "put"].replace("^SPX", "SPXW", regex=True)
+    both = pd.concat([YFINANCE[OPTIONS.type == "call"], weekly_puts])
+    assert_on_the_smile(read(both, root="SPX", quoted=quoted))
+
+
 VOLATILITIES = CALLS[["days", "strike", "iv"]]
 
 
@@ -165,6 +179,7 @@ VOLATILITIES = CALLS[["days", "strike", "iv"]]
         (VOLATILITIES.assign(expiry="2026-06-15"), {}, "row 2: 'expiry' gives.*columns.maturity"),
         (VOLATILITIES, {"columns": {"maturity": "days", "strike": "K"}}, "has no such column"),
         (VOLATILITIES, {"columns": {"tenor": "days"}}, "columns.tenor: unknown key"),
+        (VOLATILITIES, {"columns": {"maturity": "iv", "volatility": "iv"}}, "'iv' twice"),
         (VOLATILITIES, {"columns": {"strike": "K"}}, "has no such column"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -185,7 +185,7 @@ def setting(row, **values):
             quotes.chain_text(),
             {"curve": quotes.flat(0.04), "dividend_yield": 0},
             {},
-            "the chain gives 0.0200",
+            "the quotes give 0.0200",
         ),
         (quotes.chain_text(), {}, {"date": "2026-04-01"}, "stamped 2026-03-14, so is stale"),
         (quotes.chain_text(), {}, {"unit": "percent"}, "unit has no effect on a chain"),
