@@ -137,7 +137,12 @@ def _yield_family(table: Table, free: list[int], series: str | None) -> list[tup
     headings = [_UNIT_IN_HEADING.sub("", table.header[column]).strip() for column in free]
     families: dict[str, list[tuple[float, int]]] = {}
     bare_numbers: list[tuple[float, int]] = []
-    for column, heading, code in zip(free, headings, codes(headings), strict=True):
+    tenor_codes = codes(headings)
+    # Numbers that include 0 only count the columns, as the default headings of pandas do.
+    counted = {code.family for code in tenor_codes if code and code.bare and code.years == 0}
+    for column, heading, code in zip(free, headings, tenor_codes, strict=True):
+        if code and code.bare and code.family in counted and not series:
+            continue
         if code and code.bare and not code.family:
             bare_numbers.append((code.years, column))
         elif code and (series or _means_par_yields(heading, code)):
@@ -161,15 +166,23 @@ def _yield_family(table: Table, free: list[int], series: str | None) -> list[tup
 
 
 def _named_columns(
-    table: Table, source: HistorySource, indices: list[str]
+    table: Table, date: int, source: HistorySource, indices: list[str]
 ) -> tuple[dict[str, int], dict[float, int]]:
-    """The levels and the yields that the key `columns` names."""
+    """The levels and the yields that the key `columns` names.
+
+    Only the spot and the indices may share a column.
+    """
     known = {name.lower(): name for name in ["date", "spot", *indices, "volatility"]}
     levels, yields = dict[str, int](), dict[float, int]()
+    first_uses, may_share = {date: "date"}, {name.lower() for name in ["spot", *indices]}
     for name, heading in (source.columns or {}).items():
         column, years = table.require(heading, f"columns.{name}"), tenor(name)
-        if column in [*levels.values(), *yields.values()] and name.lower() not in known:
-            raise InputError(f"{table.name}: columns names {heading!r} twice")
+        first_use = first_uses.setdefault(column, name)
+        uses = {first_use.lower(), name.lower()}
+        if len(uses) > 1 and not uses <= may_share:
+            raise InputError(
+                f"{table.name}: columns would read {heading!r} twice: as {first_use} and {name}"
+            )
         if name.lower() in known:
             levels[known[name.lower()]] = column
         elif not years:
@@ -187,7 +200,7 @@ def _ignored(table: Table, source: HistorySource) -> set[int]:
 
 def find_columns(table: Table, date: int, source: HistorySource, indices: list[str]) -> Columns:
     """The columns that keys name, and then those whose headings say what they hold."""
-    levels, yields = _named_columns(table, source, indices)
+    levels, yields = _named_columns(table, date, source, indices)
     taken = {date, *levels.values(), *yields.values(), *_ignored(table, source)}
     headings = {name: (name,) for name in ["volatility", *indices]} | {"spot": _SPOT + _INDEX_CODES}
     for name, choices in headings.items():

@@ -1,6 +1,6 @@
 """A history's columns of numbers: their units, and the bad prints in them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,7 +10,7 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.notes import Caution
 from esg.core.text import first_few
-from esg.files.headings import IN_WORDS, UNITS_IN_ONE, stated_unit
+from esg.files.headings import IN_WORDS, UNITS_IN_ONE, Unit, stated_unit
 from esg.files.table import Table
 
 LONG_GAP = 6  # days: more than a weekend and its holidays
@@ -36,10 +36,13 @@ YIELD = Kind("yields", -0.05, 0.3, spike=0.0075, leap=0.015, impossible=0.03, in
 
 
 @dataclass(frozen=True)
-class Series:
-    values: Array  # [row, column], as decimals
-    unit: str  # in words
-    unit_is_assumed: bool  # whether no key, heading or sign gave it
+class ColumnNumbers:
+    """The numbers in one column of a history, and the unit in which they were written."""
+
+    heading: str
+    values: Array  # for each row, as decimals
+    unit: Unit  # of the cells with no percent sign, or "percent" if there are none
+    assumed: Array  # for each row, whether it has a number whose unit no key, heading or sign gave
 
 
 def _is_too_large(values: Array, kind: Kind) -> bool:
@@ -47,35 +50,42 @@ def _is_too_large(values: Array, kind: Kind) -> bool:
     return bool((np.abs(values) > kind.high).sum() > np.isfinite(values).sum() / 2)
 
 
-def read_series(table: Table, columns: list[int], kind: Kind, unit: str | None = None) -> Series:
-    """A cell's percent sign comes first, then the key `unit`, the heading, and last the sizes."""
-    values = np.empty((len(table), len(columns)))
-    signed = np.empty(values.shape, bool)
-    for place, column in enumerate(columns):
-        values[:, place] = table.numbers(column, rows=table.quoted(column))
-        signed[:, place] = table.containing(column, "%")
-    bare = np.where(signed, np.nan, values)
-    stated = [unit or stated_unit(table.header[column]) for column in columns]
-    undecided = [bare[:, place] for place, given in enumerate(stated) if not given]
-    by_size = "percent" if any(_is_too_large(cells, kind) for cells in undecided) else "decimal"
-    units = [(given or by_size) if kind.key else "decimal" for given in stated]
-    values = np.where(signed, values, values / [UNITS_IN_ONE[name] for name in units])
+def _flag_out_of_range(table: Table, column: int, values: Array, kind: Kind, unit: Unit) -> Array:
+    """Flags the values that this kind of series cannot have, and returns the rest."""
+    allowed = f"from {kind.low:.0%} to {kind.high:.0%}"
+    if kind is INDEX:
+        why = "must be above 0"
+    elif unit == "decimal":
+        why = f"must be a decimal {allowed}, or have a % sign; or set the key units.{kind.key}"
+    else:
+        why = f"must be {allowed}"
+    wild = (values <= kind.low) | (values > kind.high)
+    table.flag(wild, column, why)
+    return np.where(wild, np.nan, values)
 
-    for place, column in enumerate(columns):
-        allowed = f"from {kind.low:.0%} to {kind.high:.0%}"
-        if kind is INDEX:
-            why = "must be above 0"
-        elif units[place] == "decimal":
-            why = f"must be a decimal {allowed}, or have a % sign; or set the key units.{kind.key}"
-        else:
-            why = f"must be {allowed}"
-        wild = (values[:, place] <= kind.low) | (values[:, place] > kind.high)
-        table.flag(wild, column, why)
-        values[wild, place] = np.nan
-    has_bare = [np.isfinite(cells).any() for cells in bare.T]
-    in_words = [IN_WORDS[name] for name, used in zip(units, has_bare, strict=True) if used]
-    assumed = any(np.isfinite(cells).any() for cells in undecided)
-    return Series(values, " and ".join(dict.fromkeys(in_words)) or IN_WORDS["percent"], assumed)
+
+def read_columns(
+    table: Table, columns: list[int], kind: Kind, given_unit: Unit | None = None
+) -> list[ColumnNumbers]:
+    """A cell's percent sign comes first, then `given_unit`, the heading, and last the sizes."""
+    written = {column: table.numbers(column, rows=table.quoted(column)) for column in columns}
+    bare = {
+        column: np.isfinite(written[column]) & ~table.containing(column, "%") for column in columns
+    }
+    stated = {column: given_unit or stated_unit(table.header[column]) for column in columns}
+    undecided = [written[column][bare[column]] for column in columns if not stated[column]]
+    too_large = any(_is_too_large(cells, kind) for cells in undecided)
+    by_size: Unit = "percent" if too_large else "decimal"
+
+    numbers = []
+    for column in columns:
+        unit: Unit = (stated[column] or by_size) if kind.key else "decimal"
+        values = written[column] / np.where(bare[column], UNITS_IN_ONE[unit], 1)
+        values = _flag_out_of_range(table, column, values, kind, unit)
+        assumed = bare[column] & (stated[column] is None)
+        unit = unit if bare[column].any() else "percent"
+        numbers.append(ColumnNumbers(table.header[column], values, unit, assumed))
+    return numbers
 
 
 def check_jumps(
@@ -110,30 +120,66 @@ def check_jumps(
     return [Caution(f"{text}. If that is no bad print, set the key accept_jumps = true.")]
 
 
-def doubts_on_units(
-    table: Table, columns: dict[float, int], yields: Series, market_rate: float
-) -> Iterator[str]:
+def _doubts_on_decimals(yields: Iterable[ColumnNumbers], market_rate: float) -> Iterator[str]:
     """Low percentages can pass for decimals, in the whole curve or in one of its columns."""
-    if not yields.unit_is_assumed or not np.isfinite(yields.values).any():
-        return
-    quoted = yields.values[np.isfinite(yields.values)]
+    decimals = {
+        column.heading: column.values[column.assumed]
+        for column in yields
+        if column.unit == "decimal" and column.assumed.any()
+    }
     # Percentages are published to two or three places, and decimals need four.
-    few_places = np.allclose(quoted, quoted.round(3), rtol=0, atol=1e-9)
-    level, highest_usual = np.median(quoted), 0.07 if few_places else 0.17
-    if yields.unit == IN_WORDS["decimal"] and level > max(highest_usual, 3 * market_rate):
-        yield Caution(
-            f"{table.name}: its yields are read as decimals, so they are near {level:.1%}, far "
-            f'above the run\'s {market_rate:.1%}. Set the key units.yields to "percent" or '
-            '"decimal".'
+    few_places = all(
+        np.allclose(values, values.round(3), rtol=0, atol=1e-9) for values in decimals.values()
+    )
+    highest_usual = max(0.07 if few_places else 0.17, 3 * market_rate)
+    medians = {heading: np.median(values) for heading, values in decimals.items()}
+    if too_high := [heading for heading, median in medians.items() if median > highest_usual]:
+        yield (
+            f"the yields of {first_few(too_high)} are read as decimals, so they reach "
+            f"{max(medians.values()):.1%}, far above the run's {market_rate:.1%}. Set the key "
+            'units.yields to "percent" or "decimal".'
         )
-    long_enough = [place for place, years in enumerate(columns) if years >= 1]
-    headings = [table.header[column] for column in columns.values()]
-    for shorter, longer in pairwise(long_enough if yields.unit == IN_WORDS["percent"] else []):
-        pair = yields.values[:, [shorter, longer]]
+
+
+def _doubts_beside_stated_units(yields: Collection[ColumnNumbers]) -> Iterator[str]:
+    """A unit that is stated for one tenor is probably meant for the others too."""
+    if not (assumed := [column for column in yields if column.assumed.any()]):
+        return
+    assumed_unit = assumed[0].unit  # the sizes give one unit to all of them
+    for column in yields:
+        if column.unit != assumed_unit and np.isfinite(column.values).any():
+            headings = first_few([unstated.heading for unstated in assumed])
+            yield (
+                f"the yields of {headings} are read {IN_WORDS[assumed_unit]}, but those of "
+                f"{column.heading} are {IN_WORDS[column.unit]}. Give all the yields in one unit, "
+                "and name it by the key units.yields."
+            )
+            return
+
+
+def _doubts_on_percentages(yields: dict[float, ColumnNumbers]) -> Iterator[str]:
+    """A column of decimals among percentages is a hundredth of its neighbour."""
+    long_enough = [column for years, column in yields.items() if years >= 1]
+    for shorter, longer in pairwise(long_enough):
+        if not any(
+            column.unit == "percent" and column.assumed.any() for column in (shorter, longer)
+        ):
+            continue
+        pair = np.column_stack([shorter.values, longer.values])
         pair = pair[(pair > 0).all(axis=1)]
         ratios = pair.max(axis=1) / pair.min(axis=1)
         if len(pair) and ((ratios > _HUNDREDFOLD[0]) & (ratios < _HUNDREDFOLD[1])).mean() > 0.9:
-            yield Caution(
-                f"{table.name}: {headings[shorter]} and {headings[longer]} differ a hundredfold, "
-                "so percent and decimal may be mixed. If not, set the key units.yields."
+            yield (
+                f"{shorter.heading} and {longer.heading} differ a hundredfold, so percent and "
+                "decimal may be mixed. If not, set the key units.yields."
             )
+
+
+def doubts_on_units(name: str, yields: dict[float, ColumnNumbers], market_rate: float) -> list[str]:
+    """Returns cautions on the units that were assumed for `yields`, which are in order of tenor."""
+    doubts = [
+        *_doubts_on_decimals(yields.values(), market_rate),
+        *_doubts_beside_stated_units(yields.values()),
+        *_doubts_on_percentages(yields),
+    ]
+    return [Caution(f"{name}: {doubt}") for doubt in doubts]

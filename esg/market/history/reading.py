@@ -11,6 +11,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.core.text import first_few, named_rows
 from esg.files.dates import day_of
+from esg.files.headings import IN_WORDS
 from esg.files.settings import show
 from esg.files.table import Table
 from esg.market.curves.claims import claims
@@ -22,9 +23,10 @@ from esg.market.history.prints import (
     LONG_GAP,
     VOLATILITY,
     YIELD,
+    ColumnNumbers,
     check_jumps,
     doubts_on_units,
-    read_series,
+    read_columns,
 )
 from esg.market.history.settings import HistorySource, HistoryUnits
 from esg.market.history.window import Window, keep_window
@@ -32,6 +34,11 @@ from esg.market.parameters import Market
 
 _STALE = 5  # dates in a row at one level
 _HOLE = 15  # days missing from a daily history
+
+
+def _units_in_words(columns: list[ColumnNumbers]) -> str:
+    quoted = [column for column in columns if np.isfinite(column.values).any()] or columns
+    return " and ".join(dict.fromkeys(IN_WORDS[column.unit] for column in quoted))
 
 
 def _read_numbers(
@@ -42,26 +49,30 @@ def _read_numbers(
     levels, taken, notes = pd.DataFrame(), [], []
     for name, column in columns.levels.items():
         kind, unit = (VOLATILITY, units.volatility) if name == "volatility" else (INDEX, None)
-        series = read_series(table, [column], kind, unit)
-        levels[name] = series.values[:, 0]
-        notes += check_jumps(table, column, series.values[:, 0], days, kind, accepted)
-        description = f"{name} from {table.header[column]!r}"
-        taken.append(description if kind is INDEX else f"{description} {series.unit}")
-    yields = read_series(table, [*columns.yields.values()], YIELD, units.yields)
-    for column, values in zip(columns.yields.values(), yields.values.T, strict=True):
-        notes += check_jumps(table, column, values, days, YIELD, accepted)
+        (numbers,) = read_columns(table, [column], kind, unit)
+        levels[name] = numbers.values
+        notes += check_jumps(table, column, numbers.values, days, kind, accepted)
+        description = f"{name} from {numbers.heading!r}"
+        taken.append(description if kind is INDEX else f"{description} {IN_WORDS[numbers.unit]}")
+    yields = read_columns(table, [*columns.yields.values()], YIELD, units.yields)
+    yield_values = np.empty((len(table), len(yields)))
+    for place, column in enumerate(columns.yields.values()):
+        yield_values[:, place] = yields[place].values
+        notes += check_jumps(table, column, yields[place].values, days, YIELD, accepted)
     table.finish()
-    if columns.yields:
-        headings = first_few([table.header[column] for column in columns.yields.values()], 20)
+    if yields:
+        headings = first_few([numbers.heading for numbers in yields], 20)
         compounding, day_count = par_conventions(market, source.compounding, source.day_count)
         terms = f"{compounding}, {day_count}" if day_count else compounding
-        taken.append(f"par yields ({terms}) from {headings} {yields.unit}")
+        taken.append(f"par yields ({terms}) from {headings} {_units_in_words(yields)}")
         tenors = np.array([*columns.yields])
         market_rate = float(np.median(-np.log(bond(market, tenors)) / tenors))
-        notes += doubts_on_units(table, columns.yields, yields, market_rate)
-    if taken != ["spot from 'spot'"]:
+        by_tenor = dict(zip(columns.yields, yields, strict=True))
+        notes += doubts_on_units(table.name, by_tenor, market_rate)
+    is_plain_spot = [table.header[column] for column in columns.numbers] == ["spot"]
+    if not is_plain_spot:
         notes.append(f"{table.name}: takes {'; '.join(taken)}.")
-    return levels, yields.values, notes
+    return levels, yield_values, notes
 
 
 def _notes_on_keys(

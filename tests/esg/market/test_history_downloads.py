@@ -109,6 +109,10 @@ def test_keys_name_the_columns_and_their_units(read):
         ({"columns": {"date": "day"}}, "a column headed day"),
         ({"columns": {"1Y": "DGS1", "12M": "DGS2"}}, "the tenor 12M twice"),
         ({"columns": {"1Y": "DGS1", "2Y": "DGS1"}}, "'DGS1' twice"),
+        ({"columns": {"spot": "DGS1", "volatility": "DGS1"}}, "'DGS1' twice"),
+        ({"columns": {"1Y": "DGS1", "volatility": "DGS1"}}, "'DGS1' twice"),
+        ({"columns": {"1Y": "DGS1", "spot": "DGS1"}}, "'DGS1' twice"),
+        ({"columns": {"spot": "date"}}, "'date' twice"),
         ({"series": "DSG"}, "did you mean 'dgs'"),
         ({"ignore_columns": ["other"]}, "has no such column"),
     ],
@@ -116,6 +120,20 @@ def test_keys_name_the_columns_and_their_units(read):
 def test_a_key_that_fits_nothing_is_refused(read, keys, message):
     with pytest.raises(esg.InputError, match=message):
         read(two_days(DGS1=0.03, DGS2=0.03), **keys)
+
+
+def test_the_spot_and_an_index_may_share_a_column(read):
+    market = Market.parse(BLACK | {"indices": {"Large": {}}}, "market")
+    history = read(two_days(), market=market, columns={"Large": "spot", "spot": "spot"})
+    assert history.levels.to_dict("list") == {"spot": [100, 101], "Large": [100, 101]}
+
+
+@pytest.mark.parametrize("prefix", ["", "yield_"])
+def test_columns_that_are_numbered_from_zero_are_no_tenors(read, prefix):
+    history = read(two_days(**{f"{prefix}{number}": 0.03 for number in (0, 1, 2)}))
+    assert not len(history.tenors) and "are not used" in cautions(history.notes)[0]
+    history = read(two_days(**{f"{prefix}{number}": 0.03 for number in (1, 2, 3)}))
+    assert history.tenors.tolist() == [1, 2, 3]
 
 
 def test_series_picks_one_curve_among_several(read):
@@ -139,10 +157,25 @@ def test_one_tenor_can_prove_that_low_yields_are_percentages(read):
     assert not cautions(history.notes)
 
 
+@pytest.mark.parametrize("stated", [{"1Y (%)": 0.1}, {"1Y": "0.1%"}, {"1Y (bp)": 10}])
+def test_a_low_percentage_beside_a_stated_unit_does_not_pass_for_a_decimal(read, stated):
+    on_level, on_units = cautions(read(two_days(**stated, **{"10Y": 0.25})).notes)
+    assert "10Y are read as decimals, so they reach 25.0%" in on_level
+    assert "10Y are read as decimals, but" in on_units
+
+
+def test_a_unit_that_is_assumed_may_agree_with_one_that_is_stated(read):
+    history = read(two_days(**{"1Y (%)": 3.1, "10Y": 4.2}))
+    np.testing.assert_allclose(history.yields[0], [0.031, 0.042])
+    assert not cautions(history.notes)
+
+
 @pytest.mark.parametrize(
     ("columns", "keys", "message"),
     [
         ({"1Y": 0.12, "2Y": 0.14}, {}, "read as decimals"),
+        ({"1Y": 0.01, "2Y": 0.02, "10Y": 0.25}, {}, "10Y are read as decimals"),
+        ({"1Y (%)": 0.02, "10Y": 0.05}, {}, "but those of 1Y (%) are in percent"),
         ({"1Y": 0.04, "5Y": 4.2}, {}, "1Y and 5Y differ a hundredfold"),
         ({"1Y": [None, 0.04]}, {}, "no yields before 2026-01-13"),
         ({"volatility": [None, 0.2]}, {}, "no volatility before 2026-01-13"),
