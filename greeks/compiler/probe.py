@@ -14,7 +14,7 @@ from greeks.compiler.graph import CONDITIONS, PLAIN, Graph, Level, Node
 from greeks.compiler.program import Recording, Tables, Tree, needed
 from greeks.compiler.rules import Flow, Terms
 
-_VOLATILITY, _INTEREST = 0.2, 0.03
+USUAL_VOLATILITY, _INTEREST = 0.2, 0.03
 _NOT_ROLLED = {"passed": 0.0, "carried": 1.0}  # the terms of a resumable rule on its first day
 
 Watcher = Callable[[Node, Array], None]
@@ -53,10 +53,18 @@ def policy_inputs(terms: Terms, rows: Array) -> tuple[Tables, Callable[[str, Any
 
 
 class Probe:
-    """One lognormal path for each of `rows`, in which a row may be repeated."""
+    """One lognormal path for each of `rows`, in which a row may be repeated.
+
+    `volatility` is that of all the paths, or of each.
+    """
 
     def __init__(
-        self, recording: Recording, flows: Sequence[Flow], terms: Terms, rows: Array
+        self,
+        recording: Recording,
+        flows: Sequence[Flow],
+        terms: Terms,
+        rows: Array,
+        volatility: float | Array = USUAL_VOLATILITY,
     ) -> None:
         self._recording, graph = recording, recording.graph
         self._signs = {flow.name: flow.sign for flow in flows if flow.sign}
@@ -82,7 +90,7 @@ class Probe:
         self._leaves = np.where(self._periods <= ends, self._leaves_of(recording.tree), -1)
         self._years = 1 / float(self._inputs("term", "per_year")[0])
         shocks = np.random.default_rng(0).standard_normal(self._leaves.shape)
-        self._log_returns = shocks * _VOLATILITY * np.sqrt(self._years)
+        self._log_returns = shocks * volatility * np.sqrt(self._years)
 
     def _holds(self, condition: Node) -> Array:
         """A condition on the calendar, as [period, path]."""

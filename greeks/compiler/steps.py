@@ -15,8 +15,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from esg.core.blocks import Array
-from greeks.compiler.graph import Level, Node
-from greeks.compiler.probe import Probe, Shift, policy_inputs
+from greeks.compiler.graph import CONDITIONS, Level, Node
+from greeks.compiler.probe import USUAL_VOLATILITY, Probe, Shift, policy_inputs
 from greeks.compiler.program import Recording, needed
 from greeks.compiler.rules import Flow, Terms
 
@@ -30,6 +30,9 @@ _GAP = 2  # cells to the neighbours that a cell is compared with, since a step m
 _ISOLATED = 4  # times the change in those neighbours; the foot of a square root reaches 3.2
 _ROUNDING = 1e-9  # of the size of a value: a smaller change may be rounding
 _BUDGET = 4e8  # operations on the first grid, which take about half a second
+_CALM_VOLATILITY = 0.005  # so that a path stays within any corridor, unless it is moved
+_FEW_VALUES = 8  # a number with no more values than this is tried at each of them
+_MOST_CALENDARS = 4096  # of the policies, among which rare kinds of period are looked for
 _FEWEST_PATHS, _USUAL_PATHS, _MOST_PATHS = 8, 64, 128
 
 
@@ -37,6 +40,7 @@ def _extreme_rows(recording: Recording, kinds: list[str], terms: Terms, rows: Ar
     """The rows with the least and the greatest of each number that the rule takes from a policy.
 
     So the narrowest ramp is tried even if its width is a field, or the difference of two.
+    A number that has only a few values is tried at each of them.
     """
     graph, (nodes, variables) = recording.graph, needed(recording, kinds)
     numbers = {recording.start[variable] for variable in variables}
@@ -48,34 +52,59 @@ def _extreme_rows(recording: Recording, kinds: list[str], terms: Terms, rows: Ar
         if graph.levels[node] == Level.POLICY and graph.op(node) not in ("start", "last"):
             values = np.nan_to_num(graph.evaluate(node, inputs))
             extremes += [int(np.argmin(values)), int(np.argmax(values))]
+            if len(firsts := np.unique(values, return_index=True)[1]) <= _FEW_VALUES:
+                extremes += firsts.tolist()
     return rows[list(dict.fromkeys(extremes))]
+
+
+def _rows_with_every_kind_of_period(
+    recording: Recording, flows: Sequence[Flow], terms: Terms, rows: Array
+) -> Array:
+    """A few rows that between them meet every kind of period, such as a date at one age."""
+    graph, inputs = recording.graph, policy_inputs(terms, rows)[1]
+    tests = [
+        node
+        for node, level in enumerate(graph.levels)
+        if level == Level.DATE and graph.op(node) in CONDITIONS
+    ]
+    numbers = graph.behind(tests, lambda node: graph.levels[node] == Level.POLICY)
+    numbers = [node for node in numbers if graph.levels[node] == Level.POLICY]
+    columns = [inputs("term", "end"), *graph.evaluate_all(numbers, inputs)]
+    calendars = np.nan_to_num([np.broadcast_to(column, rows.shape) for column in columns])
+    distinct = np.unique(calendars, axis=1, return_index=True)[1]
+    sample = rows[np.random.default_rng(3).permutation(distinct)[:_MOST_CALENDARS]]
+    kinds = Probe(recording, flows, terms, sample).kinds_of_period()
+    first_places = np.unique(kinds.T, return_index=True)[1]
+    return sample[np.unique(first_places // len(kinds))]
 
 
 def _trials(
     recording: Recording, flows: Sequence[Flow], terms: Terms, rows: Array
-) -> tuple[Array, Array]:
-    """For each path, its row and the period whose return is moved.
+) -> tuple[Array, Array, Array]:
+    """For each path, its row, the period whose return is moved, and its volatility.
 
-    Each extreme row moves its first period, as delta does, and one period of each kind, so that a
-    rare date such as the maturity is not passed over. Other rows follow, as time allows.
+    Each chosen row moves its first period, as delta does, on a usual path and on a calm one. It
+    also moves one period of each kind, so that a rare date such as the maturity is not passed over.
+    Other rows follow, as time allows.
     """
     extremes = _extreme_rows(recording, [flow.name for flow in flows if flow.sign], terms, rows)
+    chosen = np.union1d(extremes, _rows_with_every_kind_of_period(recording, flows, terms, rows))
     others = np.random.default_rng(1).choice(rows, _USUAL_PATHS)
-    candidates = np.concatenate([extremes, others])
+    candidates = np.concatenate([chosen, others])
     probe, random = Probe(recording, flows, terms, candidates), np.random.default_rng(2)
     trials, essential = [], 0
     for number, (row, kinds) in enumerate(zip(candidates, probe.kinds_of_period().T, strict=True)):
-        trials.append((row, 0))
+        trials += [(row, 0, USUAL_VOLATILITY), (row, 0, _CALM_VOLATILITY)]
         for kind in np.unique(kinds[kinds >= 0]):
-            trials.append((row, random.choice(np.flatnonzero(kinds == kind))))
-        if number < len(extremes):
+            trials.append((row, random.choice(np.flatnonzero(kinds == kind)), USUAL_VOLATILITY))
+        if number < len(chosen):
             essential = len(trials)
     if essential > _MOST_PATHS:
         trials = list(random.permutation(trials[:essential]))
     affordable = _BUDGET / (max(probe.operations, 1) * _WINDOW * _FIRST_WINDOWS)
     paths = max(int(np.clip(affordable, _FEWEST_PATHS, _USUAL_PATHS)), min(essential, _MOST_PATHS))
-    tried_rows, periods = np.array(trials[:paths]).T
-    return tried_rows, periods
+    tried_rows, periods, volatilities = np.array(trials[:paths]).T
+    return tried_rows.astype(int), periods.astype(int), volatilities
 
 
 def _compare_cells(values: Array) -> tuple[Array, Array]:
@@ -111,8 +140,8 @@ def hidden_step(
     recording: Recording, flows: Sequence[Flow], terms: Terms, rows: Array
 ) -> tuple[str, int] | None:
     """The file and line at which the value of these rows takes a step, if one is found."""
-    tried, periods = _trials(recording, flows, terms, rows)
-    probe, paths = Probe(recording, flows, terms, tried), np.arange(len(tried))
+    tried, periods, volatilities = _trials(recording, flows, terms, rows)
+    probe, paths = Probe(recording, flows, terms, tried, volatilities), np.arange(len(tried))
     centres, cells = np.zeros(len(paths)), _WINDOW * _FIRST_WINDOWS
     mean_slopes = rounding = None
     for spacing, steepness in _GRIDS:

@@ -13,10 +13,19 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution, percent
 from esg.files.cells import spell
+from esg.files.numbers import is_number
 from esg.files.settings import nearest, suggest
 from esg.files.table import Table, distinct, fold, read_table, table_of
 from greeks.inforce import gan, values
-from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, Field, Fields, own_field
+from greeks.inforce.fields import (
+    ALTERNATIVES,
+    DURATIONS,
+    FIELDS,
+    OF_RIDER,
+    Field,
+    Fields,
+    own_field,
+)
 from greeks.inforce.products import Product, named, plain_code
 from greeks.inforce.settings import Policies
 
@@ -51,6 +60,13 @@ def _open(book: Policies, headings: Iterable[str]) -> Table:
 
     expected = "two fields of a policy; name its headings in contract.columns"
     return read_table(Path(book.file), book, is_header, expected, MOST_MEGABYTES, MOST_POLICIES)
+
+
+def _has_numbers(table: Table, column: int) -> bool:
+    """Whether every cell of a column is a number or a blank."""
+    return all(
+        cell in values.NOTHING or is_number(cell) for cell in distinct(table.cells(column))[0]
+    )
 
 
 class Columns:
@@ -100,8 +116,11 @@ class Columns:
         self.used |= {*self.where.values()}
         for name in [name for name in self.headed if name not in self.where]:
             column = table.find(name, *[gan.COLUMNS.get(name, name)] * self.is_gan)
-            if column is not None and column not in self.used:
-                self.where[name] = column
+            if column is None or column in self.used:
+                continue
+            if name in DURATIONS and "issue_date" in self.where and not _has_numbers(table, column):
+                continue  # text such as 5y10m, which the dates make needless
+            self.where[name] = column
         self.used |= {*self.where.values()}
 
     def by_product(self, each: Iterable[Any], kind: Any = None) -> Array:

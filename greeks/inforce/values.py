@@ -74,9 +74,12 @@ def by_age(table: Mapping[Any, Any], entry: Field, ages: Field, key: str) -> dic
     return dict(sorted(found.items()))
 
 
+def _says_percent(table: Table, column: int, field: Field) -> bool:
+    return bool(field.largest_decimal and re.search("%|percent|pct", table.header[column].lower()))
+
+
 def in_percent_by_heading(table: Table, column: int, field: Field) -> bool:
-    said = field.largest_decimal and re.search("%|percent|pct", table.header[column].lower())
-    return bool(said) and not table.containing(column, "%").any()
+    return _says_percent(table, column, field) and not table.containing(column, "%").any()
 
 
 def proves_percentages(cells: Array, field: Field) -> bool:
@@ -108,6 +111,10 @@ def read(
         values = table.numbers(column, rows=rows & ~flags)
         if in_percent_by_heading(table, column, field) and proves_percentages(values, field):
             values = values / 100
+        elif field.own and _says_percent(table, column, field):
+            unsigned = ~table.containing(column, "%") & np.isfinite(values) & (values != 0)
+            if table.containing(column, "%").any():
+                table.flag(unsigned, column, "has no percent sign, but other cells there have one")
         if flags.any():
             values[flags] = [_FLAGS[cell] for cell in table.cells(column)[flags]]
         table.flag((values < field.least) | (values > field.most), column, _range(field))

@@ -70,8 +70,13 @@ def _index(case: Case, times: Array, scenarios: int) -> _Weight:
         shortfall_of = tails.conditional_shortfall
     elif not market.variance.sigma:  # inner paths reach no further into a random variance's tail
         paths *= case.estimate.inner_paths
-    by_index = [shortfall_of(market, index, times, paths) for index in case.assets.indices]
+    held_numbers = np.flatnonzero(case.funds.weights[:, :-2].any(axis=0)).tolist()
+    held = [case.assets.indices[number] for number in held_numbers]
+    by_index = [shortfall_of(market, index, times, paths) for index in held]
+    by_index.append(np.full(len(times), -np.inf))  # with no index held, nothing is out of reach
     followers, causes = "a call, a ratchet or a fee on the account", "market.variance"
+    if case.outline.indices:
+        causes += ", each index's scale"
     return _Weight("discounted index", followers, causes, times, paths, np.max(by_index, axis=0))
 
 

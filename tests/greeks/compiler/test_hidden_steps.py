@@ -127,3 +127,28 @@ def test_a_hidden_step_gets_the_greeks_of_a_digital(run):
     for measure, figure in expected.items():
         assert gap(figures(result)[measure], figure) < 4 < gap(figures(result)[measure], 0)
     assert any("can jump" in note and "1e-9" in note for note in result.notes)
+
+
+def step(x):
+    return np.clip(x * 1e9, 0, 1)
+
+
+def test_a_step_that_only_a_calm_path_lives_to_meet_is_found():
+    def range_note(policy, state, now):
+        state.index *= now.growth
+        state.alive *= step(1.02 - state.index) * step(state.index - 0.98)
+        if now.maturity:
+            now.pay(state.alive)
+
+    assert jump_of(range_note, {"index": 1, "alive": 1}, years=5)
+
+
+def test_a_step_that_only_one_policy_of_middling_age_meets_is_found():
+    def at_eighty(policy, state, now):
+        state.index *= now.growth
+        now.pay(step(1 - state.index) * (now.anniversary & (policy.issue_age + now.years == 80)))
+
+    policies = [{"age": 40 + number % 25} for number in range(500)] + [{"age": 85}]
+    assert not jump_of(at_eighty, {"index": 1}, policies, years=8)
+    policies.insert(250, {"age": 75})
+    assert jump_of(at_eighty, {"index": 1}, policies, years=8)

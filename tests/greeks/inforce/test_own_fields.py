@@ -210,3 +210,14 @@ def test_a_cut_at_the_horizon_is_cautioned_if_the_rule_would_pay_more(rule, poli
     product = {"rule": rule, "state": {"balance": "account"}}
     said = cautioned(product, [policy], per_year=1, years=15, mortality=GOMPERTZ)
     assert caution in said and bool(said) == bool(caution)
+
+
+def test_a_percent_column_with_signs_on_only_some_cells_is_refused():
+    with pytest.raises(esg.InputError, match=r"row 2.*has no percent sign"):
+        prepared(reading("cap") | {"term": 1}, [{"Cap %": "9.5%"}, {"Cap %": "12"}])
+
+
+def test_a_duration_in_words_beside_an_issue_date_is_left_unused():
+    policy = {"guarantee_base": 100, "issue_date": "2024-02-15", "months_in_force": "1y10m"}
+    run = prepared({"benefits": "maturity", "term": 3}, [policy])
+    assert run.inforce.fields["elapsed"][0] == 22 and "months_in_force" in " ".join(run.notes)

@@ -130,3 +130,16 @@ def test_a_new_outer_seed_that_leaves_the_inner_paths_is_remarked_on(run, change
     result = run(**merged({"scenarios": {"count": 512, "seed": 11}}, changes))
     assert [words in note for note in noted(result, "seed")] == ([True] if words else [])
     assert not result.cautions
+
+
+@pytest.mark.parametrize(("fund", "is_cautioned"), [("calm", False), ("wild", True)])
+def test_only_an_index_that_is_held_has_a_tail_that_matters(run, fund, is_cautioned):
+    indices = {"indices": {"calm": {}, "wild": {"scale": 2.5}}, "index_correlation": np.eye(2)}
+    policy = {"account": 100, "guarantee_base": 100, "benefits": "maturity", "base": "ratchet"}
+    result = run(
+        market=merged(heston(0.04, 1, 0.04, 0, 0, 0), indices | {"rate": {"sigma": 0}}),
+        scenarios={"count": 1024, "years": 40, "steps_per_year": 1},
+        contract={"type": "book", "policies": [policy | {"term": 40, "fund": fund}]},
+        estimate={"greeks": []},
+    )
+    assert bool(noted(result, "each index's scale")) == is_cautioned
