@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from esg.core.console import Commands, log_cautions, print_json, print_line
-from esg.core.errors import Error, InputError, keeping
+from esg.core.errors import Error, InputError
 from esg.core.options import (
     cluster_options,
     json_option,
@@ -18,6 +18,7 @@ from esg.core.options import (
     storage_option,
     strict_option,
 )
+from esg.core.signals import termination_postponed
 from esg.core.stdout import require_printed
 from esg.core.version import __version__
 from esg.market.history.flags import history_flags, pop_history_keys
@@ -99,13 +100,16 @@ def run(
 
     prepared = prepare(read_run_file(run_file), store, storage_options)
     delivery = Delivery.of(prepared, output, report, checkpoint)
+    has_begun_printing = False  # by then, every file has been written
     try:
         with delivery.completed(run_file, **options) as result:
-            with keeping(result):
+            with termination_postponed():
+                has_begun_printing = True
                 _print_result(result, as_json)
             require_printed()  # or else the checkpoint stays
     except (Error, KeyboardInterrupt) as failure:
-        if (finished := getattr(failure, "result", None)) is not None:
+        finished = getattr(failure, "result", None)
+        if finished is not None and not has_begun_printing:
             _print_unsaved(finished, as_json, output is not None)
         raise
 

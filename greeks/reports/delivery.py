@@ -4,7 +4,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
@@ -38,7 +38,7 @@ class Delivery:
 
     @classmethod
     def of(cls, run: Run, *names: str | os.PathLike[str] | None) -> Self:
-        """From the names of the output, the report and the checkpoint."""
+        """Plan a delivery to the output, report and checkpoint that `names` gives, in order."""
         return cls(run, *(None if name is None else Path(name) for name in names))
 
     @contextmanager
@@ -47,21 +47,24 @@ class Delivery:
     ) -> Iterator[Result]:
         """Value the run, write its files, and yield the result.
 
-        The checkpoint is deleted only once the caller's block has ended well.
+        The checkpoint is deleted only once the caller's block has ended well. Once the valuation
+        has finished, an error or an interrupt carries the result, even while the cluster closes.
         """
         self.check(run_file)
         if strict:
             refuse_cautions(self.run.notes)
         saved = checkpoint_of(self.run, self.checkpoint) if self.checkpoint else None
         with (
+            ExitStack() as finished,
             connect(scheduler, workers) as client,
             saved.kept_until_done() if saved else nullcontext(),
         ):
             valued, replicates = self.run.valued(client, saved)
-            with keeping(result := Result(valued.data_vars, valued.coords, valued.attrs)):
-                if strict:
-                    refuse_cautions(map(Caution, result.attrs["cautions"]))
-                self.write(result, replicates, client)
+            result = Result(valued.data_vars, valued.coords, valued.attrs)
+            finished.enter_context(keeping(result))
+            if strict:
+                refuse_cautions(map(Caution, result.attrs["cautions"]))
+            self.write(result, replicates, client)
             yield result
 
     def check(self, run_file: object) -> None:

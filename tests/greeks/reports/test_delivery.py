@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -17,7 +18,7 @@ import xarray as xr
 import esg
 import greeks
 from esg.files.writing import together
-from greeks.reports import pages
+from greeks.reports import pages, terminal
 from tests.greeks.reports.desk import desk, invoke, small_book  # noqa: F401
 from tests.support import command, contents, write_run_file
 
@@ -245,6 +246,48 @@ def test_an_interrupted_report_still_prints_the_figures(monkeypatch):
     done = invoke("greeks", "run", "run.toml", "--report", "out.html")
     assert done.exit_code == 130
     assert "95% from" in done.stdout
+
+
+@pytest.fixture
+def interrupted_closing(client, monkeypatch):
+    """Ctrl-C comes as a run's cluster closes."""
+
+    @contextmanager
+    def connect(*_):
+        yield client
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("greeks.reports.delivery.connect", connect)
+
+
+def test_an_interrupt_as_the_cluster_closes_carries_the_result(request):
+    expected = greeks.run(**small_book())
+    request.getfixturevalue("interrupted_closing")
+    with pytest.raises(KeyboardInterrupt) as caught:
+        greeks.run(**small_book(), checkpoint="run.checkpoint")
+    xr.testing.assert_identical(caught.value.result, expected)
+
+
+@pytest.mark.parametrize("moment", ["printing", "closing"])
+def test_a_late_interrupt_repeats_no_figures_and_no_tables(tmp_path, monkeypatch, request, moment):
+    print_result, interrupts = terminal.print_result, [KeyboardInterrupt()]
+
+    def interrupted_once(*arguments, **options):
+        print_result(*arguments, **options)
+        if interrupts:
+            raise interrupts.pop()
+
+    if moment == "printing":
+        monkeypatch.setattr(terminal, "print_result", interrupted_once)
+    else:
+        request.getfixturevalue("interrupted_closing")
+    write_run_file(Path("run.toml"), **small_book())
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    monkeypatch.setattr(os, "_exit", lambda status: raising(SystemExit(status))())
+    done = invoke("greeks", "run", "run.toml", "--output", "out.csv")
+    assert (done.exit_code, done.stdout.count("95% from")) == (130, 1)
+    assert Path("out_policies.csv").exists()
+    assert not list(tmp_path.glob("va-greeks-*"))
 
 
 def test_the_papers_figures_survive_its_report(monkeypatch):

@@ -79,6 +79,18 @@ def test_a_valuation_prints_its_figures_and_resumes_from_its_checkpoint(tmp_path
     assert "Resuming" in command(*line.split(), cwd=tmp_path).stderr
 
 
+def test_printing_that_has_begun_is_finished_and_not_repeated(tmp_path):
+    program = (
+        "import click; echo = click.echo\n"
+        "def signalling_echo(*text, **options):\n"
+        "    echo(*text, **options)\n"
+        "    signal.raise_signal(signal.SIGTERM)\n"
+        "click.echo = signalling_echo\n"
+    )
+    done = terminated(tmp_path, "fsync", program + as_command("greeks run run.toml"))
+    assert done.stdout == command("greeks", "run", "run.toml", cwd=tmp_path).stdout
+
+
 def test_a_swap_of_files_that_has_begun_is_finished(tmp_path):
     (tmp_path / "out").mkdir()
     (tmp_path / "out/a.csv").write_text("old")
