@@ -6,7 +6,7 @@ from greeks.compiler import native
 from greeks.compiler.passes import Derivatives, Mode
 from tests.benchmarks.measure import report
 from tests.greeks.books import INDICES
-from tests.greeks.compiler.test_own_rules import buffered, own
+from tests.greeks.compiler.own_products import buffered, own
 from tests.greeks.compiler.test_random_products import Drawing
 from tests.support import question
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from tests.greeks.compiler.test_own_rules import RATE, VOLATILITY, own
+from tests.greeks.compiler.own_products import RATE, VOLATILITY, own
 from tests.support import figures, gap, question
 
 

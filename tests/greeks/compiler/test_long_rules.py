@@ -10,7 +10,7 @@ import esg
 from greeks.compiler import emit
 from greeks.compiler.passes import Derivatives, Mode
 from tests.greeks.books import FUNDS, INDICES
-from tests.greeks.compiler.test_own_rules import own
+from tests.greeks.compiler.own_products import own
 from tests.support import ROOT, question
 
 
@@ -71,7 +71,7 @@ import resource, sys
 import numpy as np
 from greeks.compiler import native
 from greeks.compiler.passes import Derivatives, Mode
-from tests.greeks.compiler.test_own_rules import own
+from tests.greeks.compiler.own_products import own
 from tests.support import question
 
 def rule(policy, state, now):

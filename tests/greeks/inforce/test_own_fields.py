@@ -8,7 +8,7 @@ from esg.core.notes import cautions
 from greeks.inforce.terms import blocks
 from greeks.valuation.preparing import prepare
 from tests.greeks.books import GOMPERTZ
-from tests.greeks.compiler.test_own_rules import MARKET, buffered
+from tests.greeks.compiler.own_products import MARKET, buffered
 from tests.support import tables
 
 LINKED = {

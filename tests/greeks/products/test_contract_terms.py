@@ -8,7 +8,7 @@ import greeks
 from esg.core.notes import cautions
 from greeks.compiler.steps import hidden_step
 from tests.greeks.books import GOMPERTZ, inforce
-from tests.greeks.products.test_riders import given, near
+from tests.greeks.products.deterministic import given, near
 from tests.support import question
 
 

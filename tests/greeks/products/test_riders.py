@@ -10,26 +10,10 @@ import pytest
 import esg
 import greeks
 from greeks.inforce.behaviour import Behaviour
-from tests.support import ROOT, SAMPLES, gap, heston, tables
+from tests.greeks.products.deterministic import given, near
+from tests.support import ROOT, SAMPLES, gap, heston
 
 RIDERS = ROOT.parent / "shared" / "riders"
-NOBODY_DIES = {"modal_age": 1000, "dispersion": 1}
-
-
-def certain(returns):
-    """A market in which the index earns these logarithms, year by year, and the last for ever."""
-    tenors = np.arange(1, len(returns) + 1)
-    curve = {"tenors": tenors, "values": np.cumsum(returns) / tenors}
-    return heston(0, 0, 0, 0, 0, 0) | {
-        "curve": curve | {"kind": "zero", "compounding": "continuous"}
-    }
-
-
-def given(policy, returns=(0,), years=6, per_year=1, **contract):
-    policy = {"id": "A", "product": "p", "account": 100, "guarantee_base": 100, "age": 60} | policy
-    contract = {"type": "book", "policies": [policy], "mortality": NOBODY_DIES} | contract
-    grid = {"count": 2, "years": years, "dates_per_year": per_year, "steps_per_year": 1}
-    return tables(market=certain(returns), scenarios=grid, contract=contract)
 
 
 @pytest.fixture
@@ -45,10 +29,6 @@ def traced(client):
         return trace.assign_attrs(notes=result.notes, cautions=result.cautions)
 
     return both
-
-
-def near(found, expected):
-    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-9)
 
 
 DEATH = {"benefits": "death"}

@@ -5,7 +5,7 @@ import pytest
 
 import esg
 from tests.greeks.books import FUNDS, INDICES, MONTHLY, POLICY, book
-from tests.greeks.compiler.test_own_rules import buffered, own
+from tests.greeks.compiler.own_products import buffered, own
 from tests.greeks.products.test_guarantees import HOLDERS
 from tests.support import question
 
