@@ -1,6 +1,7 @@
 """From a file to a listing: its format, its sheet, and its year."""
 
 import re
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -66,10 +67,20 @@ def _sheet(sheets: list[Sheet], listing: Listing, wanted: Wanted) -> tuple[Sheet
     return sheet, rows
 
 
+def _refuse_pipe(path: Path, listing: Listing) -> None:
+    """A table's file is opened more than once, and a pipe would then wait for ever."""
+    with suppress(OSError):  # reading the file reports that failure
+        if path.is_fifo():
+            raise listing.refusal(
+                "is a pipe, but a mortality table is read more than once; save it as a file"
+            )
+
+
 def read_listing(file: str, options: FileOptions, wanted: Wanted) -> Listing:
     path, listing = Path(file), Listing(file)
     if wanted.part is not None:
         listing.used.add("part")
+    _refuse_pipe(path, listing)
     content = read_bytes(path, _MEGABYTES)
     if b"<" in content[:200].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")[:1]:
         read_xtbml(decode(content, path, options.encoding), listing, wanted)
