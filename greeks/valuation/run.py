@@ -4,6 +4,7 @@ import datetime
 import hashlib
 import os
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -111,9 +112,17 @@ class Run:
 
     @property
     def notes(self) -> list[str]:
-        """What there is to say before anything is computed."""
+        """What there is to say before anything is computed. The caller may change the list."""
+        return list(self._notes)
+
+    @cached_property
+    def _notes(self) -> tuple[str, ...]:
+        """The notes are found once, since that traces and probes users' rules.
+
+        This is not a field, so a run that `dataclasses.replace` makes finds its own notes.
+        """
         case, contract = self.case, self.contract
-        return [
+        return (
             *self.unused,
             *self.question.plan.notes,
             *(self.fit.notes if self.fit else ()),
@@ -126,7 +135,7 @@ class Run:
             *(self.inforce.notes if self.inforce else ()),
             *self.question.lineup.notes(),
             *advice(case, len(self.timeline.portfolio), self.fit),
-        ]
+        )
 
     @np.errstate(all="ignore")  # what is not finite is reported by name
     def valued(

@@ -1,0 +1,23 @@
+"""A run finds its notes once, and shares them with no caller and no changed copy."""
+
+from dataclasses import replace
+from unittest.mock import Mock
+
+from greeks.projection.lineup import Lineup
+from greeks.valuation.preparing import prepare
+from tests.greeks.reports.desk import small_book
+
+
+def test_the_rules_are_reviewed_once(monkeypatch):
+    review = Mock(return_value=["A remark on a rule."])
+    monkeypatch.setattr(Lineup, "notes", review)
+    run = prepare(small_book())
+    run.notes.clear()
+    assert "A remark on a rule." in run.notes
+    review.assert_called_once()
+
+
+def test_a_changed_run_has_its_own_notes():
+    run = prepare(small_book())
+    notes = run.notes
+    assert replace(run, unused=("Not used.",)).notes == ["Not used.", *notes]
