@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, cast
+from typing import Any, NoReturn, cast
 
 import dask
 from dask.system import CPU_COUNT
@@ -22,8 +22,19 @@ from esg.cluster.dask_private import (
 )
 from esg.core.errors import ClusterError, InputError
 
-# In place of a client, this tells `fold` to do the work in the calling thread, with no cluster.
-THIS_THREAD = cast(Client, object())
+
+class _NoCluster:
+    """In place of a client, this tells `fold` to do the work in the calling thread."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise AttributeError(
+            f"Client.{name} is not available: this run is inside a Dask task, so it works in that "
+            "task's thread and has no client. Only `fold` accepts THIS_THREAD in place of one."
+        )
+
+
+# It has the type of a client, since all code but `fold` only passes it on.
+THIS_THREAD = cast(Client, _NoCluster())
 _CONNECT_SECONDS = 10
 # Clusters that start at the same moment race in Dask's optional imports. Each process has its own
 # lock, since a fork could copy one that is held.

@@ -71,8 +71,9 @@ class Assets:
         """Gross returns as [(bond fund, cash), block, period, lane]. Without `bonds`, both cash."""
         periods = self.periods[0]
         out = empty((2, len(scenarios) // LANES, len(periods.ends), LANES))
+        bond_terms = self.bond if bonds else self.bond[:0]  # with none, the kernel gives cash
         fixed_income(
             outer.values, scenarios.start - outer.padded.start, periods.ends, periods.uncertain[1],
-            periods.certain, self.bond[: 4 * bonds], outer.recipe.rate.start, out,
+            periods.certain, bond_terms, outer.recipe.rate.start, out,
         )  # fmt: skip
         return out

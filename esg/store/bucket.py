@@ -13,7 +13,7 @@ import numpy as np
 from esg.core.blocks import Array
 from esg.core.errors import StoreError
 from esg.store.location import Location
-from esg.store.retrying import Answer, may_pass, patience, with_retries
+from esg.store.retrying import Answer, is_transient, retry_seconds, with_retries
 from esg.store.url import parse, with_switches
 
 _SETTLING_SECONDS = 0.1, 0.5  # for a rival's write to land
@@ -45,16 +45,17 @@ class Bucket(Location):
     def __init__(self, url: str, options: Mapping[str, Any]) -> None:
         self._protocol, self._root, self._implied = parse(url, options)
         self.name, self._options = url.rstrip("/"), with_switches(self._protocol, options)
-        self._patience = patience()  # the client's setting, which travels to the workers
+        # This is the client's setting, which travels to the workers.
+        self._retry_seconds = retry_seconds()
         self._has_answered = False
 
     def _request(self, action: str, request: Callable[[Any], Answer]) -> Answer:
-        """Call `request` with the file system, again and again if it fails in a passing way."""
+        """Call `request` with the file system, again and again if it has a transient error."""
         options = self._implied | self._options | {"use_listings_cache": False}
         try:
             answer = with_retries(
                 lambda: request(fsspec.filesystem(self._protocol, **options)),
-                self._patience,
+                self._retry_seconds,
                 self._has_answered,
             )
         except Exception as failure:  # each storage library has exceptions of its own
@@ -73,9 +74,9 @@ class Bucket(Location):
             reason = reason.replace(secret, "***")
         if isinstance(failure, TypeError) and "keyword argument" in reason:
             reason += "; that is no storage option. S3's include endpoint_url and profile"
-        elif may_pass(failure, self._has_answered):
+        elif is_transient(failure, self._has_answered):
             reason += (
-                f"; it was tried for {self._patience:g} s, "
+                f"; it was tried for {self._retry_seconds:g} s, "
                 "and DASK_VA_GREEKS__STORE_WAIT=10m would wait longer"
             )
         return reason

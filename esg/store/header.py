@@ -103,7 +103,7 @@ class Header:
 
     @classmethod
     def from_root(cls, location: Location, raw: bytes | None) -> Self:
-        """From the root document, as it was read from that location."""
+        """Parse `raw`, the root document of the store at `location`. None means it is absent."""
         if raw is None:
             if location.entries():
                 raise StoreError(f"{location.name}: is not a scenario store: {ROOT} is missing")

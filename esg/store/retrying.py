@@ -1,4 +1,4 @@
-"""Trying a request to object storage again, for as long as its failure may pass."""
+"""Trying a request to object storage again, for as long as its failure is transient."""
 
 import random
 import time
@@ -13,9 +13,9 @@ from esg.core.progress import log
 Answer = TypeVar("Answer")
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 8.0
-_PASSING_STATUSES = {408, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 429, 500, 502, 503, 504}
 # S3 sends these with the status 400, or even 200.
-_PASSING_CODES = {"RequestTimeout", "SlowDown", "InternalError", "Throttling"}
+_TRANSIENT_CODES = {"RequestTimeout", "SlowDown", "InternalError", "Throttling"}
 # By name, since the libraries that define them are optional. Subclasses count too.
 _CONNECTION_FAILURES = {
     "ConnectionError",  # Python's and botocore's
@@ -28,7 +28,7 @@ _CONNECTION_FAILURES = {
 }
 
 
-def patience() -> float:
+def retry_seconds() -> float:
     """For how many seconds a request is tried again."""
     return float(parse_timedelta(dask.config.get("va-greeks.store-wait", "60s")))
 
@@ -45,14 +45,15 @@ def _is_busy(failure: BaseException) -> bool:
     if not isinstance(response, dict):
         return False
     status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
-    return status in _PASSING_STATUSES or response.get("Error", {}).get("Code") in _PASSING_CODES
+    code = response.get("Error", {}).get("Code")
+    return status in _TRANSIENT_STATUSES or code in _TRANSIENT_CODES
 
 
 def _is_cut_off(failure: BaseException) -> bool:
     return any(kind.__name__ in _CONNECTION_FAILURES for kind in type(failure).__mro__)
 
 
-def may_pass(failure: BaseException, has_answered: bool) -> bool:
+def is_transient(failure: BaseException, has_answered: bool) -> bool:
     """Whether another attempt may succeed.
 
     If the service has never answered, a failure to connect more likely means a wrong address.
@@ -69,7 +70,7 @@ def with_retries(request: Callable[[], Answer], seconds: float, has_answered: bo
         try:
             return request()
         except Exception as failure:
-            if time.monotonic() >= deadline or not may_pass(failure, has_answered):
+            if time.monotonic() >= deadline or not is_transient(failure, has_answered):
                 raise
         log.info("A request to the store is sent again, as the service did not serve it.")
         time.sleep(pause * random.uniform(0.5, 1))  # so that workers do not all return at once

@@ -4,6 +4,7 @@ Charges and withdrawals fall on all of a policy's funds alike, so its account gr
 it holds today would. All here is linear, and the same for every product.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -109,7 +110,8 @@ class Mix(_Funds):
         self._units = self._sums.past(frame.slots * code.lanes)
         # Prices lie in strips. The kernel of a long rule takes only a part of a strip at once.
         self._width = STRIP_BYTES // (4 if code.real == SINGLE else 8)
-        strip = (at["block"] * LANES + at["lane"]) >> self._width.bit_length() - 1
+        log2_width = int(math.log2(self._width))  # a shift by this divides by the width
+        strip = (at["block"] * LANES + at["lane"]) >> log2_width
         self._lane_in_strip = at["lane"] & (self._width - 1)
         self._first = (strip * frame.paths + at["path"]) * frame.fund_count
         self._length = frame.periods * self._width

@@ -180,7 +180,7 @@ class _Tracer:
         )
         return Leaf([to_node(self, values[name]) for name in names], flows)
 
-    def _of_policies(self, node: Node) -> Array:
+    def _values_by_policy(self, node: Node) -> Array:
         """The values, for the present rows, of a node that varies with nothing but the policy."""
 
         def given(kind: str, name: str) -> Any:
@@ -200,13 +200,13 @@ class _Tracer:
         # The derivative of a power with respect to its exponent has the logarithm of a base of 0.
         exponents = (graph.operands(node)[1] for node in nodes if graph.op(node) == "pow")
         return any(graph.levels[node] == Level.MARKET for node in exponents) or any(
-            np.isinf(self._of_policies(node)).any() for node in fixed
+            np.isinf(self._values_by_policy(node)).any() for node in fixed
         )
 
     def _doubtful(self, start: list[Node]) -> set[Node]:
         steps = [leaf.state for leaf in self._leaves]
         flows = [node for leaf in self._leaves for node in leaf.flows.values()]
-        return doubtful_quotients(self.graph, start, steps, flows, self._of_policies)
+        return doubtful_quotients(self.graph, start, steps, flows, self._values_by_policy)
 
     def _explore(self, cells: Array, decided: dict[Node, bool], names: list[str]) -> Tree:
         if len(self._leaves) == _MOST_LEAVES:

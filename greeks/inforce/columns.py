@@ -193,9 +193,10 @@ class Columns:
         heading, rates = self.table.header[column], np.isfinite(found) & (found != 0)
         if values.in_percent_by_heading(self.table, column, field) and rates.any():
             cell = self.table.cells(column)[rates][0]
-            text = f"Column {heading} has no percent signs, and {cell} is read as"
+            rate = percent(found[rates][0])
+            text = f"Column {heading} has no percent signs, and {cell} is read as {rate}."
             proven = values.proves_percentages(self.table.numbers(column, rows=rates), field)
-            self.notes.append((str if proven else Caution)(f"{text} {percent(found[rates][0])}."))
+            self.notes.append(text if proven else Caution(text))
         if nones := values.doubtful_nones(field):
             self.caution(self.table.among(column, nones), f"{heading} {_NONE_IS_INFINITE}")
         if (odd := field.usual.excludes(found) & np.isfinite(found)).any():

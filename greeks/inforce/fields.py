@@ -33,7 +33,7 @@ class Field(NamedTuple):
     never: bool = False  # whether it may be put off for ever
     by_age: bool = False  # whether the run file may give a table by age
     extra: bool = False  # whether it adds a feature, so that doing without is no assumption
-    own: str = ""  # its name, if it is a field of a user's rule
+    name_in_rule: str = ""  # its name, if it is a field of a user's rule
 
     @property
     def endless(self) -> bool:
@@ -42,14 +42,14 @@ class Field(NamedTuple):
     @property
     def largest_decimal(self) -> float | None:
         """Under a heading with %, a larger cell proves percentages. None if it is not a rate."""
-        if self.own:  # a rule that names its field cap_pct expects 9.5, and not 0.095
-            return None if re.search("percent|pct", self.own.lower()) else 1.0
+        if self.name_in_rule:  # a rule that names its field cap_pct expects 9.5, and not 0.095
+            return None if re.search("percent|pct", self.name_in_rule.lower()) else 1.0
         return self.most if self.most <= 10 else None
 
 
 def own_field(name: str) -> Field:
     """A field of a user's rule, which may be a rate, an amount, a limit or a flag."""
-    return Field(least=-1e15, never=True, own=name)
+    return Field(least=-1e15, never=True, name_in_rule=name)
 
 
 _YEARS = Usual(0, 100, "{} years", number)

@@ -23,10 +23,10 @@ _NONE = {"none", "None", "NONE"}
 _NAME_OF_A_LIMIT = re.compile(
     "cap(?!ital)|limit|max|ceiling|upper|barrier|until|years|(?<![a-z])age"
 )
+_FLAG_WORDS = {"false": 0, "no": 0, "n": 0, "f": 0, "true": 1, "yes": 1, "y": 1, "t": 1}
 _FLAGS = {
     spelling: value
-    for value, words in enumerate([("false", "no", "n", "f"), ("true", "yes", "y", "t")])
-    for word in words
+    for word, value in _FLAG_WORDS.items()
     for spelling in (word, word.upper(), word.title())
 }
 
@@ -42,7 +42,7 @@ def setting(field: Field, value: Any, key: str) -> float:
     found: float | str
     if text in _NO_LIMIT and field.endless:
         found = math.inf
-    elif field.own and text in _FLAGS:
+    elif field.name_in_rule and text in _FLAGS:
         found = _FLAGS[text]
     elif field.kind in ("number", "amount"):
         found = numbers.readings(text).get(".", math.nan)
@@ -89,7 +89,8 @@ def proves_percentages(cells: Array, field: Field) -> bool:
 
 def doubtful_nones(field: Field) -> set[str]:
     """The spellings of `none` that may mean 0 in this field, since it is not named as a limit."""
-    return _NONE if field.own and not _NAME_OF_A_LIMIT.search(field.own.lower()) else set()
+    name = field.name_in_rule.lower()
+    return _NONE if name and not _NAME_OF_A_LIMIT.search(name) else set()
 
 
 def read(
@@ -107,7 +108,7 @@ def read(
         endless = endless | (values > dates.LAST.toordinal())
         table.flag(endless & (not field.endless), column, "is too far ahead")
     elif field.kind in ("number", "amount"):
-        flags = table.among(column, _FLAGS if field.own else ())
+        flags = table.among(column, _FLAGS if field.name_in_rule else ())
         values = table.numbers(column, rows=rows & ~flags)
         if in_percent_by_heading(table, column, field) and proves_percentages(values, field):
             values = values / 100

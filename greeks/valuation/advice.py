@@ -34,8 +34,8 @@ def _of_vegas(fit: "Fit", case: Case) -> Iterator[str]:
         )
 
 
-def _of_seeds(case: Case) -> Iterator[str]:
-    """Say so if the outer seed alone was changed, as that gives no independent run."""
+def _seed_notes(case: Case) -> Iterator[str]:
+    """Say so if the outer seed was changed, but has no effect or gives no independent run."""
     market, inner_seed = case.market, case.estimate.seed
     outer_seed = case.source.header.scenarios.seed
     if outer_seed == Scenarios.model_fields["seed"].default or is_valued_by_formula(case):
@@ -58,7 +58,7 @@ def _of_seeds(case: Case) -> Iterator[str]:
 def advice(case: Case, policies: int, fit: "Fit | None") -> Iterator[str]:
     estimate, count = case.estimate, case.source.header.count
     yield from heavy_tails(case)
-    yield from _of_seeds(case)
+    yield from _seed_notes(case)
     if estimate.spread is None and policies >= _WORTH_SPREADING:
         yield (
             f"All {policies:,} policies share every scenario. With estimate.spread = true and "

@@ -80,19 +80,22 @@ def _index(case: Case, times: Array, scenarios: int) -> _Weight:
     return _Weight("discounted index", followers, causes, times, paths, np.max(by_index, axis=0))
 
 
+def _weights_out_of_reach(case: Case, share: float) -> list[_Weight]:
+    """The weights with over this share of their mean beyond the paths drawn, on the last date."""
+    horizon, scenarios = case.periods.times[-1:], case.source.header.count
+    weights = _discount(case, horizon, scenarios), _index(case, horizon, scenarios)
+    return [weight for weight in weights if ndtr(weight.shortfall[0]) > share]
+
+
 def heavy_tails(case: Case) -> Iterator[str]:
     """Remark on a weight that is far out of reach on the last date, before any path is drawn."""
-    horizon, scenarios = case.periods.times[-1:], case.source.header.count
-    for weight in _discount(case, horizon, scenarios), _index(case, horizon, scenarios):
-        if ndtr(weight.shortfall[0]) > _MARKET_SHARE:
-            yield f"{weight.described(0)} That understates the value of {weight.followers} then."
+    for weight in _weights_out_of_reach(case, _MARKET_SHARE):
+        yield f"{weight.described(0)} That understates the value of {weight.followers} then."
 
 
 def has_heavy_tail(case: Case) -> bool:
     """Whether either weight is so far out of reach that `unseen_paths` may have a note."""
-    horizon, scenarios = case.periods.times[-1:], case.source.header.count
-    weights = _discount(case, horizon, scenarios), _index(case, horizon, scenarios)
-    return any(ndtr(weight.shortfall[0]) > _REMARK_SHARE for weight in weights)
+    return bool(_weights_out_of_reach(case, _REMARK_SHARE))
 
 
 def _amounts(case: Case, plan: Plan, moments: Moments) -> tuple[Array, Array, Array]:

@@ -62,7 +62,7 @@ def _curve_content(curve: Curve) -> list[Any]:
     return [curve.kind, curve.quoted, curve.par_terms, log_discounts]
 
 
-def _names_a_file(keys: tuple[str, ...], value: object) -> bool:
+def _names_an_existing_file(keys: tuple[str, ...], value: object) -> bool:
     return isinstance(value, str) and any(
         map(os.path.exists, named_files({keys[-1]: value}, *keys[:-1]))
     )
@@ -92,7 +92,7 @@ def _inputs(
         yield key, Input(f"the keys of {key}", _digest([*value]))
         for name, item in value.items():
             yield from _inputs(item, (*keys, str(name)), files)
-    elif _names_a_file(keys, value):
+    elif _names_an_existing_file(keys, value):
         yield key, _file_input(value, key, files)
     elif value is not None:
         yield key, Input(key, _digest(value))

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import greeks
+from esg.cluster.clients import THIS_THREAD
 from tests.greeks.reports.desk import small_book
 from tests.support import ROOT, tables
 
@@ -30,6 +31,11 @@ def test_a_book_inside_a_task_has_the_bits_of_a_cluster(client):
     given = small_book(scenarios={"count": 200, "chunk_size": 64})
     in_task = client.submit(lambda: greeks.run(**given)).result(timeout=120)
     assert in_task.identical(greeks.run(**given, scheduler=client))
+
+
+def test_the_stand_in_for_a_client_says_why_it_is_not_one():
+    with pytest.raises(AttributeError, match=r"Client\.submit .* inside a Dask task"):
+        THIS_THREAD.submit(print)
 
 
 FORKING = """

@@ -1,4 +1,4 @@
-"""Passing failures of object storage are outlasted. Nothing here opens a connection."""
+"""Transient failures of object storage are outlasted. Nothing here opens a connection."""
 
 import itertools
 import pickle
