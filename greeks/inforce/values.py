@@ -112,7 +112,7 @@ def read(
         values = table.numbers(column, rows=rows & ~flags)
         if in_percent_by_heading(table, column, field) and proves_percentages(values, field):
             values = values / 100
-        elif field.own and _says_percent(table, column, field):
+        elif field.name_in_rule and _says_percent(table, column, field):
             unsigned = ~table.containing(column, "%") & np.isfinite(values) & (values != 0)
             if table.containing(column, "%").any():
                 table.flag(unsigned, column, "has no percent sign, but other cells there have one")
