@@ -1,6 +1,7 @@
 """What a column's heading says: its words, and the unit that they name."""
 
 import re
+from collections.abc import Sequence
 from typing import Literal
 
 Unit = Literal["decimal", "percent", "bp"]
@@ -24,3 +25,12 @@ def stated_unit(heading: str) -> Unit | None:
     if _BASIS_POINTS.search(text):
         return "bp"
     return "percent" if _PERCENT.search(text) else None
+
+
+def joined_headings(levels: Sequence[Sequence[str]]) -> list[str]:
+    """Joins several levels of headings, such as the price and the ticker of yfinance, into one.
+
+    A level that is the same for every column is left out. If all are so, the first is kept.
+    """
+    varying = [level for level in levels if len(set(level) - {""}) > 1] or levels[:1]
+    return [" ".join(parts).strip() for parts in zip(*varying, strict=True)]

@@ -25,6 +25,8 @@ _DATE_IN_TITLE = re.compile(
     re.I,
 )
 Quoted = Literal["volatility", "price"]
+SIDE_WORDS = {"call": ("c", "call", "calls"), "put": ("p", "put", "puts")}  # as files spell them
+SIDES = tuple(SIDE_WORDS)
 
 
 class Axis(NamedTuple):
@@ -35,8 +37,11 @@ class Axis(NamedTuple):
 
 @dataclass
 class Cells:
-    """`frame` has each one's `row`, its `first` and `second` labels as text, its number under
-    `volatility` even if that is a price, and whether the number had a `percent` sign.
+    """The quotes of one file, with their labels still as text and their numbers as written.
+
+    `frame` has a row for each quote. It holds the quote's `row` in the file, its `first` and
+    `second` labels, its number, and whether that had a `percent` sign. The number is under
+    `volatility` even if it is a price.
 
     A long table may add `spread`, `weight`, `shift`, `side`, `root`, `spot`, `listed_forward`, and
     a `bid` and `ask` that may be prices.
@@ -55,12 +60,16 @@ class Cells:
 
     def said(self, of_strikes: bool) -> str:
         """The heading of the strikes or of the volatilities, with the titles' clauses on them."""
-        clauses = [each for title in self.titles for each in re.split(r"[;,.]\s", title.lower())]
-        own = [c for c in clauses if bool(re.search("strike|moneyness|delta", c)) == of_strikes]
-        return " ".join([self.headings[1 if of_strikes else 2], *own])
+        clauses = [part for title in self.titles for part in re.split(r"[;,.]\s", title.lower())]
+        relevant = [
+            clause
+            for clause in clauses
+            if bool(re.search("strike|moneyness|delta", clause)) == of_strikes
+        ]
+        return " ".join([self.headings[1 if of_strikes else 2], *relevant])
 
     def spot_in_title(self) -> float | None:
-        """From a title such as `Spot: 5,000`."""
+        """Returns the spot that a title such as `Spot: 5,000` gives, or None if none does."""
         match = _SPOT_IN_TITLE.search(" ".join(self.titles))
         level = self.number(match[1]) if match else None
         return level if isinstance(level, float) else None
@@ -75,12 +84,12 @@ class Cells:
 
     def labels(self, column: str, read: Callable[[str], float | str], what: str) -> Array:
         """`read` gives a number, or why there is none."""
-        found = {text: read(text) for text in self.frame[column].unique()}
-        for text, value in found.items():
+        values = {text: read(text) for text in self.frame[column].unique()}
+        for text, value in values.items():
             if isinstance(value, str):
                 row = self.frame.row[self.frame[column] == text].iloc[0]
                 raise InputError(f"{self.name}: row {row}: the {what} {text[:60]!r} {value}")
-        return np.array([found[text] for text in self.frame[column].tolist()], float)
+        return np.array([values[text] for text in self.frame[column].tolist()], float)
 
 
 def quoted_numbers(table: Table, column: int) -> tuple[Array, Array]:

@@ -11,8 +11,9 @@ import pandas as pd
 
 from esg.calibration.quotes import prices
 from esg.calibration.quotes.base import Quotes
+from esg.calibration.quotes.cells import SIDES
 from esg.calibration.quotes.surface import chosen_root, keep_strikes
-from esg.calibration.quotes.symbols import listed_option
+from esg.calibration.quotes.symbols import Listed, listed_option
 from esg.calibration.settings import Surface
 from esg.core.errors import InputError
 from esg.core.notes import Caution
@@ -28,21 +29,27 @@ def is_chain(header: list[str]) -> bool:
     return {"calls", "puts", "bid", "ask"} <= set(map(fold, header))
 
 
+def _terms(option: Listed | None) -> tuple[str, int, float]:
+    """Returns the root, the day of expiry and the strike, or stand-ins if the symbol was bad."""
+    if option is None:
+        return "", 0, 1
+    return option.root, option.expiry.toordinal(), option.strike
+
+
 def _sides(table: Table) -> Iterator[pd.DataFrame]:
-    names, both = [*map(fold, table.header)], []
-    for side in "call", "put":
+    names, terms_by_side = [*map(fold, table.header)], {}
+    for side in SIDES:
         column = names.index(side + "s")
         if not {"bid", "ask"} <= set(names[column:]):
             raise InputError(f"{table.name}: has no Bid and Ask after its {side.title()}s")
-        options = map(listed_option, table.text(column).tolist())
-        found = [one and (one.root, one.expiry.toordinal(), one.strike) for one in options]
-        both.append(found)
-        table.flag(np.array([not each for each in found]), column, "is not an option's symbol")
-        other = np.array([ours != calls for ours, calls in zip(found, both[0], strict=True)])
-        table.flag(other, column, "is not of the call's expiry and strike")
-        frame = pd.DataFrame(
-            [each or ("", 0, 1) for each in found], columns=["root", "day", "strike"]
-        )
+        options = [listed_option(symbol) for symbol in table.text(column).tolist()]
+        unknown = np.array([option is None for option in options])
+        table.flag(unknown, column, "is not an option's symbol")
+        terms = terms_by_side[side] = [_terms(option) for option in options]
+        pairs = zip(terms, terms_by_side["call"], strict=True)
+        unlike_call = np.array([this_side != call for this_side, call in pairs])
+        table.flag(unlike_call, column, "is not of the call's expiry and strike")
+        frame = pd.DataFrame(terms, columns=["root", "day", "strike"])
         for name in "bid", "ask":
             frame[name] = np.nan_to_num(
                 table.numbers(at := names.index(name, column), required=False)
@@ -93,7 +100,7 @@ class Chain:
             _SHORTEST if given.shortest is None else given.shortest, given.longest
         )
         quotes.drop(frame.duplicated(["root", "day", "strike", "side"]).to_numpy(), "listed again")
-        quotes.drop(quotes["bid"] > quotes["ask"], "crossed, with the bid above the ask", True)
+        prices.drop_crossed(quotes)
         prices.add_parity_forwards(quotes, spot)
         too_few = "of an expiry with too few pairs to give a forward"
         quotes.drop(np.isnan(quotes["forward"]), too_few)
@@ -115,10 +122,8 @@ class Chain:
 
 def _add_volatilities(quotes: Quotes, given: Surface) -> None:
     frame, smallest = quotes.frame, given.smallest_price
-    frame["moneyness"], middle = frame.strike / frame.forward, (quotes["bid"] + quotes["ask"]) / 2
+    frame["moneyness"] = frame.strike / frame.forward
     quotes.drop((quotes["side"] == "call") != (quotes["moneyness"] >= 1), "in the money")
-    quotes.drop(quotes["bid"] == 0, "with no bid")
-    smallest = _SMALLEST_PRICE if smallest is None else smallest
-    quotes.drop(middle < smallest - 1e-9, f"priced under {smallest:g}")
+    prices.drop_cheap(quotes, _SMALLEST_PRICE if smallest is None else smallest)
     keep_strikes(quotes, given.moneyness or _MONEYNESS)
     prices.add_volatilities(quotes)

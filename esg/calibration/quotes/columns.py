@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from esg.calibration.quotes.cells import Axis
+from esg.calibration.quotes.cells import SIDE_WORDS, SIDES, Axis
 from esg.calibration.settings import QuoteFile, Surface
 from esg.core.errors import InputError
 from esg.core.notes import Caution
@@ -38,11 +38,10 @@ HEADINGS = {  # folded
     }.items()
 }
 _OPEN_INTEREST = re.compile(r"openint(erest)?|oi")
-_SIDE_WORDS = {"call": ("c", "call", "calls"), "put": ("p", "put", "puts")}
 _QUOTE_NAMES = "volatility", "bid", "ask", "price"
 _OPTION_NAMES = (
     *("date", "maturity", "strike", *_QUOTE_NAMES, "side", "symbol", "root", "spot", "forward"),
-    *("weight", *(f"{side}_{name}" for side in _SIDE_WORDS for name in _QUOTE_NAMES)),
+    *("weight", *(f"{side}_{name}" for side in SIDES for name in _QUOTE_NAMES)),
 )
 _SWAPTION_NAMES = "date", "expiry", "tenor", "strike", "volatility", "bid", "ask", "weight", "shift"
 
@@ -50,9 +49,9 @@ _SWAPTION_NAMES = "date", "expiry", "tenor", "strike", "volatility", "bid", "ask
 def _without_side(heading: str, side: str) -> str | None:
     """The rest of a heading such as `C_BID` or `Bid (calls)`, folded, if it is of this side."""
     parts = words(heading)
-    if len(parts) > 1 and parts[0] in _SIDE_WORDS[side]:
+    if len(parts) > 1 and parts[0] in SIDE_WORDS[side]:
         return fold("".join(parts[1:]))
-    if len(parts) > 1 and parts[-1] in _SIDE_WORDS[side]:
+    if len(parts) > 1 and parts[-1] in SIDE_WORDS[side]:
         return fold("".join(parts[:-1]))
     return None
 
@@ -82,7 +81,7 @@ def is_long(header: list[str], axes: tuple[Axis, Axis], given: QuoteFile) -> boo
     quoted = has(HEADINGS["volatility"]) or has(HEADINGS["middle"]) or two_way
     if not isinstance(given, Surface):
         return first and (quoted or (second and has(HEADINGS["at the money"])))
-    by_side = any(_is_quote(_without_side(name, side)) for name in header for side in _SIDE_WORDS)
+    by_side = any(_is_quote(_without_side(name, side)) for name in header for side in SIDES)
     priced = has(HEADINGS["price"]) or by_side
     if has(HEADINGS["symbol"]) and ((second and (quoted or priced)) or two_way):
         return True
@@ -155,9 +154,7 @@ class Columns:
     def quoted_sides(self) -> list[str]:
         """The sides that have quotes in columns of their own, such as `Call Bid`."""
         names = (*_QUOTE_NAMES, "middle")
-        return [
-            side for side in _SIDE_WORDS if any(self.candidates(name, side=side) for name in names)
-        ]
+        return [side for side in SIDES if any(self.candidates(name, side=side) for name in names)]
 
     def unused(self) -> list[str]:
         """The headings of the columns that hold something, and were not taken."""

@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,7 @@ from esg.files.table import Table, fold, read_table, table_of
 from esg.files.tenors import tenor
 
 _MOST_ROWS = 100_000
+_Value = TypeVar("_Value")
 
 
 def _is_label(cell: str) -> bool:
@@ -44,12 +46,17 @@ def _axis_down(
     return named[0] if len(named) == 1 else None
 
 
+def _in_order_of_axes(down: _Value, across: _Value, axis_down: int) -> tuple[_Value, _Value]:
+    """Returns what belongs to the first axis, and then what belongs to the second."""
+    return (down, across) if axis_down == 0 else (across, down)
+
+
 def _doubts_on_swaption_rows(
     table: Table, said: list[str], down: list[str], across: list[str], axis: int, key: str
 ) -> Iterator[str]:
     """A word in the corner may head the rows or the columns. Only expiries start under a year."""
     shortest = [min(tenor(label) or 1.0 for label in labels) for labels in (down, across)]
-    expiry, swap = shortest[:: 1 - 2 * axis]
+    expiry, swap = _in_order_of_axes(shortest[0], shortest[1], axis)
     advice = f'set {key}.rows to "expiry" or "tenor"'
     if swap < min(expiry, 1):
         doubt = f"by its corner, {table.name} has swaps of {swap:.2g} years, so may be transposed"
@@ -89,15 +96,23 @@ def _grid(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
     if isinstance(given, SwaptionQuotes) and not chosen:
         notes += _doubts_on_swaption_rows(table, said, down, across, axis, key)
     values, signs = np.array([quoted_numbers(table, at) for at in columns]).transpose(1, 2, 0)
-    labels = [np.repeat(down, len(across)), np.tile(across, len(down))][:: 1 - 2 * axis]
+    labels = _in_order_of_axes(np.repeat(down, len(across)), np.tile(across, len(down)), axis)
     frame = pd.DataFrame(
         {"row": table.lines.repeat(len(across)), "first": labels[0], "second": labels[1]}
         | {"volatility": values.ravel(), "percent": signs.ravel() > 0}
     )
-    first, second = said[:: 1 - 2 * axis]
+    first, second = _in_order_of_axes(said[0], said[1], axis)
     headings = first, second, ""
     taken = f"{names[axis]} from down the rows, {names[1 - axis]} from across the columns"
-    return Cells(table.name, frame, headings, table.title, table.number, notes, taken=taken)
+    return Cells(
+        name=table.name,
+        frame=frame,
+        headings=headings,
+        titles=table.title,
+        number=table.number,
+        notes=notes,
+        taken=taken,
+    )
 
 
 def open_table(

@@ -6,7 +6,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from esg.calibration.quotes.cells import BY_DELTA, Axis, Cells, Quoted, quoted_numbers
+from esg.calibration.quotes.cells import (
+    BY_DELTA,
+    SIDE_WORDS,
+    SIDES,
+    Axis,
+    Cells,
+    Quoted,
+    quoted_numbers,
+)
 from esg.calibration.quotes.columns import HEADINGS, Columns
 from esg.calibration.quotes.symbols import listed_option
 from esg.calibration.settings import QuoteFile, Surface
@@ -17,7 +25,7 @@ from esg.files.cells import spell
 from esg.files.numbers import is_number
 from esg.files.table import Table, fold
 
-_SIDES = {"c": "call", "call": "call", "calls": "call", "p": "put", "put": "put", "puts": "put"}
+_SIDE_OF_WORD = {word: side for side in SIDES for word in SIDE_WORDS[side]}
 _NO_MATURITY = re.compile(r"time(stamp|value|zone)?|.*(unix|type|style|code)")
 _EXPIRY_BY_TENOR = r"(?i)^(\d+\s*[a-z]+?)\s*(?:x|into|/|-|_)?\s*(\d+\s*[a-z]+)$"  # 1Yx5Y
 
@@ -56,25 +64,33 @@ def _stated_volatility(columns: Columns, side: str | None) -> list[int]:
     return [at for at in stated if at not in two_way or columns.is_named("volatility", side)]
 
 
-def _quotes(
-    table: Table, columns: Columns, given: QuoteFile, side: str | None
-) -> tuple[pd.DataFrame, str, Quoted | None]:
-    """One side's numbers, their heading, and what the headings say that they are."""
-    of_options = isinstance(given, Surface)
-    wants_prices = getattr(given, "quoted", None) == "price" or columns.is_named("price", side)
-    stated = [] if wants_prices else _stated_volatility(columns, side)
-    two_way = None if columns.is_named("price", side) else _two_way(columns, side, not stated)
-    quoted: Quoted | None = None
-    middle = None
-    if stated:
-        middle, quoted = columns.take("volatility", side=side), "volatility"
-    elif not columns.is_named("price", side) and columns.candidates("middle", side=side):
-        middle = columns.take("middle", side=side)
-    elif not two_way and of_options:
-        middle, quoted = columns.take("price", side=side), "price"
-    elif not two_way:
-        middle = columns.take("volatility", HEADINGS["at the money"])
+def _wants_prices(columns: Columns, given: QuoteFile, side: str | None) -> bool:
+    by_key = isinstance(given, Surface) and given.quoted == "price"
+    return by_key or columns.is_named("price", side)
 
+
+def _quote_columns(
+    columns: Columns, given: QuoteFile, side: str | None
+) -> tuple[int | None, tuple[int, int] | None, Quoted | None]:
+    """Finds one side's column of single quotes, its bids and asks, and what the first holds."""
+    price_is_named = columns.is_named("price", side)
+    stated = [] if _wants_prices(columns, given, side) else _stated_volatility(columns, side)
+    two_way = None if price_is_named else _two_way(columns, side, not stated)
+    if stated:
+        return columns.take("volatility", side=side), two_way, "volatility"
+    if not price_is_named and columns.candidates("middle", side=side):
+        return columns.take("middle", side=side), two_way, None
+    if two_way:
+        return None, two_way, None
+    if isinstance(given, Surface):
+        return columns.take("price", side=side), None, "price"
+    return columns.take("volatility", HEADINGS["at the money"]), None, None
+
+
+def _read_numbers(
+    table: Table, middle: int | None, two_way: tuple[int, int] | None
+) -> pd.DataFrame:
+    """With no column of single quotes, each quote is the middle of its bid and ask."""
     frame = pd.DataFrame({"row": table.lines})
     if two_way:
         (bids, signs), (asks, _) = (quoted_numbers(table, column) for column in two_way)
@@ -82,20 +98,41 @@ def _quotes(
         frame["volatility"] = np.where(bids > 0, (bids + asks) / 2, 0)
     if middle is not None:
         frame["volatility"], frame["percent"] = quoted_numbers(table, middle)
-    elif not two_way:
-        wanted, name = ("prices", "price") if wants_prices else ("volatilities", "volatility")
-        raise InputError(f"{table.name}: has no column of {wanted}; name it by columns.{name}")
-    bid_heading = table.header[two_way[0]] if two_way else ""
+    return frame
+
+
+def _settle_bids_and_asks(
+    frame: pd.DataFrame, bid_heading: str, quoted: Quoted | None, of_options: bool
+) -> tuple[pd.DataFrame, Quoted | None]:
+    """Keeps the bids and asks only if they may be prices, and says what the quotes are."""
     if _says_volatility(bid_heading):
-        frame, quoted = frame.drop(columns=["bid", "ask"]), quoted or "volatility"
-    elif two_way and quoted == "volatility":
+        return frame.drop(columns=["bid", "ask"]), quoted or "volatility"
+    if quoted == "volatility":
         # Bids and asks that lie around the volatilities are volatilities too, and else prices.
         live = frame[(frame.bid > 0) & (frame.volatility > 0)]
         around = live.volatility.between(live.bid, live.ask).sum() > len(live) / 2
-        frame = frame.drop(columns=["bid", "ask"] if around or not of_options else ["spread"])
-    elif of_options and re.search("price|px", fold(bid_heading)):
-        quoted = "price"
-    return frame, bid_heading if middle is None else table.header[middle], quoted
+        unwanted = ["bid", "ask"] if around or not of_options else ["spread"]
+        return frame.drop(columns=unwanted), quoted
+    if of_options and re.search("price|px", fold(bid_heading)):
+        return frame, "price"
+    return frame, quoted
+
+
+def _quotes(
+    table: Table, columns: Columns, given: QuoteFile, side: str | None
+) -> tuple[pd.DataFrame, str, Quoted | None]:
+    """One side's numbers, their heading, and what the headings say that they are."""
+    middle, two_way, quoted = _quote_columns(columns, given, side)
+    frame = _read_numbers(table, middle, two_way)
+    if two_way:
+        bid_heading, of_options = table.header[two_way[0]], isinstance(given, Surface)
+        frame, quoted = _settle_bids_and_asks(frame, bid_heading, quoted, of_options)
+        return frame, bid_heading if middle is None else table.header[middle], quoted
+    if middle is None:
+        wants_prices = _wants_prices(columns, given, side)
+        wanted, name = ("prices", "price") if wants_prices else ("volatilities", "volatility")
+        raise InputError(f"{table.name}: has no column of {wanted}; name it by columns.{name}")
+    return frame, table.header[middle], quoted
 
 
 def _from_symbols(table: Table, columns: Columns) -> pd.DataFrame:
@@ -114,13 +151,16 @@ def _from_symbols(table: Table, columns: Columns) -> pd.DataFrame:
     return pd.DataFrame(index=range(len(table)))
 
 
-def _of_options(table: Table, columns: Columns, given: Surface) -> pd.DataFrame:
+def _option_details(table: Table, columns: Columns, given: Surface) -> pd.DataFrame:
     """What a row may say of its option and its market, besides the labels and the quotes."""
     frame = _from_symbols(table, columns)
     if (column := columns.take("root")) is not None:
         frame["root"] = [cell.upper() for cell in table.text(column).tolist()]
     candidates = columns.candidates("side")
-    sides = {at: [_SIDES.get(fold(cell)) for cell in table.cells(at).tolist()] for at in candidates}
+    sides = {
+        at: [_SIDE_OF_WORD.get(fold(cell)) for cell in table.cells(at).tolist()]
+        for at in candidates
+    }
     # A column headed Type may hold something else, which then only tells quotes apart. It is left
     # unread if the symbols or the key `side` give the sides.
     telling = [at for at in candidates if any(sides[at])]
@@ -138,7 +178,7 @@ def _of_options(table: Table, columns: Columns, given: Surface) -> pd.DataFrame:
     return frame
 
 
-def _of_swaptions(table: Table, columns: Columns) -> pd.DataFrame:
+def _swaption_details(table: Table, columns: Columns) -> pd.DataFrame:
     frame = pd.DataFrame(index=range(len(table)))
     if (column := columns.take("shift")) is not None:
         frame["shift"] = table.numbers(column)
@@ -180,9 +220,9 @@ def read_long(
     sides, of_options = _sides_to_read(columns, given), isinstance(given, Surface)
     by_side = {side: _quotes(table, columns, given, side) for side in sides}
     if isinstance(given, Surface):
-        shared = _of_options(table, columns, given)
+        shared = _option_details(table, columns, given)
     else:
-        shared = _of_swaptions(table, columns)
+        shared = _swaption_details(table, columns)
     firsts = _first_axis(table, columns, axes[0])
     second = columns.take(axes[1].name, axes[1].headings)
     if firsts:
@@ -222,5 +262,14 @@ def read_long(
     others = [(table.header[at], np.tile(table.text(at), len(frames))) for at in firsts[1:]]
     frame = pd.concat(frames, ignore_index=True)
     return Cells(
-        table.name, frame, headings, table.title, table.number, notes, date, quoted, taken, others
+        name=table.name,
+        frame=frame,
+        headings=headings,
+        titles=table.title,
+        number=table.number,
+        notes=notes,
+        date=date,
+        quoted=quoted,
+        taken=taken,
+        other_firsts=others,
     )

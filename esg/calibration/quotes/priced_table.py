@@ -5,7 +5,7 @@ import pandas as pd
 
 from esg.calibration.quotes import prices, units
 from esg.calibration.quotes.base import Quotes
-from esg.calibration.quotes.cells import Cells
+from esg.calibration.quotes.cells import SIDES, Cells
 from esg.calibration.settings import Surface
 from esg.core.blocks import Array
 from esg.core.errors import InputError
@@ -13,13 +13,12 @@ from esg.core.notes import Caution, percent
 from esg.core.text import named_rows
 from esg.market.parameters import Index, Market
 
-_SIDES = "call", "put"
 _FEWEST_TO_JUDGE = 4  # quotes
 _DISAGREEMENT = 0.01  # in volatility: a median gap that the spreads do not explain
 
 
 def _has_sides(frame: pd.DataFrame) -> bool:
-    return "side" in frame and bool(frame.side.isin(_SIDES).all())
+    return "side" in frame and bool(frame.side.isin(SIDES).all())
 
 
 def _look_like_prices(frame: pd.DataFrame) -> bool:
@@ -29,7 +28,7 @@ def _look_like_prices(frame: pd.DataFrame) -> bool:
         return False
     numbers = live.volatility.to_numpy()
     out_of_the_money = np.where(live.moneyness >= 1, "call", "put")
-    for side in [live.side] if _has_sides(live) else [*_SIDES, out_of_the_money]:
+    for side in [live.side] if _has_sides(live) else [*SIDES, out_of_the_money]:
         implied = prices.implied_volatilities(live.assign(side=side), numbers)
         possible = np.isfinite(implied)
         if possible.mean() > 0.7 and 0.05 < np.median(implied[possible]) < 1:
@@ -40,7 +39,11 @@ def _look_like_prices(frame: pd.DataFrame) -> bool:
 
 
 def are_prices(quotes: Quotes, cells: Cells, given: Surface) -> bool:
-    """By the key `quoted`, or else the headings. Under one such as `bid`, the numbers must tell."""
+    """Returns whether the quotes are prices, and not volatilities.
+
+    The key `quoted` decides, or else the headings do. Under a heading that could mean either, such
+    as `bid`, the numbers decide, and any doubt brings a caution or an error.
+    """
     key = quotes.key
     if given.quoted == "price" and cells.quoted == "volatility":
         raise InputError(f'{key}.quoted = "price": but {cells.name} has only volatilities')
@@ -54,7 +57,7 @@ def are_prices(quotes: Quotes, cells: Cells, given: Surface) -> bool:
     frame = quotes.frame
     if "vol" in cells.said(of_strikes=False).lower():
         return False
-    names_sides = "side" in frame and frame.side.isin(_SIDES).any()
+    names_sides = "side" in frame and frame.side.isin(SIDES).any()
     if not _look_like_prices(frame):
         if names_sides and not (given.unit or frame.percent.any()):
             text = f"{key} takes {cells.headings[2]!r} for volatilities, and not for prices"
@@ -78,12 +81,9 @@ def _drop_twins_in_the_money(quotes: Quotes) -> None:
 
 
 def _drop_untraded(quotes: Quotes, given: Surface) -> None:
-    quotes.drop(quotes["bid"] == 0, "with no bid")
-    quotes.drop(quotes["ask"] == 0, "with no ask")
-    quotes.drop(quotes["bid"] > quotes["ask"], "crossed, with the bid above the ask", True)
-    if given.smallest_price:
-        middles, smallest = (quotes["bid"] + quotes["ask"]) / 2, given.smallest_price
-        quotes.drop(middles < smallest - 1e-9, f"priced under {smallest:g}")
+    quotes.drop((quotes["ask"] == 0) & (quotes["bid"] != 0), "with no ask")
+    prices.drop_crossed(quotes)
+    prices.drop_cheap(quotes, given.smallest_price)
 
 
 def _require_sides(quotes: Quotes) -> None:
@@ -93,7 +93,7 @@ def _require_sides(quotes: Quotes) -> None:
             f"{key}.side is missing: {quotes.name} has prices, but does not say of what. Set it to "
             '"call" or "put", or name a column by columns.side'
         )
-    if len(unknown := frame[~frame.side.isin(_SIDES)]):
+    if len(unknown := frame[~frame.side.isin(SIDES)]):
         side = unknown.side.iloc[0][:60]
         raise InputError(f"{quotes.name}: {named_rows(unknown.row)}: {side!r} is not call or put")
 
@@ -142,7 +142,10 @@ def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index
 
 
 def drop_by_prices(quotes: Quotes, given: Surface) -> None:
-    """Of volatilities that have prices beside them. Vendors fill in one even with no market."""
+    """Drops volatilities by the bid and ask prices that stand beside them.
+
+    Vendors fill in a volatility even for an option that has no market.
+    """
     _drop_untraded(quotes, given)
     if _has_sides(quotes.frame) and not given.side:
         _drop_twins_in_the_money(quotes)

@@ -22,6 +22,18 @@ _STALE = "stale, as its call and put break parity"
 _SAME_LEVEL = 0.005  # two spots that are closer than this may be of the same day
 
 
+def drop_crossed(quotes: Quotes) -> None:
+    quotes.drop(quotes["bid"] > quotes["ask"], "crossed, with the bid above the ask", alarming=True)
+
+
+def drop_cheap(quotes: Quotes, smallest_price: float | None) -> None:
+    """Drops the options that have no bid, or whose middle price is under `smallest_price`."""
+    quotes.drop(quotes["bid"] == 0, "with no bid")
+    if smallest_price:
+        middles = (quotes["bid"] + quotes["ask"]) / 2
+        quotes.drop(middles < smallest_price - 1e-9, f"priced under {smallest_price:g}")
+
+
 def _parity(strikes: Array, gaps: Array, slack: Array, near: Array) -> tuple[float, float, Array]:
     """The discount factor and forward from call less put, and which strikes are off that line."""
     stale = np.zeros(len(strikes), bool)
@@ -88,7 +100,7 @@ def add_volatilities(quotes: Quotes) -> None:
 
 
 def dividend_yield(market: Market, spot: float, times: Array, forwards: Array) -> float:
-    """The one that best fits these forwards, on the market's curve."""
+    """Returns the constant dividend yield that best fits these forwards, on the market's curve."""
     return float(np.log(spot / (forwards * bond(market, times))) @ times / (times @ times))
 
 

@@ -55,7 +55,16 @@ def _from_keys(given: SwaptionQuotes) -> Cells:
         frame["shift"] = next(iter(shifts.values()))
     frame["percent"], headings = False, ("", "", series[0])
     taken = "expiry and tenor from each line's key"
-    return Cells(name, frame, headings, [], number, notes, own[0].date, taken=taken)
+    return Cells(
+        name=name,
+        frame=frame,
+        headings=headings,
+        titles=[],
+        number=number,
+        notes=notes,
+        date=own[0].date,
+        taken=taken,
+    )
 
 
 def _kind(given: SwaptionQuotes, cells: Cells) -> str:
@@ -80,14 +89,14 @@ def _kind(given: SwaptionQuotes, cells: Cells) -> str:
 
 
 def _day_count(given: SwaptionQuotes, market: Market) -> str:
-    """Of the fixed leg: the one that is given, or else that of the market's par curve."""
+    """The fixed leg has the day count that is given, or else the par curve's, or else act/365."""
     return given.day_count or (market.curve and market.curve.par_day_count) or "act/365"
 
 
 def swaptions_at(
     given: SwaptionQuotes, market: Market, expiries: Array, tenors: Array
 ) -> Swaptions:
-    """With the conventions of these quotes."""
+    """Returns swaptions whose fixed legs have the frequency and day count of these quotes."""
     accrual = accrual_of(_day_count(given, market))
     return Swaptions(market, expiries, tenors, given.payments_per_year, accrual)
 

@@ -106,22 +106,24 @@ def maturities(
     chosen, *others = [*dated, *counted] if today or not counted else counted
     advice = f"name one by {key}.columns.{what}"
     try:
-        found, *checks = (years(one, 0, what, given, key, today) for one in (chosen, *others))
+        chosen_years, *checks = (
+            years(column, 0, what, given, key, today) for column in (chosen, *others)
+        )
     except InputError as failure:
         raise InputError(f"{failure}. Several columns could hold the {what}; {advice}") from None
     for other, check in zip(others, checks, strict=True):
         in_days = unit_in(other.headings[0]) == YEARS["d"]
-        slack = 1.5 / 365 if in_days else _SAME_DAYS / 365 + _SAME_SHARE * found
-        if (apart := np.abs(check - found) > slack).any():
+        slack = 1.5 / 365 if in_days else _SAME_DAYS / 365 + _SAME_SHARE * chosen_years
+        if (apart := np.abs(check - chosen_years) > slack).any():
             first, since = apart.argmax(), f" from {today}" if dated and today else ""
             raise InputError(
                 f"{cells.name}: row {cells.frame.row[first]}: {chosen.headings[0]!r} gives "
-                f"{found[first]:.3g} years{since}, but {other.headings[0]!r} gives "
+                f"{chosen_years[first]:.3g} years{since}, but {other.headings[0]!r} gives "
                 f"{check[first]:.3g}; check the date, or {advice}"
             )
     cells.notes += chosen.notes
     cells.taken = chosen.taken
-    return found
+    return chosen_years
 
 
 def as_decimals(

@@ -187,7 +187,10 @@ class Curve(CurveOptions):
 
     @property
     def par_day_count(self) -> DayCount | None:
-        """That of its par rates, if it scales them. Other quotes of swap rates share it."""
+        """The day count is "act/360" if this curve has par rates on that basis, and else None.
+
+        No other day count scales a rate. Swaptions and a history's yields take it as their default.
+        """
         return "act/360" if self.kind == "par" and self._accrual != 1 else None
 
     @property

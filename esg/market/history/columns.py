@@ -12,7 +12,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.core.text import first_few
 from esg.files import dates
-from esg.files.headings import words
+from esg.files.headings import joined_headings, words
 from esg.files.settings import suggest
 from esg.files.table import Table, chosen_sheets, fold, sheet_of, table_in
 from esg.files.tenors import Code, codes, tenor
@@ -50,7 +50,7 @@ _NEUTRAL_WORDS = re.compile(
 
 
 @dataclass(frozen=True)
-class Columns:
+class HistoryColumns:
     """The place in the table of each column that is read."""
 
     date: int
@@ -90,9 +90,9 @@ def _join_header_rows(table: Table) -> None:
     padded = (row + [""] * len(table.header) for row in table.above)
     levels = [[row[column] for column in unheaded] for row in padded]
     levels = [level for level in levels if 2 * sum(map(bool, level)) >= len(unheaded)]
-    varying = [level for level in levels if len(set(level) - {""}) > 1] or levels[:1]
-    for column, *parts in zip(unheaded, *varying, strict=True):
-        table.header[column] = " ".join(parts).strip()
+    if levels:
+        for column, heading in zip(unheaded, joined_headings(levels), strict=True):
+            table.header[column] = heading
 
 
 def open_history(source: HistorySource) -> tuple[Table, int]:
@@ -198,7 +198,9 @@ def _ignored(table: Table, source: HistorySource) -> set[int]:
     return {table.require(name, "ignore_columns") for name in source.ignore_columns or ()}
 
 
-def find_columns(table: Table, date: int, source: HistorySource, indices: list[str]) -> Columns:
+def find_columns(
+    table: Table, date: int, source: HistorySource, indices: list[str]
+) -> HistoryColumns:
     """The columns that keys name, and then those whose headings say what they hold."""
     levels, yields = _named_columns(table, date, source, indices)
     taken = {date, *levels.values(), *yields.values(), *_ignored(table, source)}
@@ -221,10 +223,10 @@ def find_columns(table: Table, date: int, source: HistorySource, indices: list[s
     if len(dict(family)) < len(family):
         raise InputError(f"{table.name}: two columns are headed by the same tenor")
     in_order = {name: levels[name] for name in ["spot", *indices, "volatility"] if name in levels}
-    return Columns(date, in_order, dict(sorted((dict(family) | yields).items())))
+    return HistoryColumns(date, in_order, dict(sorted((dict(family) | yields).items())))
 
 
-def unused_columns(table: Table, columns: Columns, source: HistorySource) -> Iterator[str]:
+def unused_columns(table: Table, columns: HistoryColumns, source: HistorySource) -> Iterator[str]:
     """A remark on the usual companions of a close, and a caution on any other column."""
     accounted_for = {columns.date, *columns.numbers, *_ignored(table, source)}
     # In the download of several tickers, each heading has its ticker as well.

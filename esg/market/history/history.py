@@ -18,7 +18,11 @@ _FEWEST_DATES, _TOO_LIVELY = 15, 3  # to judge an index's volatility; times that
 def par_conventions(
     market: Market, compounding: str | None, day_count: str | None
 ) -> tuple[str, str | None]:
-    """Those given, or else those of the market's par curve, or else those of US Treasuries."""
+    """Returns the compounding and the day count of a history's par yields.
+
+    Each is the one that is given, or else that of the market's par curve. With neither, the yields
+    are semiannual and are not scaled, as those of US Treasuries are.
+    """
     if market.curve and market.curve.kind == "par":
         compounding = compounding or market.curve.compounding
         day_count = day_count or market.curve.par_day_count

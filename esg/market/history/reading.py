@@ -16,7 +16,7 @@ from esg.files.settings import show
 from esg.files.table import Table
 from esg.market.curves.claims import claims
 from esg.market.formulas import bond
-from esg.market.history.columns import Columns, find_columns, open_history, unused_columns
+from esg.market.history.columns import HistoryColumns, find_columns, open_history, unused_columns
 from esg.market.history.history import History, par_conventions
 from esg.market.history.prints import (
     INDEX,
@@ -42,7 +42,7 @@ def _units_in_words(columns: list[ColumnNumbers]) -> str:
 
 
 def _read_numbers(
-    table: Table, columns: Columns, days: Array, source: HistorySource, market: Market
+    table: Table, columns: HistoryColumns, days: Array, source: HistorySource, market: Market
 ) -> tuple[pd.DataFrame, Array, list[str]]:
     """The levels, the yields as [row, tenor], and notes that say what was taken."""
     units, accepted = source.units or HistoryUnits(), bool(source.accept_jumps)
@@ -76,7 +76,7 @@ def _read_numbers(
 
 
 def _notes_on_keys(
-    table: Table, columns: Columns, source: HistorySource, market: Market
+    table: Table, columns: HistoryColumns, source: HistorySource, market: Market
 ) -> Iterator[str]:
     """Keys that have nothing to act on, and conventions that the headings contradict."""
     units, idle = source.units or HistoryUnits(), dict[str, object]()

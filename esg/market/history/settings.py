@@ -13,20 +13,21 @@ from pydantic import (
 )
 
 from esg.files.cells import spell
-from esg.files.headings import Unit
+from esg.files.headings import Unit, joined_headings
 from esg.files.settings import Settings, as_list, records
 from esg.files.table import FileOptions, fold
 from esg.market.curves.curve import DayCount
 
 
 def _with_plain_headings(frame: pd.DataFrame) -> pd.DataFrame:
-    """Joins the levels of headings that vary, such as the price and the ticker of yfinance."""
-    levels = [frame.columns.get_level_values(level) for level in range(frame.columns.nlevels)]
-    if len(levels) == 1:
+    """Returns the frame with a single level of headings."""
+    if frame.columns.nlevels == 1:
         return frame
-    varying = [level for level in levels if len(set(level) - {""}) > 1] or levels[:1]
-    headings = [" ".join(map(str, parts)).strip() for parts in zip(*varying, strict=True)]
-    return frame.set_axis(headings, axis="columns")
+    levels = [
+        [str(part) for part in frame.columns.get_level_values(level)]
+        for level in range(frame.columns.nlevels)
+    ]
+    return frame.set_axis(joined_headings(levels), axis="columns")
 
 
 def _rows_as_text(given: Any) -> Any:

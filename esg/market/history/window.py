@@ -10,7 +10,7 @@ from esg.core.errors import InputError
 from esg.core.notes import Caution
 from esg.files.dates import day_of, has_short_year
 from esg.files.table import Table
-from esg.market.history.columns import Columns
+from esg.market.history.columns import HistoryColumns
 from esg.market.history.prints import LONG_GAP
 
 Window = tuple[datetime.date | None, datetime.date | None]
@@ -18,7 +18,7 @@ _LOOK_BACK = 35  # days before the first date in which its blanks may find a val
 
 
 @dataclass(frozen=True)
-class Rows:
+class WindowRows:
     """What is known of each row that stays in the table."""
 
     days: Array  # ordinal
@@ -28,11 +28,11 @@ class Rows:
 
 def keep_window(
     table: Table,
-    columns: Columns,
+    columns: HistoryColumns,
     window: Window,
     today: datetime.date | None,
     from_earlier_row: bool,
-) -> Rows:
+) -> WindowRows:
     """Leaves the other rows out of the table, so that nothing in them can be an error."""
     near = window[0] or window[1] or today
     short_years = has_short_year(str(table.cells(columns.date)[0]))
@@ -72,4 +72,4 @@ def keep_window(
     kept = inside | earlier
     table.leave_out(~kept)
     table.flag_repeats(np.array([*map(day_of, days[kept])]), columns.date)
-    return Rows(days[kept], earlier[kept], notes)
+    return WindowRows(days[kept], earlier[kept], notes)
