@@ -3,6 +3,7 @@
 The rate comes first, since implied volatilities already contain the variance that it adds.
 """
 
+import datetime
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
@@ -97,6 +98,11 @@ class Fit:
     @property
     def market(self) -> Market:
         return self.market_at([each.x for each in self.solutions])
+
+    @property
+    def quote_date(self) -> datetime.date | None:
+        """The day of the quotes, or the latest if they differ. None if no file or key gives one."""
+        return max((quotes.date for quotes in self.quotes.values() if quotes.date), default=None)
 
     def _reviewed(self) -> Iterator[str]:
         market = self.market

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from esg.calibration import problems
-from esg.calibration.quotes.base import Quotes
+from esg.calibration.quotes.base import Quotes, compare_with_latest
 from esg.calibration.quotes.chains import Chain, is_chain
 from esg.calibration.quotes.layouts import open_table
 from esg.calibration.quotes.surface import AXES, read_surface
 from esg.calibration.quotes.swaptions import read_swaptions
+from esg.calibration.quotes.units import market_day
 from esg.calibration.settings import Calibration, Surface
 from esg.calibration.solver import Parameter, Values
 from esg.core.errors import InputError
@@ -172,4 +173,6 @@ class Start:
             quotes.finish()
             quotes.compare_dates(parsed)
             notes += quotes.notes
+        if not market_day(parsed):  # otherwise each has been compared with that day
+            notes += compare_with_latest(found)
         return cls(table, parsed, {quotes.key: quotes for quotes in found}, notes)

@@ -1,7 +1,7 @@
 """Quotes, with the reason why each that is not used was dropped."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -98,3 +98,11 @@ class Quotes:
             )
         if self.date and market.date:
             self.notes += notes_on_age(self.key, self.date, "market.date", market.date)
+
+
+def compare_with_latest(quote_sets: Sequence[Quotes]) -> Iterator[str]:
+    """Yields a note on each set of quotes that is older than the latest one."""
+    dates = {quotes.key: quotes.date for quotes in quote_sets if quotes.date}
+    for key, date in dates.items():
+        latest = max(dates, key=dates.__getitem__)
+        yield from notes_on_age(key, date, f"the day of {latest}", dates[latest])

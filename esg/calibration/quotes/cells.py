@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -74,12 +75,21 @@ class Cells:
         level = self.number(match[1]) if match else None
         return level if isinstance(level, float) else None
 
-    def compare_title_date(self, today: datetime.date | None) -> None:
-        """Notes it if a title such as `As of 2026-01-15` is not of the day that is used."""
+    def _title_dates(self) -> list[datetime.date]:
+        """Each day that a title such as `As of 2026-01-15` could mean."""
         matches = filter(None, map(_DATE_IN_TITLE.search, self.titles))
-        days = next(filter(None, (dates.readings(match[1]) for match in matches)), None)
-        if today and days:
-            nearest = min(days.values(), key=lambda day: abs(day - today))
+        readings = filter(None, (dates.readings(match[1]) for match in matches))
+        return sorted({day for first in islice(readings, 1) for day in first.values()})
+
+    def title_date(self) -> datetime.date | None:
+        """Returns the day that a title gives, unless it could mean several."""
+        days = self._title_dates()
+        return days[0] if len(days) == 1 else None
+
+    def compare_title_date(self, today: datetime.date | None) -> None:
+        """Notes it if a title is not of the day that is used."""
+        if today and (days := self._title_dates()):
+            nearest = min(days, key=lambda day: abs(day - today))
             self.notes += notes_on_age(self.name, nearest, "the day of the quotes", today)
 
     def labels(self, column: str, read: Callable[[str], float | str], what: str) -> Array:

@@ -128,7 +128,7 @@ def read_surface(table: Table, given: Surface, key: str, market: Market, index: 
     frame = frame.assign(forward=forwards, discount=bond(market, np.maximum(maturities, 0)))
     if given.side and "side" not in frame:
         frame["side"] = given.side
-    quotes = Quotes(key, cells.name, frame, date, cells.notes)
+    quotes = Quotes(key, cells.name, frame, date if today else cells.title_date(), cells.notes)
     if given.side:
         quotes.drop(quotes["side"] != given.side, f"not of a {given.side}")
     _keep_root(quotes, given)

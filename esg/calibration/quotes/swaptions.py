@@ -144,7 +144,7 @@ def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
         maturity=expiries, tenor=units.years(cells, 1, "tenor", given, KEY, None)
     )
     strikes = frame.pop("strike") if "strike" in frame else pd.Series("", frame.index)
-    quotes = Quotes(KEY, cells.name, frame, date, cells.notes)
+    quotes = Quotes(KEY, cells.name, frame, date if today else cells.title_date(), cells.notes)
     at_the_money = [fold(each) in ("", "atm") or 0 in readings(each).values() for each in strikes]
     quotes.drop(~np.array(at_the_money), "not at the money")
     quotes.keep_maturities(given.shortest, given.longest)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import esg
+from esg.calibration.fit import Fit
 from esg.calibration.settings import Calibration
 from esg.calibration.start import Start
 from esg.core.notes import cautions
@@ -270,3 +271,16 @@ def test_swaptions_share_the_day_count_of_a_par_curve_unless_they_have_their_own
     assert sigma(swaps) == pytest.approx(0.011, 1e-6)
     assert sigma(quotes.flat(RATE), day_count="act/360") == pytest.approx(0.011, 1e-6)
     assert sigma(swaps, day_count="30/360") == pytest.approx(0.011 / accrual, 1e-3)
+
+
+@pytest.mark.parametrize("days_older", [0, 3, 365])
+def test_options_and_swaptions_are_compared_when_the_market_has_no_date(tmp_path, days_older):
+    path, day = tmp_path / "swaptions.csv", TODAY - datetime.timedelta(days_older)
+    path.write_text(f"Normal vols (bp) as of {day}\nexpiry,tenor,vol\n1,5,80\n5,5,75\n")
+    options = CALLS[["expiry", "strike", "iv"]].assign(date=TODAY)
+    tables = {"options": {"quotes": options}, "swaptions": {"file": path}}
+    settings = Calibration.parse(tables, "calibration")
+    start = Start.of(MARKET, settings)
+    stale = [f"calibration.swaptions is of {day}" in note for note in cautions(start.notes)]
+    assert stale == ([True] if days_older > 4 else [])
+    assert Fit(settings, start.market, [], start.quotes, start.table, []).quote_date == TODAY
