@@ -15,6 +15,14 @@ BLACK = {
     "curve": flat(0.03),
     "dividend_yield": 0.01,
 }
+HYBRID = {
+    "spot": 100.0,
+    "dividend_yield": 0.015,
+    "variance": {"v0": 0.03, "kappa": 1.0, "theta": 0.05, "sigma": 0.5},
+    "rate": {"model": "hull_white", "kappa": 0.03, "sigma": 0.009},
+    "correlation": {"equity_variance": -0.7, "equity_rate": -0.3},
+    "curve": flat(0.04),
+}
 STILL = BLACK | {"variance": {"v0": 0, "kappa": 0, "theta": 0, "sigma": 0}}
 MONTHLY = {"count": 1024, "years": 8, "dates_per_year": 12, "steps_per_year": 12, "scheme": "qe"}
 PUT = {"type": "european", "kind": "put", "strike": 100, "maturity": 1}

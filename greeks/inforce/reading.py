@@ -86,7 +86,7 @@ class Inforce:
         review.amounts(columns, riders, holdings.amounts, ids)
         for rider in riders:
             review.begun(columns, rider, per_year)
-        review.assumptions(columns, riders, holdings, market, day)
+        review.assumptions(columns, riders, holdings, market)
         left_out = [*review.left_out(columns, asset_names(market))]
         notes = [
             *columns.notes,

@@ -15,7 +15,6 @@ from greeks.inforce.fields import ALTERNATIVES, FIELDS, OF_RIDER, WITHDRAWS, Fie
 from greeks.inforce.funds import Holdings, read_holdings
 
 _COVER = Usual(0.1, 10, "guarantee bases of {} of the accounts")
-_STALE_DAYS = 10
 _CHARGES = {
     "account_fee",
     "account_fee_share",
@@ -174,9 +173,7 @@ def _products(columns: Columns) -> None:
         columns.notes.append(f"Products that no policy has: {', '.join(sorted(idle))}.")
 
 
-def assumptions(
-    columns: Columns, riders: list[Fields], holdings: Holdings, market: Market, day: float
-) -> None:
+def assumptions(columns: Columns, riders: list[Fields], holdings: Holdings, market: Market) -> None:
     book, everyone = columns.book, np.ones(len(columns.table), bool)
     _products(columns)
     unsaid = ("lapse" not in p.terms and not any(book.lapse) for p in columns.products)
@@ -186,15 +183,6 @@ def assumptions(
         any_has(riders, "lifetime") & (not book.mortality),
         "lifetime income is paid as if nobody dies, since contract.mortality is missing",
     )
-    if (
-        market.curve
-        and market.curve.date
-        and abs(market.curve.date.toordinal() - (market.date.toordinal() if market.date else day))
-        > _STALE_DAYS
-    ):
-        columns.notes.append(
-            Caution(f"The curve of {market.curve.date} is far from the valuation date.")
-        )
     in_bonds = (holdings.weights[holdings.funds, -2] * holdings.amounts).any(axis=1)
     columns.assume("bond_duration", f"{BOND_DURATION:g}", in_bonds & (not market.bond_duration))
     if book.mortality and book.mortality.multiplier != 1 and any_has(riders, "priced_income").any():

@@ -121,7 +121,7 @@ class Run:
 
         This is not a field, so a run that `dataclasses.replace` makes finds its own notes.
         """
-        case, contract = self.case, self.contract
+        case, contract, curve = self.case, self.contract, self.case.market.curve
         return (
             *self.unused,
             *self.question.plan.notes,
@@ -129,6 +129,7 @@ class Run:
             *case.source.notes(),
             *case.source.remarks(case.assets.indices),
             *self.timeline.notes,
+            *self.timeline.stale_quote_notes("market.curve", curve.quote_date if curve else None),
             *contract.notes("contract"),
             *contract.notes_in(case.market),
             *case.estimate.notes("estimate"),

@@ -1,6 +1,7 @@
 """A contract as of its own date, and rolled from then until today."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -8,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from esg.core.errors import InputError
+from esg.core.notes import Caution
 from esg.store.header import Header
 from greeks.compiler.rules import Flow
 from greeks.contracts.base import Contract, Portfolio
@@ -17,6 +19,8 @@ from greeks.projection.lineup import Lineup
 from greeks.projection.marks import Mark
 from greeks.projection.rolling import Roll, period_days, years_until
 from greeks.valuation.dating import Dating
+
+_STALE_DAYS = 10
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,16 @@ class Timeline:
             years_rolled = years_until(marks[-1].day, period_days(portfolio, date), portfolio)
             notes += near_maturities(inforce.riders, inforce.per_year, years_rolled)
         return cls(portfolio, date, marks, notes)
+
+    def stale_quote_notes(self, key: str, quoted_on: datetime.date | None) -> Iterator[str]:
+        """Caution quotes that are far from the contract's date, if that stands for today's.
+
+        If the market has a date of its own, its quotes have been compared with that.
+        """
+        if self.marks[-1].market.date or not (self.date and quoted_on):
+            return
+        if abs((self.date - quoted_on).days) > _STALE_DAYS:
+            yield Caution(f"{key} is of {quoted_on}, far from the valuation date, {self.date}.")
 
     def with_flows(self, more: tuple[Flow, ...]) -> Self:
         return replace(self, portfolio=replace(self.portfolio, flows=self.portfolio.flows + more))

@@ -33,6 +33,9 @@ def _inputs(asked):
         "fixed": given["0.fixed_balance"],
         "terminal": given["0.settles"],
         "income": given["0.income"],
+        "spent_after": np.where(given["0.can_be_spent"], given["0.last_revival"], np.inf),
+        "fading": given["0.fading_amount"],
+        "refund": np.exp(given["0.rider_fee"] / 12),
     }
     since = given["elapsed"][:, None] + np.arange(1, given["end"].max() + 1)
     each_year = STEP_UP * (ratchets | given["0.rolls_up"]) + WITHDRAW * given["withdraws"]
@@ -75,11 +78,19 @@ def revaluation(asked, scenarios, block=16):
         )
         left = np.tile(terms["entitlement"], prices.shape[2])
         value, deaths = np.zeros(len(rows)), np.flatnonzero(terms["death"])
+        nearly_spent = (terms["entitlement"] < terms["fading"]).ravel()
         for t in range(terms["end"].max()):
             units *= terms["kept"]
             mix = shares @ prices[t + 1]
             account = units * mix
             value -= fee_weights[:, t] * (account @ discount[t])
+            for i in np.flatnonzero(nearly_spent & (t + 1 > terms["spent_after"][:, 0])):
+                own = terms[i, 0]  # its rider is charged only on the paths where it is not spent
+                rest = np.maximum(left[i], (base[i] - withdrawn[i]) * own["death"])
+                spent = 1 - np.minimum(rest / own["fading"], 1)
+                value[i] += fee_weights[i, t] * ((account[i] * spent) @ discount[t])
+                units[i] *= 1 + spent * (own["refund"] - 1)
+                account[i] = units[i] * mix[i]
             if len(deaths):
                 short = np.maximum(base[deaths] - withdrawn[deaths] - account[deaths], 0)
                 value[deaths] += death_weights[deaths, t] * (short @ discount[t])
@@ -96,6 +107,7 @@ def revaluation(asked, scenarios, block=16):
                     paid, a = np.maximum(amount - a, 0), np.maximum(a - amount, 0)
                     withdrawn[i] += amount
                     left[i] -= amount
+                    nearly_spent[i] = left[i].min() < own["fading"]
                 if events[i, t] & SETTLE:
                     owed = left[i] if own["fixed"] else (base[i] - withdrawn[i]) * own["terminal"]
                     if own["income"]:

@@ -12,7 +12,7 @@ from esg.scenarios.paths import IndexPaths
 from esg.scenarios.source import Source
 from esg.scenarios.validation import validate
 from esg.simulation.outer import generate
-from tests.esg.market.test_options import HYBRID
+from tests.desk import HYBRID
 from tests.support import figures, gap, sample_mean
 
 SLOPED = {

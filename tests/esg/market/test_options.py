@@ -9,15 +9,7 @@ from esg.market import black, options
 from esg.market.formulas import Swaptions
 from esg.market.parameters import MAIN, Market
 from tests import quotes
-
-HYBRID = {
-    "spot": 100.0,
-    "dividend_yield": 0.015,
-    "variance": {"v0": 0.03, "kappa": 1.0, "theta": 0.05, "sigma": 0.5},
-    "rate": {"model": "hull_white", "kappa": 0.03, "sigma": 0.009},
-    "correlation": {"equity_variance": -0.7, "equity_rate": -0.3},
-    "curve": quotes.flat(0.04),
-}
+from tests.desk import HYBRID
 
 
 def market(**changes):

@@ -11,8 +11,7 @@ from scipy.stats import norm
 
 import greeks
 import greeks.cli
-from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, moving, walk
-from tests.esg.market.test_options import HYBRID
+from tests.desk import BLACK, BOOK, HYBRID, MONTHLY, PUT, black_put, moving, walk
 
 DELTA = {"greeks": ["delta"], "instruments": [{"type": "future"}]}
 SOLD = {"market": BLACK, "scenarios": {"count": 2, "years": 1}, "contract": PUT, "hedge": DELTA}

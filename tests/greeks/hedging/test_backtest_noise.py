@@ -8,8 +8,7 @@ import greeks
 from greeks.hedging import backtest
 from greeks.hedging.settings import Hedge
 from greeks.valuation.preparing import prepare
-from tests.desk import BLACK, FILED, MONTHLY, black_put, walk
-from tests.esg.market.test_options import HYBRID
+from tests.desk import BLACK, FILED, HYBRID, MONTHLY, black_put, walk
 from tests.support import merged
 
 POLICY = {"account": 100, "guarantee_base": 100, "benefits": "maturity"}

@@ -5,9 +5,8 @@ import pytest
 
 import esg
 import greeks
-from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put
+from tests.desk import BLACK, BOOK, HYBRID, MONTHLY, PUT, black_put
 from tests.esg.calibration.test_fits import SURFACE
-from tests.esg.market.test_options import HYBRID
 from tests.quotes import MARKET, flat
 from tests.support import merged
 

@@ -11,9 +11,8 @@ from click.testing import CliRunner
 import esg
 import greeks
 import greeks.cli
-from tests.desk import BLACK, BOOK, MONTHLY, PUT, black_put, walk
+from tests.desk import BLACK, BOOK, HYBRID, MONTHLY, PUT, black_put, walk
 from tests.esg.calibration.test_fits import SURFACE
-from tests.esg.market.test_options import HYBRID
 from tests.quotes import MARKET
 from tests.support import merged
 

@@ -8,10 +8,11 @@ import pytest
 
 import esg
 import greeks
+from esg.core.notes import cautions
 from esg.market import options
 from esg.market.parameters import Market
-from tests.desk import BLACK, BOOK, FILED, MONTHLY, STILL, black_put, walk
-from tests.esg.market.test_options import HYBRID
+from greeks.valuation.preparing import prepare
+from tests.desk import BLACK, BOOK, FILED, HYBRID, MONTHLY, PUT, STILL, black_put, walk
 from tests.quotes import flat
 from tests.support import figures
 
@@ -225,3 +226,12 @@ def test_a_doubtful_roll_brings_a_caution(value, tmp_path, market, contract, mes
     contract = {"history": path} if "history" in contract else contract
     found = value(BLACK | market, BOOK | contract, MONTHLY | {"count": 2}).cautions
     assert any(message in each for each in found)
+
+
+@pytest.mark.parametrize(("quoted_on", "is_stale"), [("2025-12-29", False), ("2019-12-31", True)])
+@pytest.mark.parametrize("contract", [BOOK, PUT | {"valuation_date": FILED}], ids=["book", "put"])
+def test_a_curve_is_compared_with_the_contracts_date(contract, quoted_on, is_stale):
+    quotes = [{"date": quoted_on, "1Y": 0.03, "10Y": 0.03}]
+    curve = {"quotes": quotes, "kind": "zero", "compounding": "annual", "unit": "decimal"}
+    run = prepare({"market": BLACK | {"curve": curve}, "scenarios": MONTHLY, "contract": contract})
+    assert any("far from the valuation date" in note for note in cautions(run.notes)) == is_stale
