@@ -130,6 +130,7 @@ class Run:
             *case.source.remarks(case.assets.indices),
             *self.timeline.notes,
             *self.timeline.stale_quote_notes("market.curve", curve.quote_date if curve else None),
+            *self.timeline.stale_quote_notes("calibration", self.fit and self.fit.quote_date),
             *contract.notes("contract"),
             *contract.notes_in(case.market),
             *case.estimate.notes("estimate"),

@@ -235,3 +235,13 @@ def test_a_curve_is_compared_with_the_contracts_date(contract, quoted_on, is_sta
     curve = {"quotes": quotes, "kind": "zero", "compounding": "annual", "unit": "decimal"}
     run = prepare({"market": BLACK | {"curve": curve}, "scenarios": MONTHLY, "contract": contract})
     assert any("far from the valuation date" in note for note in cautions(run.notes)) == is_stale
+
+
+def test_quotes_are_compared_with_the_contracts_date():
+    options = [
+        {"date": "2024-03-13", "maturity": 1, "strike": strike, "volatility": 0.2}
+        for strike in range(80, 130, 10)
+    ]
+    tables = {"market": {"spot": 100, "curve": flat(0.03)}, "scenarios": MONTHLY, "contract": BOOK}
+    run = prepare(tables | {"calibration": {"options": {"quotes": options}}})
+    assert any("calibration is of 2024-03-13, far from" in note for note in cautions(run.notes))
