@@ -16,7 +16,7 @@ from esg.core.progress import Counted, log
 from esg.scenarios.source import Source
 from esg.simulation.recipe import Scenarios
 from esg.store import chunks, edits, schema
-from esg.store.header import ROOT, Header, NewerStoreError
+from esg.store.header import ROOT, ErasedHeaderError, Header, NewerStoreError
 from esg.store.location import Location
 
 _PUBLISHINGS = 5
@@ -46,8 +46,9 @@ class _Mend:
         return 1
 
 
-def _begin(location: Location, header: Header, *, replacing: bool) -> None:
-    unfinished = schema.documents(replace(header, complete=False))[ROOT]
+def _begin(location: Location, header: Header, *, replacing: bool, mending: bool = False) -> None:
+    kept_attributes = schema.user_attributes(location, header) if mending else None
+    unfinished = schema.documents(replace(header, complete=False), kept_attributes)[ROOT]
     location.publish(ROOT, unfinished, replace=replacing)
 
 
@@ -65,12 +66,14 @@ def _claim(location: Location, asked: Header, overwrite: bool) -> Header:
                 f"{location.name}: is not empty and not a scenario store, so it is never "
                 "overwritten; choose another path"
             ) from None
+        if not overwrite and isinstance(unreadable, ErasedHeaderError):
+            raise
         # Seals that verify prove that only the header was lost.
         newer = isinstance(unreadable, NewerStoreError)
         if not overwrite and (newer or chunks.inspect(location, asked, 0)[1]):
             raise StoreError(f"{unreadable}; --overwrite replaces it") from None
         found = replace(asked, complete=False)
-        _begin(location, asked, replacing=True)
+        _begin(location, asked, replacing=True, mending=True)
     if not overwrite:
         return found
     _begin(location, asked, replacing=True)
@@ -84,7 +87,8 @@ def _publish(location: Location, header: Header) -> None:
 
     Two writers that each wrote all of it would go on undoing each other's work.
     """
-    for key, content in schema.documents(header).items():
+    kept_attributes = schema.user_attributes(location, header)
+    for key, content in schema.documents(header, kept_attributes).items():
         if location.read(key) != content:
             found = _still_ours(location, header)
             if found.complete and found.count > header.count:
@@ -105,6 +109,9 @@ def write(
             f"{location.name} holds other scenarios: {'; '.join(differences)}. "
             "Choose another path, or replace it with --overwrite (overwrite=True)"
         )
+
+    if not found.complete:  # it may be a finished store that lost its header
+        asked = asked.resized(count=max(asked.count, schema.declared_count(location)))
 
     def goal(stored: Header) -> Header:  # a finished store never shrinks
         count = max(asked.count, stored.count if stored.complete else 0)
@@ -131,6 +138,6 @@ def write(
         _publish(location, header)
     else:
         if problems := schema.problems(location, _still_ours(location, header)):
-            raise StoreError(f"{location.name}: {problems[0]} as soon as written; {chunks.REMEDY}")
+            raise StoreError(f"{location.name}: {problems[0]} as soon as written; {chunks.REPAIR}")
     location.tidy()
     return header, written

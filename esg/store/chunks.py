@@ -16,8 +16,13 @@ from esg.simulation.outer import Outer, generate
 from esg.store.header import ROOT, Header
 from esg.store.location import Location
 
-REMEDY = "run `esg generate` again to repair it"
+REPAIR = "run `esg generate` again to repair it"
+REMEDY = (  # for a problem that may be a user's edit
+    "`esg generate` repairs damage, but replaces an edit or a chunk of another store only with "
+    "--overwrite (overwrite=True)"
+)
 SEAL = "integrity/seal"
+_MAY_BE_EDITED = "it was edited, or one is from another place or store"
 
 
 def sealed(header: Header) -> list[str]:
@@ -83,10 +88,7 @@ def inspect(location: Location, header: Header, chunk: int) -> tuple[Outer, list
         fault = _fault(content, size)
         if content is not None and seals is not None and not fault:
             if bytes(seals[8 * row : 8 * row + 8]) != seal(header, array, chunk, content):
-                fault = (
-                    f"does not match {key(SEAL, chunk)}: it was edited, "
-                    "or one is from another place or store"
-                )
+                fault = f"does not match {key(SEAL, chunk)}: {_MAY_BE_EDITED}"
             elif array != "scenario":
                 values = content[:size].view("<f4")
                 outer[array][:] = values.reshape(header.recipe.dates, -1)
@@ -107,7 +109,8 @@ def read(location: Location, header: Header, chunk: int) -> Outer:
     outer, problems = inspect(location, header, chunk)
     if problems:
         require_visible(location)
-        raise StoreError(f"{location.name}: {problems[0]}; {REMEDY}")
+        may_be_edited = any(_MAY_BE_EDITED in problem for problem in problems)
+        raise StoreError(f"{location.name}: {problems[0]}; {REMEDY if may_be_edited else REPAIR}")
     outer.values[:, :, : outer.columns.start] = 0
     outer.values[:, :, outer.columns.stop :] = 0
     return outer

@@ -4,6 +4,8 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from esg.core.errors import InputError, StoreError
 from esg.core.version import __version__
 from esg.market.curves.curve import Curve
@@ -18,6 +20,18 @@ ROOT = "zarr.json"
 
 class NewerStoreError(StoreError):
     """A later release wrote the store. It is not damaged, and must not be mended."""
+
+
+class ErasedHeaderError(StoreError):
+    """A user's write replaced the root attributes. That is not damage, and must not be mended."""
+
+
+def attributes_of(document: bytes | None) -> dict[str, Any] | None:
+    """The attributes in the metadata of an array or a group, or None if they cannot be read."""
+    try:
+        return dict(json.loads(document or "")["attributes"])
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 def listed_nodes(root: bytes | None) -> dict[str, Any]:
@@ -39,6 +53,31 @@ def _standalone(curve: Curve) -> Curve:
         kind="par",
         compounding=curve.compounding,
         day_count=None if accrual == 1 else "act/360",
+    )
+
+
+def _is_kept_as_discounts(stored: Curve | None, asked: Curve | None) -> bool:
+    """Whether `stored` is the curve of a file as discount factors, as earlier releases kept it."""
+    if stored is None or asked is None or stored.kind != "discount" or not asked.origin:
+        return False
+    stored_nodes, asked_nodes = np.array(stored.nodes), np.array(asked.nodes)
+    return stored_nodes.shape == asked_nodes.shape and np.allclose(
+        stored_nodes, asked_nodes, rtol=0, atol=1e-12
+    )
+
+
+def _foreign_root(location: Location, raw: bytes) -> StoreError:
+    """The error for a root document that does not name the format of a store."""
+    if "integrity" not in location.entries():
+        return StoreError(f"{location.name}: holds zarr data, but is not a scenario store")
+    attributes = attributes_of(raw)
+    if attributes is None or "header_digest" in attributes:
+        return StoreError(f"{location.name}: {ROOT} is damaged")
+    return ErasedHeaderError(
+        f"{location.name}: was a scenario store, but its root attributes were erased, probably by "
+        'xarray\'s to_zarr(mode="a"). It may hold your own data, so it is left as it is. Generate '
+        "at another path; or save your data elsewhere (xarray.open_zarr still reads it), and then "
+        "replace the store with `esg generate --overwrite` (overwrite=True)"
     )
 
 
@@ -117,7 +156,7 @@ class Header:
         except (ValueError, AttributeError, TypeError):
             raise damaged from None
         if given.get("format") != FORMAT:
-            raise StoreError(f"{location.name}: holds zarr data, but is not a scenario store")
+            raise _foreign_root(location, raw)
         if "integrity" not in listed_nodes(raw) and "integrity" not in location.entries():
             raise StoreError(
                 f"{location.name}: is not a scenario store, but a dataset that was saved from one "
@@ -152,6 +191,8 @@ class Header:
     def market_differences(self, asked: Self) -> list[str]:
         """The keys of the market in which another set differs from this one."""
         stored, wanted = self.attributes()["market"], asked.attributes()["market"]
+        if _is_kept_as_discounts(self.market.curve, asked.market.curve):
+            wanted["curve"] = stored["curve"]
         return [f"market.{key}" for key in stored | wanted if stored.get(key) != wanted.get(key)]
 
     def _outer_settings(self) -> dict[str, Any]:

@@ -2,13 +2,14 @@
 
 import json
 import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from esg.simulation.recipe import VARIABLES
 from esg.store import chunks
-from esg.store.header import ROOT, Header
+from esg.store.header import ROOT, Header, attributes_of, listed_nodes
 from esg.store.location import Location
 
 DIMENSIONS = "time", "scenario"
@@ -17,8 +18,41 @@ FOLDERS = (*VARIABLES, *COORDINATES, "integrity")
 TIMES = "time/c/0"
 
 
-def documents(header: Header) -> dict[str, bytes]:
-    """Everything but the scenarios' chunks, by key. The root comes last."""
+def user_attributes(location: Location, header: Header) -> dict[str, dict[str, Any]]:
+    """The attributes to keep when the metadata is written again, by node. The root's name is ""."""
+    root = location.read(ROOT)
+    stored, reserved = attributes_of(root) or {}, header.attributes()
+    kept = {}
+    # If a key of the header is absent, an unknown key may be that one, damaged.
+    if stored.keys() >= reserved.keys() - {"keeps_curve"}:
+        kept[""] = {key: value for key, value in stored.items() if key not in reserved}
+    listed = listed_nodes(root)
+    for name in (*header.recipe.variables, *COORDINATES, "integrity", chunks.SEAL):
+        attributes = attributes_of(location.read(f"{name}/{ROOT}"))
+        if attributes is None:  # the root has a second copy
+            attributes = attributes_of(json.dumps(listed.get(name)).encode())
+        kept[name] = attributes or {}
+    return kept
+
+
+def declared_count(location: Location) -> int:
+    """How many scenarios the arrays say that they hold, which outlasts the loss of the root."""
+    try:  # two arrays, so that damage to one cannot inflate the count
+        arrays = [
+            json.loads(location.read(f"{name}/{ROOT}") or "") for name in ("scenario", "rate")
+        ]
+        return min(int(array["shape"][-1]) for array in arrays)
+    except (ValueError, LookupError, TypeError):
+        return 0
+
+
+def documents(
+    header: Header, kept_attributes: Mapping[str, dict[str, Any]] | None = None
+) -> dict[str, bytes]:
+    """Everything but the scenarios' chunks, by key. The root comes last.
+
+    `kept_attributes` are those of `user_attributes`, and are added to the store's own.
+    """
     import zarr
     from zarr.codecs import BytesCodec, Crc32cCodec
 
@@ -48,6 +82,9 @@ def documents(header: Header) -> dict[str, bytes]:
             compressors=[Crc32cCodec()],
             attributes={"long_name": (VARIABLES | COORDINATES).get(name, "seal of each chunk")},
         )
+    for name, attributes in (kept_attributes or {}).items():
+        node = root[name] if name else root
+        node.update_attributes(node.attrs.asdict() | attributes)
     with warnings.catch_warnings():
         # Zarr warns on writing consolidated metadata, and xarray on reading a store without it.
         warnings.filterwarnings("ignore", "Consolidated metadata")

@@ -85,3 +85,82 @@ def test_a_misplaced_chunk_and_lost_seals_are_still_mended(tmp_path, generate):
     shutil.rmtree(store / "integrity")
     generate()
     assert contents(store) == sound
+
+
+@pytest.mark.parametrize("count", [50, 100, 200])
+def test_a_store_whose_attributes_xarray_erased_is_left_alone(tmp_path, generate, count):
+    original, store = generate().compute(), tmp_path / "set"
+    xr.Dataset({"mine": original.rate.mean("scenario")}).to_zarr(store, mode="a")
+    before = contents(store)
+    cause_and_remedy = r'erased, probably by .*to_zarr\(mode="a"\).*--overwrite'
+    with pytest.raises(esg.StoreError, match=cause_and_remedy):
+        esg.open_store(store)
+    with pytest.raises(esg.StoreError, match=cause_and_remedy):
+        generate(count=count)
+    assert contents(store) == before
+    assert generate(overwrite=True).equals(original)
+
+
+@pytest.mark.parametrize("word", [b'"attributes"', b'"format"', b'"va-greeks scenarios"'])
+def test_damage_to_the_name_of_the_format_is_still_mended(tmp_path, generate, word):
+    generate()
+    sound = contents(tmp_path / "set")
+    damaged = sound["zarr.json"].replace(word, word.upper(), 1)
+    (tmp_path / "set/zarr.json").write_bytes(damaged)
+    with pytest.raises(esg.StoreError, match=r"zarr\.json is damaged"):
+        esg.open_store(tmp_path / "set")
+    generate()
+    assert contents(tmp_path / "set") == sound
+
+
+def test_a_store_that_lost_its_root_does_not_shrink(tmp_path, generate):
+    generate()
+    sound = contents(tmp_path / "set")
+    (tmp_path / "set/zarr.json").unlink()
+    generate(count=10)
+    assert contents(tmp_path / "set") == sound
+
+
+def damage_the_header(store):
+    zarr.open_group(store, mode="r+").attrs["identity"] = "damaged"
+
+
+@pytest.mark.parametrize(
+    "damage", [None, damage_the_header, lambda store: (store / "rate/zarr.json").unlink()]
+)
+def test_added_attributes_are_kept_until_the_store_is_overwritten(tmp_path, generate, damage):
+    generate()
+    store = tmp_path / "set"
+    group = zarr.open_group(store, mode="r+", use_consolidated=False)
+    group.attrs["approved_by"] = ["me"]
+    group["rate"].attrs.update({"units": "1/year", "long_name": "my rate"})
+    zarr.consolidate_metadata(store)
+    group["time"].attrs["basis"] = "act/365"  # this one is not in the consolidated copy
+    if damage:
+        damage(store)
+    generate(count=200)
+    assert esg.open_store(store).compute().sizes["scenario"] == 200
+    for consolidated in True, False:
+        extended = xr.open_zarr(store, consolidated=consolidated)
+        assert extended.attrs["approved_by"] == ["me"]
+        assert extended.rate.attrs == {"units": "1/year", "long_name": "my rate"}
+        assert extended.time.attrs["basis"] == "act/365"
+    generate(overwrite=True)
+    generate("direct")
+    assert contents(store) == contents(tmp_path / "direct")
+
+
+def test_a_chunk_set_to_nan_is_a_missing_chunk(tmp_path, generate):
+    original = generate().compute()
+    zarr.open_array(tmp_path / "set/rate", mode="r+")[:, :64] = float("nan")
+    with pytest.raises(esg.StoreError, match="is missing; run `esg generate` again to repair it"):
+        esg.open_store(tmp_path / "set").compute()
+    assert generate().equals(original)
+
+
+@pytest.mark.parametrize("edit", [stress_one_value, halve_the_dates, append_a_date])
+def test_reading_an_edited_store_promises_no_repair(tmp_path, generate, edit):
+    generate()
+    edit(tmp_path / "set")
+    with pytest.raises(esg.StoreError, match=r"an edit .* only with --overwrite"):
+        esg.open_store(tmp_path / "set").compute()

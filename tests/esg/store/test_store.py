@@ -140,6 +140,28 @@ def test_generating_with_another_market_says_which_the_store_keeps(store, client
     assert "began it, which differs from this one in market.spot." in caplog.text
 
 
+def test_a_par_curve_that_a_release_kept_as_discounts_is_the_same_curve(
+    tmp_path, client, caplog, monkeypatch
+):
+    def generate(long_rate, count):
+        (tmp_path / "par.csv").write_text(f"tenor,rate\n1,3%\n5,4%\n10,{long_rate}%\n")
+        curve = {"file": str(tmp_path / "par.csv"), "kind": "par", "compounding": "annual"}
+        given = outer_tables(scenarios={"count": count, "chunk_size": 64, "years": 2})
+        rate = {"model": "hull_white", "kappa": 0.03, "sigma": 0.01}
+        given["market"] = given["market"] | {"rate": rate, "curve": curve}
+        esg.generate(tmp_path / "set", **given, scheduler=client)
+
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr("esg.store.header._standalone", lambda curve: curve.without_file())
+        generate(4.5, count=64)
+    assert esg.open_store(tmp_path / "set").market["curve"]["kind"] == "discount"
+    caplog.set_level("WARNING", "va-greeks")
+    generate(4.5, count=128)
+    assert not caplog.messages
+    generate(4.501, count=128)
+    assert "differs from this one in market.curve." in caplog.text
+
+
 def test_a_scaled_index_under_qe_is_said_to_be_stepped_again(tmp_path, client, run):
     changes = {
         "market": {"indices": {"small": {"scale": 1.25}}},
