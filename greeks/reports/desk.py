@@ -12,7 +12,10 @@ from greeks.reports.display import money
 
 
 def _share(value: Any) -> str:
-    return "" if pd.isna(value) else f"{value:.1%}"
+    """A share as a percentage, with one more digit where it would round to 100%."""
+    if pd.isna(value):
+        return ""
+    return f"{value:.2%}" if 0.9995 <= value < 0.99995 else f"{value:.1%}"
 
 
 def _hedge(found: Findings) -> Iterator[Panel]:

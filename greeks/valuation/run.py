@@ -130,7 +130,9 @@ class Run:
             *case.source.remarks(case.assets.indices),
             *self.timeline.notes,
             *self.timeline.stale_quote_notes("market.curve", curve.quote_date if curve else None),
-            *self.timeline.stale_quote_notes("calibration", self.fit and self.fit.quote_date),
+            *self.timeline.stale_quote_notes(
+                "calibration", self.fit.quote_date if self.fit else None
+            ),
             *contract.notes("contract"),
             *contract.notes_in(case.market),
             *case.estimate.notes("estimate"),
