@@ -245,6 +245,7 @@ def backtest(
     1.0
     """
     from greeks.hedging import backtest as backtesting
+    from greeks.hedging import backtest_notes
 
     tables = gathered(run, hedge=hedge)
     window = Window.parse({"start": start, "end": end}, "backtest")
@@ -257,7 +258,7 @@ def backtest(
     seen = read_history(source, prepared.case.market, (window.start, window.end))
     settings = backtesting.with_maturities(settings, prepared, seen.dates[0])
     find = partial(backtesting.backtest, prepared, settings, seen, source, rules)
-    notes = backtesting.notes_of(prepared, settings, seen)
+    notes = backtest_notes.notes_of(prepared, settings, seen)
     inputs = [run, source.file, *prepared.files]
     beside = ["rules", "attribution", "positions"]
     return Order(output, report, strict, workers, scheduler).fill(find, notes, inputs, beside)

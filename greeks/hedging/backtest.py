@@ -1,7 +1,6 @@
 """A contract and its hedge, walked through a market's history."""
 
 import datetime
-from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple, Self
@@ -11,37 +10,28 @@ import pandas as pd
 from distributed import Client
 
 from esg.core.blocks import Array
-from esg.core.errors import InputError
-from esg.core.notes import Caution, number, percent
-from esg.market.formulas import log_discount
 from esg.market.history.history import History
 from esg.market.history.settings import HistorySource
-from greeks.hedging import hedge
+from greeks.hedging.backtest_notes import first_hedge_notes, noise_notes
 from greeks.hedging.course import CAUSES, Course
 from greeks.hedging.days import DayQuestions, value_days
 from greeks.hedging.findings import Findings, stderr
 from greeks.hedging.gains import financing
 from greeks.hedging.instruments import check_indices
-from greeks.hedging.leftovers import HedgeProblem, leftover_notes
 from greeks.hedging.revaluing import (
     on_independent_paths,
     question_at,
     unseen_path_notes,
-    unused_keys,
 )
 from greeks.hedging.series import current_series, live_series
 from greeks.hedging.settings import Hedge
 from greeks.hedging.strategy import Strategy
-from greeks.projection.marks import Mark, at_tenors_of
+from greeks.projection.marks import Mark
 from greeks.projection.rolling import Roll, period_days
-from greeks.projection.settings import QUOTED
-from greeks.valuation.question import Question
 from greeks.valuation.roll_notes import displaced_event_notes
 from greeks.valuation.run import Run
 
 _SIDES = "unhedged", "hedged"
-_LONGEST_TENOR = 30  # years: few markets quote longer yields
-_MOST_PRICE_ERROR = 0.015
 
 
 def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hedge:
@@ -55,51 +45,6 @@ def with_maturities(settings: Hedge, run: Run, first_date: datetime.date) -> Hed
         moves = run.date and instrument.expiry and instrument.expiry > run.date
         instruments.append(instrument.on(run.date if moves else first_date))
     return settings.model_copy(update={"instruments": instruments})
-
-
-def _few_tenor_notes(run: Run, history: History) -> Iterator[str]:
-    """Caution a history whose tenors are too few to describe even the run's own curve."""
-    market = run.case.market
-    curve = history.markets(market, scaled=False)[-1].curve
-    if not curve or curve is market.curve:
-        return
-    longest = min(run.case.periods.times[-1], _LONGEST_TENOR)
-    if run.case.funds.hold_bonds:
-        longest = max(longest, run.case.assets.duration)
-    times = np.linspace(0, longest, 31)
-    errors = np.abs(log_discount(at_tenors_of(market, curve), times) - log_discount(market, times))
-    if errors.max() > _MOST_PRICE_ERROR:
-        yield Caution(
-            f"{history.name} has yields at too few tenors. From those alone, the run's own curve "
-            f"would misprice a {times[errors.argmax()]:.3g}-year bond by {percent(errors.max())}."
-        )
-
-
-def notes_of(run: Run, settings: Hedge, history: History) -> Iterator[str]:
-    """Also refuses what cannot be back-tested."""
-    for greek in filter(QUOTED.__contains__, settings.greeks):
-        raise InputError(f'hedge.greeks has "{greek}", but a history has no quotes; hedge "vega"')
-    if run.case.estimate.precision:
-        raise InputError("estimate.precision: a back-test needs the same scenarios.count every day")
-    yield from (*hedge.notes_of(run, settings), *unused_keys(run), *history.notes)
-    yield from (*history.notes_beside(run.case.market), *_few_tenor_notes(run, history))
-    given = {"volatility": "volatility" in history.levels, "curve": len(history.tenors)}
-    if replaced := " and ".join(name for name, present in given.items() if present):
-        yield f"The history, not the run file, gives the {replaced}, on the first date too."
-    if any(each.held for each in settings.instruments):
-        yield "What is held is only the opening position, from which the first date's trades start."
-    for instrument in settings.instruments:
-        if instrument.expiry and instrument.maturity:
-            days = round(365 * instrument.maturity)
-            if (expiry := history.dates[0] + datetime.timedelta(days)) != instrument.expiry:
-                yield (
-                    f"The expiry of the {instrument.label} moves with the contract to {expiry}, "
-                    f"which is {days:,} days after the history's first date."
-                )
-    if abs((start := history.levels.spot[0]) / run.case.market.spot - 1) > 1e-9:
-        yield f"The history starts at {start:g}, and is scaled to start at market.spot."
-    if not any(each.cost for each in settings.instruments):
-        yield "No instrument has a cost, so trading is free."
 
 
 def greeks_needed(settings: Hedge, history: History) -> list[str]:
@@ -250,31 +195,6 @@ def _noise(course: Course) -> float:
     return float(np.sqrt(np.mean(errors**2)))
 
 
-def _noise_notes(noise: float, deviation: float) -> Iterator[str]:
-    """Say how much of the hedged profit's variance is Monte Carlo noise."""
-    if deviation == 0 or noise <= 1e-9 * deviation:
-        return
-    text = f"Monte Carlo noise moves the liability by {number(float(f'{noise:.2g}'))} a day"
-    if noise < deviation:
-        yield f"{text}, which is {(noise / deviation) ** 2:.1%} of the hedged variance."
-    else:
-        yield (
-            f"{text}. That is more than the hedged profit's own deviation, so it is too large to "
-            "judge this hedge by; raise scenarios.count."
-        )
-
-
-def _first_hedge_notes(
-    course: Course, positions: Array, question: Question, client: Client
-) -> Iterator[str]:
-    """Say what the hedge leaves, as it stands on the first date."""
-    day, struck = course.days[0], [series.struck for series in course.live[0]]
-    measures, _, exposures, weights = day.priced
-    problem = HedgeProblem(measures, day.greeks, day.greek_replicates, struck, exposures, weights)
-    for note in leftover_notes(problem, positions, question, client):
-        yield type(note)(f"On the first date: {note}")
-
-
 def backtest(
     run: Run,
     settings: Hedge,
@@ -283,7 +203,7 @@ def backtest(
     rules: dict[str, float | None],
     client: Client,
 ) -> Findings:
-    """Its notes are those beyond `notes_of`."""
+    """Follow each rule. Its notes are those beyond `backtest_notes.notes_of`."""
     valuations = _Valuations(run, settings, history)
     course = _course(run, valuations, settings, history, client)
     followed = [
@@ -301,11 +221,11 @@ def backtest(
     figures = main.summary() | {"noise": noise}
     figures |= {f"unhedged_{key}": figure for key, figure in main.measures("unhedged").items()}
     first_day = valuations(0)
-    notes = [*_first_hedge_notes(course, main.positions[0], first_day.greeks, client)]
+    notes = [*first_hedge_notes(course, main.positions[0], first_day.greeks, client)]
     notes += unseen_path_notes(first_day.liability, client)
     roll, date = valuations.roll, run.timeline.date
     notes += displaced_event_notes(roll.marks, roll.filed.portfolio, date)
-    notes += _noise_notes(noise, figures["daily_deviation"])
+    notes += noise_notes(noise, figures["daily_deviation"])
     if later := len(course.dates) - course.dates_at_risk:
         notes.append(
             f"The liability ended on {course.dates[course.dates_at_risk - 1]}, so the {later:,} "
