@@ -12,6 +12,7 @@ _GLOSSARY = {
     r"^[DW]?FII\d|^RIFLGFC\w+_XII|^TIPS(Y|PY|F)\d": "inflation-indexed",
     r"^[DW]?TB\d|^RIFSGFS[MWY]\d": "discount basis",
     r"^[DW]SWP\d|^RIFLDIY\d": "par",
+    r"(?i)^(US(SW|SWAP|SO|OSFR)|EUSA|EESWE|BPSWS?|JYS[WO]|CDSW|ADSWAP|SFSW)\d+( |$)": "par",
     r"^SVENY\d|^THREEFY\d|(^|SV_C_YM\.)SR_\d": "zero, continuous",
     r"^SVENF\d|^THREEFF\d|(^|SV_C_YM\.)IF_\d": "instantaneous forward, continuous",
     r"^SVENPY\d|(^|SV_C_YM\.)PY_\d": "par",
@@ -40,7 +41,7 @@ _COMPOUNDINGS = {
 }
 _OTHER_RATES = {
     "real yields or inflation": r"^real$|real (yields?|rates?|spot|zero|par|forward|curve)|"
-    r"inflation (indexed|linked|spot|forward|curve)|tips|breakeven",
+    r"inflation (indexed|linked|spot|forward|curve)|tips|break ?evens?",
     "bill rates on a discount basis": r"discount basis|bank discount",
 }
 STARTS = "forward rates that start at their tenors"

@@ -18,6 +18,7 @@ from esg.files.table import Table, chosen_sheets, fold, sheet_of, table_in
 from esg.files.tenors import Code, codes, tenor
 from esg.market.curves.claims import claims
 from esg.market.history.settings import HistorySource
+from esg.market.history.titles import Title
 
 _MEGABYTES, _MOST_ROWS = 20, 100_000
 _DATE = "date", "observation_date"
@@ -132,6 +133,14 @@ def _means_par_yields(heading: str, code: Code) -> bool:
     return bool(telling) and all(_YIELD_WORDS.fullmatch(word) for word in telling)
 
 
+def _denied_by_title(table: Table, column: int, code: Code) -> str | None:
+    """What the title says that a column holds in place of par yields, unless its heading knows."""
+    heading, title = table.header[column], Title(table, column)
+    if claims([heading]).kind == "par" or "nominal" in words(heading):
+        return None
+    return "volatilities" if not code.family and title.is_of_volatilities else title.other_rates
+
+
 def _yield_family(table: Table, free: list[int], series: str | None) -> list[tuple[float, int]]:
     """The tenor and column of each yield, from headings that differ only in their tenors."""
     headings = [_UNIT_IN_HEADING.sub("", table.header[column]).strip() for column in free]
@@ -143,6 +152,8 @@ def _yield_family(table: Table, free: list[int], series: str | None) -> list[tup
     for column, heading, code in zip(free, headings, tenor_codes, strict=True):
         if code and code.bare and code.family in counted and not series:
             continue
+        if code and not series and _denied_by_title(table, column, code):
+            continue
         if code and code.bare and not code.family:
             bare_numbers.append((code.years, column))
         elif code and (series or _means_par_yields(heading, code)):
@@ -152,10 +163,6 @@ def _yield_family(table: Table, free: list[int], series: str | None) -> list[tup
             hint = suggest(series, filter(None, families)) if any(families) else "it has none"
             raise InputError(f'{table.name}: has no series = "{series}" with tenors; {hint}')
         return families[fold(series)]
-    title = " ".join(words(" ".join(table.title)))
-    if re.search(r"\b(vols?|volatilit\w+|vix)\b", title) and not re.search("yield|rate", title):
-        families.pop("", None)  # the title says what these tenors are of
-        bare_numbers.clear()
     if "" in families:
         return families[""]
     # One yield would flatten the whole curve, so a key must ask for that.
@@ -232,7 +239,7 @@ def unused_columns(table: Table, columns: HistoryColumns, source: HistorySource)
     # In the download of several tickers, each heading has its ticker as well.
     used_words = {word for at in columns.levels.values() for word in table.header[at].split()}
     in_download = table.find("open") is not None
-    expected, doubtful = [], []
+    expected, doubtful, reason = [], [], ""
     for column, heading in enumerate(table.header):
         if column in accounted_for or not table.quoted(column).any():
             continue
@@ -245,12 +252,15 @@ def unused_columns(table: Table, columns: HistoryColumns, source: HistorySource)
             expected.append(heading)
         else:
             doubtful.append(repr(heading) if heading else f"number {column + 1}")
+            (code,) = codes([heading])
+            if code and (held := _denied_by_title(table, column, code)):
+                reason = f" The title speaks of {held}, and not of nominal par yields."
     if expected:
         yield f"{table.name}: leaves out {first_few(expected)}."
     if doubtful:
         subject = "columns {} are" if len(doubtful) > 1 else "column {} is"
         yield Caution(
-            f"{table.name}: the {subject.format(first_few(doubtful, 40))} not used. The key "
-            "columns says what a column holds, series picks a curve of yields, and ignore_columns "
-            "says that a column is not needed."
+            f"{table.name}: the {subject.format(first_few(doubtful, 40))} not used.{reason} "
+            "The key columns says what a column holds, series picks a curve of yields, and "
+            "ignore_columns says that a column is not needed."
         )

@@ -12,9 +12,11 @@ from esg.core.notes import Caution
 from esg.core.text import first_few
 from esg.files.headings import IN_WORDS, UNITS_IN_ONE, Unit, stated_unit
 from esg.files.table import Table
+from esg.market.history.titles import Title
 
 LONG_GAP = 6  # days: more than a weekend and its holidays
 _MOST_REPORTED = 100  # jumps in one column
+_FAR_BELOW = 50  # the ratio of the run's rate to yields that may be in the wrong unit
 _HUNDREDFOLD = 60, 160  # the ratio of two yields, if one is a decimal and one a percentage
 
 
@@ -43,6 +45,7 @@ class ColumnNumbers:
     values: Array  # for each row, as decimals
     unit: Unit  # of the cells with no percent sign, or "percent" if there are none
     assumed: Array  # for each row, whether it has a number whose unit no key, heading or sign gave
+    by_title: bool  # whether only the file's title gave the unit
 
 
 def _is_too_large(values: Array, kind: Kind) -> bool:
@@ -67,12 +70,15 @@ def _flag_out_of_range(table: Table, column: int, values: Array, kind: Kind, uni
 def read_columns(
     table: Table, columns: list[int], kind: Kind, given_unit: Unit | None = None
 ) -> list[ColumnNumbers]:
-    """A cell's percent sign comes first, then `given_unit`, the heading, and last the sizes."""
+    """A cell's percent sign comes first, then `given_unit`, the heading, the title, and sizes."""
     written = {column: table.numbers(column, rows=table.quoted(column)) for column in columns}
     bare = {
         column: np.isfinite(written[column]) & ~table.containing(column, "%") for column in columns
     }
     stated = {column: given_unit or stated_unit(table.header[column]) for column in columns}
+    unstated = [column for column in columns if kind is YIELD and not stated[column]]
+    titled = {column: Title(table, column).unit for column in unstated}
+    stated |= titled
     undecided = [written[column][bare[column]] for column in columns if not stated[column]]
     too_large = any(_is_too_large(cells, kind) for cells in undecided)
     by_size: Unit = "percent" if too_large else "decimal"
@@ -84,7 +90,8 @@ def read_columns(
         values = _flag_out_of_range(table, column, values, kind, unit)
         assumed = bare[column] & (stated[column] is None)
         unit = unit if bare[column].any() else "percent"
-        numbers.append(ColumnNumbers(table.header[column], values, unit, assumed))
+        by_title = bool(titled.get(column) and bare[column].any())
+        numbers.append(ColumnNumbers(table.header[column], values, unit, assumed, by_title))
     return numbers
 
 
@@ -141,6 +148,17 @@ def _doubts_on_decimals(yields: Iterable[ColumnNumbers], market_rate: float) -> 
         )
 
 
+def _doubts_on_title(yields: Iterable[ColumnNumbers], market_rate: float) -> Iterator[str]:
+    """A title may still say percent after the numbers under it were turned into decimals."""
+    titled = [column for column in yields if column.by_title and column.unit != "decimal"]
+    sizes = np.abs([column.values for column in titled])
+    if (sizes > 0).any() and (highest := np.nanmax(sizes)) < market_rate / _FAR_BELOW:
+        yield (
+            f"the yields are read {IN_WORDS[titled[0].unit]}, as the title says, so they reach "
+            f"only {highest:.3%}, far below the run's {market_rate:.1%}. Set the key units.yields."
+        )
+
+
 def _doubts_beside_stated_units(yields: Collection[ColumnNumbers]) -> Iterator[str]:
     """A unit that is stated for one tenor is probably meant for the others too."""
     if not (assumed := [column for column in yields if column.assumed.any()]):
@@ -179,6 +197,7 @@ def doubts_on_units(name: str, yields: dict[float, ColumnNumbers], market_rate: 
     """Returns cautions on the units that were assumed for `yields`, which are in order of tenor."""
     doubts = [
         *_doubts_on_decimals(yields.values(), market_rate),
+        *_doubts_on_title(yields.values(), market_rate),
         *_doubts_beside_stated_units(yields.values()),
         *_doubts_on_percentages(yields),
     ]

@@ -29,6 +29,7 @@ from esg.market.history.prints import (
     read_columns,
 )
 from esg.market.history.settings import HistorySource, HistoryUnits
+from esg.market.history.titles import Title
 from esg.market.history.window import Window, keep_window
 from esg.market.parameters import Market
 
@@ -91,9 +92,10 @@ def _notes_on_keys(
         if value is not None:
             yield Caution(f"{table.name}: {key} = {show(value)} has no effect on what it holds.")
     if columns.yields and not source.compounding:
-        heading = table.header[next(iter(columns.yields.values()))]
+        column = next(iter(columns.yields.values()))
+        heading = table.header[column]
         compounding, day_count = par_conventions(market, None, source.day_count)
-        stated = claims([heading]).compounding
+        stated = claims([heading]).compounding or Title(table, column).claims.compounding
         if stated and (stated != compounding or (day_count == "act/360" and not source.day_count)):
             yield Caution(
                 f"{table.name}: {heading} is a {stated} bond yield, but is read with the "

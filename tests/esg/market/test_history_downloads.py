@@ -252,3 +252,59 @@ def test_a_history_is_recorded_by_its_name_or_its_content_and_can_be_read_back(r
 def test_a_historys_file_is_found_beside_the_run_file(tmp_path):
     (tmp_path / "run.toml").write_text('[contract]\nhistory = { file = "h.csv", sheet = "A" }\n')
     assert [*named_files(read_run_file(tmp_path / "run.toml"))] == [str(tmp_path / "h.csv")]
+
+
+def titled(title, **columns):
+    return f"{title}\n{two_days(**columns).to_csv(index=False)}"
+
+
+@pytest.mark.parametrize(
+    "title, written",
+    [
+        ("Treasury yields in percent", 0.25),
+        ("Yields of 2026 (%)", 0.25),
+        ("Yields and volatility in percent", 0.25),
+        ("Treasury yields, daily, percent per annum", 0.25),
+        ("Yields in basis points", 25),
+        ("Volatility in %; yields in bp", 25),
+        ("Yields; volatility in percent", 0.0025),
+        ("Yields and daily change (%)", 0.0025),
+        ("Spot and rates history, forward-filled", 0.0025),
+        ("SPX, VIX and Treasury yields", 0.0025),
+        ("Real-time yields and spreads", 0.0025),
+    ],
+)
+def test_a_title_gives_the_unit_of_the_yields_only_if_it_is_about_them(read, title, written):
+    history = read(titled(title, **{"1Y": written, "2Y": written}))
+    np.testing.assert_allclose(history.yields, np.full((2, 2), 0.0025))
+    assert not cautions(history.notes)
+
+
+def test_decimals_under_a_title_of_percentages_bring_a_caution_until_a_key_settles_it(read):
+    text = titled("Yields in percent", **{"1Y": 0.02, "2Y": 0.021})
+    assert "as the title says" in cautions(read(text).notes)[0]
+    history = read(text, units={"yields": "decimal"})
+    assert history.yields[0].tolist() == [0.02, 0.021] and not cautions(history.notes)
+
+
+@pytest.mark.parametrize("heading", ["{} YR", "yield_{}y"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Daily Treasury Par Real Yield Curve Rates",
+        "Breakeven inflation",
+        "Zero-coupon yields, continuously compounded",
+        "Government spot rates",
+        "CDS spreads (bp)",
+    ],
+)
+def test_tenors_under_a_title_of_other_rates_are_no_par_yields(read, title, heading):
+    history = read(titled(title, **{heading.format(5): 1.8, heading.format(10): 1.9}))
+    (caution,) = cautions(history.notes)
+    assert not len(history.tenors) and "The title speaks of" in caution
+
+
+@pytest.mark.parametrize("code", ["DGS{}", "USSW{}", "USOSFR{}", "USOSFR{} Curncy"])
+def test_published_codes_of_par_yields_are_read_whatever_else_the_title_names(read, code):
+    history = read(titled("Swaps and TIPS", **{code.format(2): 2.5, code.format(10): 3}))
+    assert history.tenors.tolist() == [2, 10] and history.yields[0].tolist() == [0.025, 0.03]
