@@ -320,11 +320,14 @@ def read_table(
     path: Path,
     options: FileOptions,
     is_header: IsHeader,
-    expected: str,
+    expected: str | Callable[[], str],
     megabytes: int = 20,
     most_rows: int = 100_000,
 ) -> Table:
-    """Read the rows under the first that `is_header` accepts. `expected` describes that row."""
+    """Read the rows under the first that `is_header` accepts. `expected` describes that row.
+
+    If it is a function, it is called once the search has failed, so it can tell what was seen.
+    """
     sheets = chosen_sheets(path, options, megabytes, most_rows)
     return table_in(str(path), sheets, options, is_header, expected, most_rows)
 
@@ -334,13 +337,14 @@ def table_in(
     sheets: list[Sheet],
     options: FileOptions,
     is_header: IsHeader,
-    expected: str,
+    expected: str | Callable[[], str],
     most_rows: int,
 ) -> Table:
     """As `read_table` does, from sheets that are already open."""
     found = [each for sheet in sheets if (each := _find_header(sheet, is_header))]
     if not found:
-        raise InputError(f"{name}: found no header row with {expected}")
+        description = expected if isinstance(expected, str) else expected()
+        raise InputError(f"{name}: found no header row with {description}")
     if len(found) > 1:
         names = [sheet.name for _, sheet in found]
         raise InputError(f"{name}: several sheets could be meant; set sheet to one of {names}")

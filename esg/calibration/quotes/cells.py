@@ -44,8 +44,8 @@ class Cells:
     `second` labels, its number, and whether that had a `percent` sign. The number is under
     `volatility` even if it is a price.
 
-    A long table may add `spread`, `weight`, `shift`, `side`, `root`, `spot`, `listed_forward`, and
-    a `bid` and `ask` that may be prices.
+    A long table may add `spread`, `weight`, `shift`, `side`, `root`, `spot`, `listed_forward`,
+    `underlying`, `day_count`, and a `bid` and `ask` that may be prices.
     """
 
     name: str

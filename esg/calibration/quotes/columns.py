@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from esg.calibration.quotes.cells import SIDE_WORDS, SIDES, Axis
+from esg.calibration.quotes.meanings import other_volatility
 from esg.calibration.settings import QuoteFile, Surface
 from esg.core.errors import InputError
 from esg.core.notes import Caution
@@ -12,7 +13,6 @@ from esg.files.headings import words
 from esg.files.settings import nearest, suggest
 from esg.files.table import Table, fold
 
-_NO_VOLATILITY = "volume|volga|volofvol|hist|reali[sz]ed|change|chg"
 _BEFORE_SIDE = r"(.*vol(atility)?|iv|best|px)?"
 _AFTER_SIDE = r"(vol(?!ume).*|iv|price|px|\d{4}|eod)?"
 HEADINGS = {  # folded
@@ -21,15 +21,18 @@ HEADINGS = {  # folded
         "date": r"(quote|trade|valuation|asof|data)?date|asof",
         "bid": rf"{_BEFORE_SIDE}bid{_AFTER_SIDE}",
         "ask": rf"{_BEFORE_SIDE}(ask|offer){_AFTER_SIDE}",
-        "volatility": rf"(?!.*({_NO_VOLATILITY})).*vol.*|(mid|mark)?iv(mid|pct|percent)?|sigma",
+        "volatility": r"(?!.*(volume|volga)).*vol.*|(mid|mark)?iv(mid|pct|percent)?|sigma",
         "middle": r"mid(point)?|quote|value",
         "price": r"(option|mid|last|mark|close|closing|settle(ment)?|market)?(price|premium)|"
+        r"(price|premium)(in)?(pct|percent|bps?)?(of(spot|notional))?|"
         r"last(sale)?|close|settle(ment)?|mark|pxlast",
         "weight": r"weights?",
         "shift": r"shift|displacement",
         "side": r"side|(option)?type|callput|putcall|cp(flag)?|right",
         "strike": r"strike.*|offset.*",  # of a swaption
         "symbol": r"(contract|option)(symbol|name|id)?|symbol",
+        "underlying": r"(underlying)?(ticker|symbol)|underlying(name)?|underlier|index",
+        "day count": r"(fixed(leg)?)?(daycount(basis|convention)?|dcc)",
         "root": r"(option)?root",
         "spot": r"spot(price|level)?|s0|(stock|index)(price|level)|"
         r"(active)?underlying(price|last|close|spot|level)?\d*",
@@ -88,6 +91,20 @@ def is_long(header: list[str], axes: tuple[Axis, Axis], given: QuoteFile) -> boo
     return first and (quoted or (second and priced))
 
 
+def missing_columns(header: list[str], axes: tuple[Axis, Axis]) -> list[str]:
+    """Returns which of the two axes and the quotes have no heading in this row."""
+    quotes = [HEADINGS[name] for name in ("volatility", "middle", "price")]
+    wanted = {axis.name: [axis.headings] for axis in axes} | {"volatility": quotes}
+    folded = [fold(heading) for heading in header]
+    two_way = all(any(map(HEADINGS[name].fullmatch, folded)) for name in ("bid", "ask"))
+    return [
+        name
+        for name, patterns in wanted.items()
+        if not any(pattern.fullmatch(heading) for pattern in patterns for heading in folded)
+        and not (name == "volatility" and two_way)
+    ]
+
+
 class Columns:
     """Hands out each column of a table once, and remembers what it was taken for."""
 
@@ -111,6 +128,11 @@ class Columns:
             for column, heading in enumerate(table.header)
             if column not in (*self._named.values(), *ignored)
         }
+        self.other_volatilities = {  # what each column such as `Local Vol` holds
+            column: meaning
+            for column, heading in self._free.items()
+            if (meaning := other_volatility(heading, given))
+        }
         folded = [fold(heading) for heading in table.header]
         self._vol_is_volume = any(map(_OPEN_INTEREST.fullmatch, folded))
 
@@ -126,6 +148,8 @@ class Columns:
         fitting = {}
         for column, heading in self._free.items():
             folded = _without_side(heading, side) if side else fold(heading)
+            if column in self.other_volatilities:
+                continue
             if folded and (pattern or HEADINGS[name]).fullmatch(folded):
                 fitting[column] = folded
         if self._vol_is_volume:

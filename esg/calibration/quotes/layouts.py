@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from esg.calibration.quotes.cells import BY_DELTA, Axis, Cells, quoted_numbers
-from esg.calibration.quotes.columns import is_long
+from esg.calibration.quotes.columns import is_long, missing_columns
 from esg.calibration.quotes.long_table import read_long
+from esg.calibration.quotes.meanings import check_titles
 from esg.calibration.settings import QuoteFile, SwaptionQuotes
 from esg.core.errors import InputError
 from esg.core.notes import Caution
+from esg.core.text import first_few
 from esg.files import dates
 from esg.files.numbers import is_number
 from esg.files.table import Table, fold, read_table, table_of
@@ -81,6 +83,7 @@ def _grid(table: Table, axes: tuple[Axis, Axis], given: QuoteFile, key: str) -> 
         for at in used[1:]
         if at not in columns
     ]
+    notes += check_titles(table.name, [*table.title, corner], given, key)
     if "delta" in corner.lower():
         raise InputError(f"{table.name}: {BY_DELTA}")
     if not columns:
@@ -122,14 +125,26 @@ def open_table(
     if given.quotes:
         return table_of(f"{key}.quotes", given.quotes, given, _MOST_ROWS)
 
+    rows_seen: list[list[str]] = []
+
     def is_header(row: list[str], following: list[str]) -> bool:
+        rows_seen.append(row)
         is_grid = not given.columns and _corner(row, following) is not None
         return other(row) or is_long(row, axes, given) or is_grid
 
-    expected = f"{axes[0].name}, {axes[1].name} and volatility, nor a grid with labels on two sides"
-    expected += f"; {key}.columns names columns with other headings"
-    if given.columns:
-        expected = f"the headings that {key}.columns names"
+    def expected() -> str:
+        if given.columns:
+            return f"the headings that {key}.columns names"
+        text = f"{axes[0].name}, {axes[1].name} and volatility, nor a grid with labels on two sides"
+        nearest = min(rows_seen, key=lambda row: len(missing_columns(row, axes)), default=[])
+        if not 0 < len(missing := missing_columns(nearest, axes)) < 3:
+            return f"{text}; {key}.columns names columns with other headings"
+        headings = first_few([repr(heading[:60]) for heading in nearest if heading], 12)
+        keys = " and ".join(f"{key}.columns.{name}" for name in missing)
+        if "volatility" in missing and not isinstance(given, SwaptionQuotes):
+            keys += ", or columns.price for prices"
+        return f"{text}. The row with {headings} has no {' or '.join(missing)}; set {keys}"
+
     return read_table(Path(given.file or ""), given, is_header, expected, most_rows=_MOST_ROWS)
 
 

@@ -16,7 +16,8 @@ from esg.calibration.quotes.cells import (
     quoted_numbers,
 )
 from esg.calibration.quotes.columns import HEADINGS, Columns
-from esg.calibration.quotes.symbols import listed_option
+from esg.calibration.quotes.meanings import check_titles, says_implied
+from esg.calibration.quotes.symbols import listed_option, underlyings
 from esg.calibration.settings import QuoteFile, Surface
 from esg.core.errors import InputError
 from esg.core.notes import Caution
@@ -24,6 +25,7 @@ from esg.files import dates
 from esg.files.cells import spell
 from esg.files.numbers import is_number
 from esg.files.table import Table, fold
+from esg.files.tenors import tenor
 
 _SIDE_OF_WORD = {word: side for side in SIDES for word in SIDE_WORDS[side]}
 _NO_MATURITY = re.compile(r"time(stamp|value|zone)?|.*(unix|type|style|code)")
@@ -131,7 +133,13 @@ def _quotes(
     if middle is None:
         wants_prices = _wants_prices(columns, given, side)
         wanted, name = ("prices", "price") if wants_prices else ("volatilities", "volatility")
-        raise InputError(f"{table.name}: has no column of {wanted}; name it by columns.{name}")
+        others = "".join(
+            f"; {table.header[column]!r} means {meaning}, which are not fitted"
+            for column, meaning in columns.other_volatilities.items()
+        )
+        raise InputError(
+            f"{table.name}: has no column of {wanted}; name it by columns.{name}{others}"
+        )
     return frame, table.header[middle], quoted
 
 
@@ -175,6 +183,10 @@ def _option_details(table: Table, columns: Columns, given: Surface) -> pd.DataFr
                 readable = table.among(column, filter(is_number, cells)) | columns.is_named(name)
                 frame[label] = table.numbers(columns.claim(name, column), rows=readable)
                 break
+    for column in columns.candidates("underlying"):
+        if len(underlyings(table.distinct(column)[0])) > 1:
+            frame["underlying"] = table.cells(columns.claim("underlying", column)).tolist()
+            break
     return frame
 
 
@@ -182,18 +194,36 @@ def _swaption_details(table: Table, columns: Columns) -> pd.DataFrame:
     frame = pd.DataFrame(index=range(len(table)))
     if (column := columns.take("shift")) is not None:
         frame["shift"] = table.numbers(column)
+    for column in columns.candidates("day count")[:1]:
+        frame["day_count"] = table.text(columns.claim("day count", column)).tolist()
     for name in "side", "strike":
         if (column := columns.take(name)) is not None:
             frame[name] = table.text(column).tolist()
     return frame
 
 
-def _first_axis(table: Table, columns: Columns, axis: Axis) -> list[int]:
+def _could_be_maturity(cell: str, today: datetime.date | None) -> bool:
+    """A time of day cannot, and nor can a date that has come, such as that of the last trade."""
+    if is_number(cell) or tenor(cell):
+        return True
+    days = dates.readings(dates.with_century(cell, today) if today else cell).values()
+    return any(today is None or day > today for day in days)
+
+
+def _first_axis(
+    table: Table, columns: Columns, axis: Axis, today: datetime.date | None
+) -> list[int]:
     """Every column of maturities. Some tables have both a date of expiry and the days to it."""
     candidates = columns.candidates(axis.name, axis.headings)
     likely = [at for at in candidates if not _NO_MATURITY.fullmatch(fold(table.header[at]))]
     if not columns.is_named(axis.name) and (likely or "symbol" in columns.taken):
         candidates = likely
+    elif not columns.is_named(axis.name):  # a heading such as `Time` may mean something else
+        candidates = [
+            column
+            for column in candidates
+            if all(_could_be_maturity(cell, today) for cell in table.distinct(column)[0] if cell)
+        ]
     return [
         columns.claim(f"{axis.name} again" if number else axis.name, column)
         for number, column in enumerate(candidates)
@@ -223,7 +253,7 @@ def read_long(
         shared = _option_details(table, columns, given)
     else:
         shared = _swaption_details(table, columns)
-    firsts = _first_axis(table, columns, axes[0])
+    firsts = _first_axis(table, columns, axes[0], date or given.date or today)
     second = columns.take(axes[1].name, axes[1].headings)
     if firsts:
         shared["first"] = table.text(firsts[0]).tolist()
@@ -256,6 +286,8 @@ def read_long(
             f"{key}.columns"
         )
     _, quotes_heading, quoted = next(iter(by_side.values()))
+    if quoted != "price" and not (says_implied(quotes_heading) or columns.is_named("volatility")):
+        notes += check_titles(table.name, table.title, given, key)
     first_heading = table.header[firsts[0]] if firsts else ""
     headings = first_heading, "" if second is None else table.header[second], quotes_heading
     taken = ", ".join(f"{name} from {table.header[at]!r}" for name, at in columns.taken.items())

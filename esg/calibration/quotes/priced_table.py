@@ -1,5 +1,7 @@
 """A table of options that has prices, in place of volatilities or beside them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,10 +13,17 @@ from esg.core.blocks import Array
 from esg.core.errors import InputError
 from esg.core.notes import Caution, percent
 from esg.core.text import named_rows
+from esg.files.headings import IN_WORDS, UNITS_IN_ONE, stated_unit
 from esg.market.parameters import Index, Market
 
 _FEWEST_TO_JUDGE = 4  # quotes
 _DISAGREEMENT = 0.01  # in volatility: a median gap that the spreads do not explain
+_PRICES_IN_TITLE = re.compile(r"\b((call|put|option) prices|premiums?|premia)\b", re.I)
+_UNIT_IN_TITLE = re.compile(  # as in "Put premiums, in % of spot"
+    r"(?<!strike )\b(?:prices?|premi\w+)\W*?(?:(?:are|quoted|in|as|a)\W+?)*"
+    r"(?:%|per ?cent|pct|bps?\b|basis points)[^,;]*",
+    re.I,
+)
 
 
 def _has_sides(frame: pd.DataFrame) -> bool:
@@ -59,7 +68,10 @@ def are_prices(quotes: Quotes, cells: Cells, given: Surface) -> bool:
         return False
     names_sides = "side" in frame and frame.side.isin(SIDES).any()
     if not _look_like_prices(frame):
-        if names_sides and not (given.unit or frame.percent.any()):
+        if not given.unit and _PRICES_IN_TITLE.search(" ".join(cells.titles)):
+            text = f"{cells.name} is titled as prices, but its numbers are taken for volatilities"
+            quotes.notes.append(Caution(f'{text}; set {key}.quoted to "volatility" or "price".'))
+        elif names_sides and not (given.unit or frame.percent.any()):
             text = f"{key} takes {cells.headings[2]!r} for volatilities, and not for prices"
             quotes.notes.append(Caution(f'{text}; set quoted to "volatility" or "price".'))
         return False
@@ -98,7 +110,28 @@ def _require_sides(quotes: Quotes) -> None:
         raise InputError(f"{quotes.name}: {named_rows(unknown.row)}: {side!r} is not call or put")
 
 
-def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index) -> None:
+def _to_index_points(quotes: Quotes, cells: Cells, spot: float) -> None:
+    """A price is a share of the spot if its cell, its heading or a title gives it % or bp."""
+    in_title = _UNIT_IN_TITLE.search(" ".join(cells.titles)[:2000])
+    label = cells.headings[2]
+    if in_title and not stated_unit(label):
+        label = in_title[0]
+    unit = stated_unit(label)
+    if unit and re.search(r"of\W*(the )?(forward|fwd|strike)", label, re.I):
+        raise InputError(
+            f"{quotes.name}: has {label[:60]!r}; give prices in index points, or as shares of the "
+            "spot"
+        )
+    if unit:
+        cells.taken += f"; prices {IN_WORDS[unit]} of the spot"
+    points_in_one = spot / UNITS_IN_ONE[unit] if unit else 1
+    for name in "bid", "ask":
+        quotes.frame[name] *= np.where(quotes.frame.percent, spot, points_in_one)
+
+
+def to_volatilities(
+    quotes: Quotes, cells: Cells, given: Surface, market: Market, index: Index
+) -> None:
     """An expiry takes its forward from put-call parity if it can, and else from the market."""
     frame, key, spot = quotes.frame, quotes.key, market.level(index)
     _require_sides(quotes)
@@ -106,8 +139,7 @@ def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index
         frame["bid"] = frame["ask"] = frame.volatility
     if (negative := (frame.bid < 0) | (frame.ask < 0)).any():
         raise InputError(f"{quotes.name}: {named_rows(frame.row[negative])}: a price is negative")
-    for name in "bid", "ask":  # a price with a percent sign is a share of the spot
-        frame[name] *= np.where(frame.percent, spot, 1)
+    _to_index_points(quotes, cells, spot)
     quotes.drop(np.isnan(quotes["bid"] + quotes["ask"]), "with no quote")
     _drop_untraded(quotes, given)
     units.refuse_repeats(quotes, ["maturity", "strike"])
@@ -139,6 +171,21 @@ def to_volatilities(quotes: Quotes, given: Surface, market: Market, index: Index
                 f"{key}: the prices of {quotes.name} give volatilities near {percent(level)}; "
                 f"they must be in index points, with the spot at {spot:g}"
             )
+
+
+def leave_out_empty_bids(quotes: Quotes, cells: Cells) -> None:
+    """If every bid beside the volatilities is zero, the bids cannot tell which of them to drop."""
+    if cells.quoted != "volatility" or "bid" not in quotes.frame:
+        return
+    if (quotes["bid"] == 0).any() and not (quotes["bid"] > 0).any():
+        quotes.frame = quotes.frame.drop(columns=["bid", "ask"])
+        quotes.notes.append(
+            Caution(
+                f"{quotes.name} has no bid above zero, so its volatilities may be placeholders "
+                "from a closed market. If they are sound, list the bids and asks in "
+                f"{quotes.key}.ignore_columns."
+            )
+        )
 
 
 def drop_by_prices(quotes: Quotes, given: Surface) -> None:

@@ -9,9 +9,12 @@ from esg.calibration.quotes import priced_table, prices, units
 from esg.calibration.quotes.base import Quotes
 from esg.calibration.quotes.cells import BY_DELTA, Axis, Cells
 from esg.calibration.quotes.layouts import read_cells
+from esg.calibration.quotes.symbols import underlyings
 from esg.calibration.settings import Surface
 from esg.core.blocks import Array
 from esg.core.errors import InputError
+from esg.core.notes import Caution
+from esg.core.text import first_few
 from esg.files import dates
 from esg.files.numbers import is_number
 from esg.files.settings import suggest
@@ -102,6 +105,36 @@ def _keep_root(quotes: Quotes, given: Surface) -> None:
     quotes.drop(others if given.root else others & shared, "of another root")
 
 
+def _doubts_on_underlyings(quotes: Quotes) -> Iterator[str]:
+    for column in quotes.frame.columns.intersection(["underlying", "root"]):
+        if len(names := underlyings(quotes.kept[column].unique())) > 1:
+            yield Caution(
+                f"{quotes.name} has options on {first_few(names)}, which are fitted as one "
+                f"surface. Keep one by {quotes.key}.root, with columns.root naming its column."
+            )
+            return
+
+
+def _compare_listed_forwards(
+    quotes: Quotes, spot: float, market: Market, index: Index
+) -> Iterator[str]:
+    """A column headed `Forward` may hold levels, or forward / spot, or something else."""
+    kept = quotes.kept
+    forwards = kept[kept.listed_forward > 0].groupby("maturity").listed_forward.median()
+    if not len(forwards):
+        return
+    times, listed = forwards.index.to_numpy(), forwards.to_numpy()
+    growth = forward(market, index, times) / market.level(index)
+    for levels in listed, listed * spot, listed * spot / 100:
+        if 0.5 < np.median(levels / (growth * spot)) < 2:
+            yield from prices.compare_forwards(quotes.key, spot, times, levels, market, index)
+            return
+    yield Caution(
+        f"The forwards of {quotes.name} are near {np.median(listed):g}, but the spot is {spot:g}. "
+        f"Check the spot, or list their column in {quotes.key}.ignore_columns."
+    )
+
+
 def _compare_levels(quotes: Quotes, cells: Cells, market: Market, index: Index) -> Iterator[str]:
     """Any spot or forwards that the file gives, against the market's."""
     kept, spot = quotes.kept, market.level(index)
@@ -110,10 +143,7 @@ def _compare_levels(quotes: Quotes, cells: Cells, market: Market, index: Index) 
         spot = listed
         yield from prices.compare_spots(quotes.key, spot, market, index)
     if "listed_forward" in kept:
-        forwards = kept[kept.listed_forward > 0].groupby("maturity").listed_forward.median()
-        if len(forwards):
-            times, levels = forwards.index.to_numpy(), forwards.to_numpy()
-            yield from prices.compare_forwards(quotes.key, spot, times, levels, market, index)
+        yield from _compare_listed_forwards(quotes, spot, market, index)
 
 
 def read_surface(table: Table, given: Surface, key: str, market: Market, index: Index) -> Quotes:
@@ -133,14 +163,16 @@ def read_surface(table: Table, given: Surface, key: str, market: Market, index: 
         quotes.drop(quotes["side"] != given.side, f"not of a {given.side}")
     _keep_root(quotes, given)
     quotes.keep_maturities(given.shortest, given.longest)
+    quotes.notes += _doubts_on_underlyings(quotes)
     quotes.notes += _compare_levels(quotes, cells, market, index)
     if priced_table.are_prices(quotes, cells, given):
-        priced_table.to_volatilities(quotes, given, market, index)
+        priced_table.to_volatilities(quotes, cells, given, market, index)
         keep_strikes(quotes, given.moneyness)
         quotes.without_effect(given, ["unit"], "on prices")
     else:
         keep_strikes(quotes, given.moneyness)
-        beside_prices = cells.quoted == "volatility" and "bid" in frame
+        priced_table.leave_out_empty_bids(quotes, cells)
+        beside_prices = cells.quoted == "volatility" and "bid" in quotes.frame
         if beside_prices:
             priced_table.drop_by_prices(quotes, given)
         else:

@@ -1,6 +1,7 @@
 """Volatilities of swaptions at the money, by expiry and tenor. All are turned into normal ones."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -93,6 +94,18 @@ def _day_count(given: SwaptionQuotes, market: Market) -> str:
     return given.day_count or (market.curve and market.curve.par_day_count) or "act/365"
 
 
+def _doubts_on_day_count(quotes: Quotes, used: str) -> Iterator[str]:
+    """Only act/360 scales the accruals, so the other day counts agree with each other."""
+    for listed in quotes.kept.day_count.unique() if "day_count" in quotes.frame else ():
+        is_act_360 = bool(re.fullmatch(r"a(ct|ctual)?360", fold(listed)))
+        if listed and is_act_360 != (used == "act/360"):
+            yield Caution(
+                f"{quotes.name} has the day count {listed[:60]!r}, but the fixed legs are taken "
+                f"to be {used}; set {KEY}.day_count, or list the column in ignore_columns."
+            )
+            return
+
+
 def swaptions_at(
     given: SwaptionQuotes, market: Market, expiries: Array, tenors: Array
 ) -> Swaptions:
@@ -153,6 +166,7 @@ def read_swaptions(given: SwaptionQuotes, market: Market) -> Quotes:
         quotes.drop(quotes["tenor"] < least - 1e-6, f"on swaps shorter than {least:g} years")
     units.as_decimals(quotes, cells, given.unit, *_KINDS[:: 1 if kind == "normal" else -1])
     units.refuse_repeats(quotes, ["maturity", "tenor"])
+    quotes.notes += _doubts_on_day_count(quotes, _day_count(given, market))
     if kind == "lognormal":
         _to_normal(quotes, given, market)
     else:

@@ -16,6 +16,7 @@ from esg.core.notes import Caution, percent
 from esg.core.text import named_rows
 from esg.files import dates
 from esg.files.headings import IN_WORDS, UNITS_IN_ONE, stated_unit
+from esg.files.table import fold
 from esg.files.tenors import YEARS, tenor, unit_in, unit_name
 from esg.market.parameters import Market
 
@@ -158,6 +159,10 @@ def as_decimals(
         ]
         if kind is BLACK and not cells.quoted:
             hints.insert(0, 'prices, set quoted = "price"')
+        if kind is BLACK and fold(heading := cells.headings[2]) in ("vol", "callvol", "putvol"):
+            remedy = f'set quoted = "price" or list {heading!r} in ignore_columns'
+            if (cells.frame.volatility.dropna() % 1 == 0).all():
+                hints.insert(0, f"trading volumes, {remedy}")
         raise InputError(
             f"{key}: the quotes of {quotes.name} are near {written:g}, which would be a "
             f"{kind.name} volatility of {percent(median)}"

@@ -284,3 +284,123 @@ def test_options_and_swaptions_are_compared_when_the_market_has_no_date(tmp_path
     stale = [f"calibration.swaptions is of {day}" in note for note in cautions(start.notes)]
     assert stale == ([True] if days_older > 4 else [])
     assert Fit(settings, start.market, [], start.quotes, start.table, []).quote_date == TODAY
+
+
+VOLATILITIES = CALLS[["expiry", "strike", "iv"]]
+GRID = CALLS.pivot(index="strike", columns="expiry", values="iv")
+SWAPTION_GRID = "expiry,5Y,10Y\n6M,80,78\n5Y,75,72\n"
+
+
+@pytest.mark.parametrize(
+    "heading",
+    ["Local Vol", "Forward Vol", "Vol Spread", "Daily Vol", "Total vol", "Normal Vol", "HISTVOL"],
+)
+def test_a_column_of_other_volatilities_is_fitted_only_if_a_key_names_it(read, heading):
+    table = VOLATILITIES.rename(columns={"iv": heading})
+    with pytest.raises(esg.Error, match=f"columns.volatility; '{heading}' means"):
+        read(table)
+    assert_on_the_smile(read(table, columns={"volatility": heading}))
+    assert_on_the_smile(read(VOLATILITIES.assign(**{heading: 0.5})))
+
+
+@pytest.mark.parametrize(
+    "heading", ["Exchange Vol", "hist_implied_vol", "Log-normal Vol", "ATM Forward Vol"]
+)
+def test_only_whole_words_deny_that_a_volatility_is_implied(read, heading):
+    assert_on_the_smile(read(VOLATILITIES.rename(columns={"iv": heading})))
+
+
+@pytest.mark.parametrize(
+    "title", ["Historical volatility", "Realized vol cone", "Local vols", "Implied variance"]
+)
+def test_a_title_or_corner_of_other_volatilities_is_refused(read, title):
+    long_table = VOLATILITIES.rename(columns={"iv": "vol"}).to_csv(index=False)
+    in_corner = GRID.rename_axis(title).to_csv()
+    for text in f"{title}\n{GRID.to_csv()}", f"{title}\n{long_table}", in_corner:
+        with pytest.raises(esg.Error, match="title or corner says"):
+            read(text)
+    assert "title or corner says" in cautions(read(in_corner, quoted="volatility").notes)[0]
+
+
+@pytest.mark.parametrize(
+    "title", ["Historical implied volatility", "Daily vols, local close", "Small cap vols"]
+)
+def test_a_title_of_implied_volatilities_may_use_the_same_words(read, title):
+    assert_on_the_smile(read(f"{title}\n{GRID.to_csv()}"))
+
+
+def test_swaption_grids_of_premiums_or_caps_are_refused(read):
+    for title in "ATM straddle forward premium (bp)", "USD cap volatilities (bp)":
+        with pytest.raises(esg.Error, match="title or corner says"):
+            read(f"{title}\n{SWAPTION_GRID}", **NORMAL)
+    assert len(read(f"ATM straddle normal vols\n{SWAPTION_GRID}", **NORMAL).kept) == 4
+
+
+@pytest.mark.parametrize(
+    "title, heading, units_in_spot",
+    [
+        ("", "Premium (%)", 100),
+        ("", "Price %", 100),
+        ("", "Premium (% of spot)", 100),
+        ("", "Premium (bp)", 10_000),
+        ("Put prices, in % of spot", "Price", 100),
+        ("Put prices at a rate of 3%", "Price", 4000),
+    ],
+)
+def test_prices_are_shares_of_the_spot_if_their_labels_say_so(read, title, heading, units_in_spot):
+    table = PUTS[["expiry", "strike", "type"]].assign(
+        **{heading: PUTS.price / 4000 * units_in_spot}
+    )
+    assert_on_the_smile(read(f"{title}\n{table.to_csv(index=False)}"))
+
+
+def test_volatilities_beside_bids_that_are_all_zero_are_read_with_a_caution(read):
+    table = VOLATILITIES.assign(type="C", bid=0, ask=0)
+    doubted = read(table)
+    assert len(doubted.kept) == 15 and "no bid above zero" in cautions(doubted.notes)[0]
+    assert_on_the_smile(read(table, ignore_columns=["bid", "ask"]))
+
+
+def test_a_column_of_forwards_may_be_over_the_spot(read):
+    growth = np.exp((RATE - DIVIDENDS) * CALLS.days / 365)
+    assert not cautions(read(VOLATILITIES.assign(Forward=growth)).notes)
+    assert "-4.8% from" in cautions(read(VOLATILITIES.assign(Forward=growth * 1.05)).notes)[0]
+    assert "are near 12," in cautions(read(VOLATILITIES.assign(Forward=12)).notes)[0]
+
+
+@pytest.mark.parametrize("heading", ["ticker", "symbol", "root"])
+def test_two_underlyings_bring_a_caution_until_one_is_chosen(read, heading):
+    def beside(other):
+        return VOLATILITIES.assign(**{heading: np.where(CALLS.days > 100, "SPX", other)})
+
+    assert "options on RUT" in cautions(read(beside("RUT")).notes)[0]
+    chosen = read(beside("RUT"), columns={"root": heading}, root="SPX")
+    assert chosen.kept.root.tolist() == ["SPX"] * 10 and not cautions(chosen.notes)
+    assert not cautions(read(beside("SPXW")).notes)
+
+
+@pytest.mark.parametrize(
+    "table, message",
+    [
+        (OPTIONS[PRICES].assign(Vol=25), 'if they are trading volumes, set quoted = "price"'),
+        (CALLS[["strike", "iv"]], "has no maturity; set calibration.options.columns.maturity"),
+        (VOLATILITIES.rename(columns={"iv": "IVM"}), "'IVM' has no volatility"),
+        (CALLS[["strike", "iv"]].assign(Time="03/13/26"), "has no maturity"),
+        (CALLS[["strike", "iv"]].assign(Time="15:59 ET"), "has no maturity"),
+    ],
+)
+def test_an_error_names_the_column_at_fault(read, table, message):
+    with pytest.raises(esg.Error, match=message):
+        read(table)
+
+
+def test_a_column_of_day_counts_is_compared_with_the_one_that_is_used(read):
+    text = "expiry,tenor,vol,Day Count\n1,5,80,ACT/360\n5,5,75,ACT/360\n"
+    assert "'ACT/360'" in cautions(read(text, **NORMAL).notes)[0]
+    assert not cautions(read(text, day_count="act/360", **NORMAL).notes)
+
+
+def test_volatilities_under_a_title_of_prices_bring_a_caution(read):
+    text = f"Call prices\n{GRID.to_csv()}"
+    assert "is titled as prices" in cautions(read(text).notes)[0]
+    assert_on_the_smile(read(text, quoted="volatility"))
