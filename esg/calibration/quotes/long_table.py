@@ -27,6 +27,7 @@ from esg.files.numbers import is_number
 from esg.files.table import Table, fold
 from esg.files.tenors import tenor
 
+_PLAIN_STYLES = {"", "e", "european", "vanilla", "option"}
 _SIDE_OF_WORD = {word: side for side in SIDES for word in SIDE_WORDS[side]}
 _NO_MATURITY = re.compile(r"time(stamp|value|zone)?|.*(unix|type|style|code)")
 _EXPIRY_BY_TENOR = r"(?i)^(\d+\s*[a-z]+?)\s*(?:x|into|/|-|_)?\s*(\d+\s*[a-z]+)$"  # 1Yx5Y
@@ -170,9 +171,11 @@ def _option_details(table: Table, columns: Columns, given: Surface) -> pd.DataFr
         for at in candidates
     }
     # A column headed Type may hold something else, which then only tells quotes apart. It is left
-    # unread if the symbols or the key `side` give the sides.
+    # unread if the symbols give the sides, or if the key `side` does and it only names the style.
     telling = [at for at in candidates if any(sides[at])]
-    if telling or (candidates and "side" not in frame and not given.side):
+    styles = {fold(cell) for at in candidates for cell in table.distinct(at)[0]}
+    key_gives_side = given.side and styles <= _PLAIN_STYLES
+    if telling or (candidates and "side" not in frame and not key_gives_side):
         column = columns.claim("side", (telling or candidates)[0])
         sides_and_cells = zip(sides[column], table.text(column).tolist(), strict=True)
         frame["side"] = [side or cell for side, cell in sides_and_cells]

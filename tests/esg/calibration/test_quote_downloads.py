@@ -115,6 +115,12 @@ def test_every_layout_gives_the_smile(read, table, keys):
     assert not cautions(found.notes)
 
 
+def test_the_key_side_does_not_make_straddles_into_puts(read):
+    straddles = PUTS[["days", "strike", "price"]].assign(Type="Straddle")
+    with pytest.raises(esg.InputError, match="not of a put"):
+        read(straddles, side="put")
+
+
 def test_a_note_says_what_was_taken(read):
     assert (
         "calibration.options takes volatility from 'iv', maturity from 'days', strike from "
