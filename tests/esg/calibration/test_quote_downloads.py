@@ -117,7 +117,7 @@ def test_every_layout_gives_the_smile(read, table, keys):
 
 def test_the_key_side_does_not_make_straddles_into_puts(read):
     straddles = PUTS[["days", "strike", "price"]].assign(Type="Straddle")
-    with pytest.raises(esg.InputError, match="not of a put"):
+    with pytest.raises(esg.InputError, match="'Straddle' is not call or put"):
         read(straddles, side="put")
 
 
