@@ -104,6 +104,7 @@ def test_the_readmes_book_and_the_papers_report(tmp_path):
     )
     assert printed["cautions"] == []
     assert [note.split()[:2] for note in printed["notes"]] == [
+        ["market.curve", "takes"],
         ["40", "policies"],
         ["Defaults", "used,"],
         ["Each", "policy"],
