@@ -340,7 +340,7 @@ def table_in(
     expected: str | Callable[[], str],
     most_rows: int,
 ) -> Table:
-    """As `read_table` does, from sheets that are already open."""
+    """Find and read a table in sheets that are already open, as `read_table` does in a file."""
     found = [each for sheet in sheets if (each := _find_header(sheet, is_header))]
     if not found:
         description = expected if isinstance(expected, str) else expected()

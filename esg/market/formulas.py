@@ -46,7 +46,7 @@ def par_rates(bonds: Array, accruals: Array) -> Array:
 
 
 class Swaptions:
-    """At the money, on one curve for discounting and forwards.
+    """Swaptions at the money, priced on one curve for both discounting and forwards.
 
     `accrual` is what a fixed rate of 1 pays in a year, which is more than 1 under act/360.
     """

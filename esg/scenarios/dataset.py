@@ -23,7 +23,7 @@ class ScenarioSet(xr.Dataset):
     __slots__ = ()
 
     def to_netcdf(self, *args: Any, **options: Any) -> Any:
-        """As xarray's. The attributes `market` and `scenarios` are saved as JSON text."""
+        """Save as xarray does, with the attributes `market` and `scenarios` as JSON text."""
         storable = xr.Dataset(self.data_vars, self.coords, storable_attributes(self.attrs))
         storable.encoding = self.encoding
         return storable.to_netcdf(*args, **options)

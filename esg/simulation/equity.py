@@ -83,7 +83,9 @@ class Draws:
         skipped: int = 0,
         mirrored: bool = True,
     ) -> Self:
-        """With `sobol`, paths come in `mirrored` pairs, so `paths` must start at an even number.
+        """Draw the random numbers of these inner paths, for the scenarios of a tile.
+
+        With `sobol`, paths come in `mirrored` pairs, so `paths` must start at an even number.
 
         Several `indices` get that many independent shocks a period, and share their jumps.
         With `pinned_from`, their broad shape comes from the scenario's Sobol point, from that

@@ -64,7 +64,7 @@ def _discount(case: Case, times: Array, scenarios: int) -> _Weight:
 
 
 def _index(case: Case, times: Array, scenarios: int) -> _Weight:
-    """At each time, the index with the heaviest tail."""
+    """The discounted index as a weight, taking at each time the heaviest tail that is held."""
     market, paths, shortfall_of = case.market, scenarios, tails.index_shortfall
     if is_valued_by_formula(case):
         shortfall_of = tails.conditional_shortfall

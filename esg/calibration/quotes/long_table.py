@@ -93,7 +93,7 @@ def _quote_columns(
 def _read_numbers(
     table: Table, middle: int | None, two_way: tuple[int, int] | None
 ) -> pd.DataFrame:
-    """With no column of single quotes, each quote is the middle of its bid and ask."""
+    """Read each row's quote. Without a column for it, take the middle of the bid and ask."""
     frame = pd.DataFrame({"row": table.lines})
     if two_way:
         (bids, signs), (asks, _) = (quoted_numbers(table, column) for column in two_way)

@@ -128,7 +128,7 @@ def _locate(rows: list[list[str]]) -> tuple[int, int] | None:
 
 
 def _locate_named(rows: list[list[str]], headings: list[str]) -> tuple[int, int] | None:
-    """As `_locate` does, for the header that has these headings."""
+    """Locate the table whose header has these headings, giving the same pair as `_locate`."""
     for at, row in enumerate(rows):
         if {*map(fold, headings)} <= {*map(fold, row)} and sum(map(bool, row)) > 1:
             return at, at + 1 + _parameters(row, rows[at + 1 :])
